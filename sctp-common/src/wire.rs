@@ -1,0 +1,36 @@
+//! Numbers that RFC 9260 section 3 assigns.
+
+/// SCTP's IP protocol number.
+pub const IP_PROTOCOL: u8 = 132;
+/// The registered port of SCTP over UDP (RFC 6951).
+pub const UDP_PORT: u16 = 9899;
+
+/// Ports, verification tag and checksum.
+pub const COMMON_HEADER_LEN: usize = 12;
+/// Type, flags and length.
+pub const CHUNK_HEADER_LEN: usize = 4;
+/// A DATA chunk without its user data.
+pub const DATA_HEADER_LEN: usize = 16;
+/// A SACK chunk without gap blocks or duplicate TSNs.
+pub const SACK_HEADER_LEN: usize = 16;
+
+/// Chunk types (section 3.2).
+pub mod chunk {
+    pub const DATA: u8 = 0;
+    pub const INIT: u8 = 1;
+    pub const INIT_ACK: u8 = 2;
+    pub const SACK: u8 = 3;
+    pub const HEARTBEAT: u8 = 4;
+    pub const HEARTBEAT_ACK: u8 = 5;
+    pub const ABORT: u8 = 6;
+    pub const SHUTDOWN: u8 = 7;
+    pub const SHUTDOWN_ACK: u8 = 8;
+    pub const ERROR: u8 = 9;
+    pub const COOKIE_ECHO: u8 = 10;
+    pub const COOKIE_ACK: u8 = 11;
+    pub const ECNE: u8 = 12;
+    pub const CWR: u8 = 13;
+    pub const SHUTDOWN_COMPLETE: u8 = 14;
+    /// RFC 4820; it fills path MTU probes.
+    pub const PAD: u8 = 0x84;
+}

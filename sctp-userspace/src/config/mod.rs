@@ -1,0 +1,5 @@
+//! Settings.
+
+mod datapath;
+
+pub use datapath::{CrcMode, DatapathConfig, DatapathKind};

@@ -1,0 +1,36 @@
+//! What the layers below SCTP say about a packet.
+
+use std::net::IpAddr;
+
+/// The ECN field of the IP header (RFC 3168 section 5).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Ecn {
+    #[default]
+    NotCapable = 0b00,
+    Capable = 0b10,
+    Congested = 0b11,
+}
+
+impl Ecn {
+    /// Reads the low two bits of a traffic class.
+    pub fn from_traffic_class(class: u8) -> Self {
+        match class & 0b11 {
+            0b00 => Self::NotCapable,
+            0b11 => Self::Congested,
+            _ => Self::Capable,
+        }
+    }
+}
+
+/// A packet's addresses as this host sees them, whichever way it travels.
+///
+/// Both are of one family, and neither is IPv4-mapped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Envelope {
+    pub local: IpAddr,
+    pub remote: IpAddr,
+    /// The peer's UDP port under RFC 6951 encapsulation; otherwise zero.
+    pub udp_port: u16,
+    pub ecn: Ecn,
+}

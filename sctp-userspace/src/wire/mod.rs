@@ -1,0 +1,6 @@
+//! Packets, chunks and parameters: borrowed views in, builders out.
+
+pub mod checksum;
+mod envelope;
+
+pub use envelope::{Ecn, Envelope};
