@@ -1,6 +1,27 @@
 //! Packets, chunks and parameters: borrowed views in, builders out.
 
+mod builder;
+pub mod cause;
 pub mod checksum;
+mod chunk;
+mod data;
 mod envelope;
+mod init;
+mod packet;
+mod sack;
+#[cfg(test)]
+mod tests;
+pub mod tlv;
 
+pub use builder::PacketBuilder;
+pub use chunk::{Chunk, TAG_REFLECTED};
+pub use data::{Data, DataFlags, DataHeader, Ssn, StreamId};
 pub use envelope::{Ecn, Envelope};
+pub use init::{Features, Init, InitFields, Parameters, parameter};
+pub use packet::{Header, Packet, RawChunk, Unrecognized};
+pub use sack::{GapBlock, Sack};
+
+/// A length rounded up to the four-byte boundary on which chunks and parameters start.
+pub const fn padded(len: usize) -> usize {
+    len.next_multiple_of(4)
+}

@@ -1,0 +1,112 @@
+//! Building a packet in place.
+
+use sctp_common::Tsn;
+use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN, SACK_HEADER_LEN, chunk};
+
+use super::{Data, GapBlock, Header, checksum, padded};
+
+/// Appends chunks to a borrowed buffer. A chunk that does not fit is refused with `false`.
+pub struct PacketBuilder<'a> {
+    buffer: &'a mut [u8],
+    len: usize,
+}
+
+impl<'a> PacketBuilder<'a> {
+    /// `buffer` holds at least the common header.
+    pub fn new(buffer: &'a mut [u8], header: Header) -> Self {
+        buffer[0..2].copy_from_slice(&header.source_port.to_be_bytes());
+        buffer[2..4].copy_from_slice(&header.destination_port.to_be_bytes());
+        buffer[4..8].copy_from_slice(&header.tag.to_be_bytes());
+        Self {
+            buffer,
+            len: COMMON_HEADER_LEN,
+        }
+    }
+
+    /// The size of a packet that holds one chunk with a value of `value_len` bytes.
+    pub const fn size_for(value_len: usize) -> usize {
+        COMMON_HEADER_LEN + CHUNK_HEADER_LEN + padded(value_len)
+    }
+
+    /// The largest padded chunk that still fits.
+    pub fn room(&self) -> usize {
+        (self.buffer.len() - self.len) & !3
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == COMMON_HEADER_LEN
+    }
+
+    pub fn chunk(&mut self, kind: u8, flags: u8, value: &[u8]) -> bool {
+        self.open(kind, flags, value.len())
+            .map(|space| space.copy_from_slice(value))
+            .is_some()
+    }
+
+    #[inline]
+    pub fn data(&mut self, data: Data<'_>) -> bool {
+        let fields = data.header.encode();
+        let len = fields.len() + data.payload.len();
+        let Some(space) = self.open(chunk::DATA, data.header.flags.0, len) else {
+            return false;
+        };
+        let (head, payload) = space.split_at_mut(fields.len());
+        head.copy_from_slice(&fields);
+        payload.copy_from_slice(data.payload);
+        true
+    }
+
+    /// Adds a SACK with as many of the lowest gap blocks, then duplicates, as fit (RFC 9260
+    /// section 6.7).
+    pub fn sack(
+        &mut self,
+        cumulative: Tsn,
+        window: u32,
+        gaps: impl ExactSizeIterator<Item = GapBlock>,
+        duplicates: &[Tsn],
+    ) -> bool {
+        let entries = self.room().saturating_sub(SACK_HEADER_LEN) / 4;
+        let gap_count = gaps.len().min(entries);
+        let duplicate_count = duplicates.len().min(entries - gap_count);
+        let len = SACK_HEADER_LEN - CHUNK_HEADER_LEN + 4 * (gap_count + duplicate_count);
+        let Some(space) = self.open(chunk::SACK, 0, len) else {
+            return false;
+        };
+        let counts = (gap_count << 16 | duplicate_count) as u32;
+        let gaps = gaps.map(|gap| u32::from(gap.start) << 16 | u32::from(gap.end));
+        let words = [cumulative.0, window, counts]
+            .into_iter()
+            .chain(gaps.take(gap_count))
+            .chain(duplicates.iter().map(|tsn| tsn.0));
+        for (place, word) in space.as_chunks_mut().0.iter_mut().zip(words) {
+            *place = word.to_be_bytes();
+        }
+        true
+    }
+
+    /// Fills the rest of the buffer with a PAD chunk (RFC 4820).
+    pub fn pad(&mut self) {
+        let len = self.room().saturating_sub(CHUNK_HEADER_LEN);
+        if let Some(space) = self.open(chunk::PAD, 0, len) {
+            space.fill(0);
+        }
+    }
+
+    /// Writes the checksum and returns the packet's length.
+    pub fn finish(self) -> usize {
+        checksum::seal(&mut self.buffer[..self.len]);
+        self.len
+    }
+
+    /// Writes a chunk's header and padding, and lends the place of its value.
+    #[inline]
+    fn open(&mut self, kind: u8, flags: u8, value_len: usize) -> Option<&mut [u8]> {
+        let len = CHUNK_HEADER_LEN + value_len;
+        let [len_high, len_low] = u16::try_from(len).ok()?.to_be_bytes();
+        let space = self.buffer.get_mut(self.len..self.len + padded(len))?;
+        self.len += space.len();
+        *space.last_chunk_mut()? = [0; 4];
+        *space.first_chunk_mut()? = [kind, flags, len_high, len_low];
+        Some(&mut space[CHUNK_HEADER_LEN..len])
+    }
+}
