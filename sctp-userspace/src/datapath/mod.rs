@@ -1,16 +1,26 @@
 //! Moving packets: XDP, raw sockets and UDP behind one interface.
 #![allow(unsafe_code)]
 
+mod arrivals;
 mod error;
+mod host;
+mod ports;
+mod raw;
 mod report;
+mod sockets;
+mod system;
+mod udp;
 mod xdp;
 
 use std::net::IpAddr;
 use std::task::{Context, Poll};
 
 pub use error::DatapathError;
+pub use host::{check_unicast, interface_addresses};
 pub use report::InterfaceStats;
+pub use system::{NamespaceId, monotonic_now, namespace_id};
 
+use crate::config::{DatapathConfig, DatapathKind};
 use crate::protocol::network::{Input, Network};
 
 /// An SCTP port on some of this host's addresses, held against other processes too.
@@ -42,4 +52,17 @@ pub trait Datapath: Send {
 
     /// The interfaces in use, with their counters.
     fn interfaces(&self) -> Vec<InterfaceStats>;
+}
+
+/// Opens the datapath that `config` asks for, in the calling thread's network namespace and on
+/// the current tokio runtime.
+pub fn open(config: &DatapathConfig) -> Result<Box<dyn Datapath>, DatapathError> {
+    match config.kind {
+        DatapathKind::Auto | DatapathKind::Raw => Ok(Box::new(raw::RawDatapath::open(config)?)),
+        DatapathKind::Udp => Ok(Box::new(udp::UdpDatapath::open(config)?)),
+        DatapathKind::Xdp => Err(DatapathError::System {
+            action: "open the XDP datapath",
+            cause: std::io::ErrorKind::Unsupported.into(),
+        }),
+    }
 }

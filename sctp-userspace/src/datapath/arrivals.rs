@@ -1,0 +1,83 @@
+//! Verifies and counts the packets that sockets receive.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use super::InterfaceStats;
+use super::host::{Host, LinkIndex};
+use crate::wire::checksum::{self, Verdict};
+
+/// The checksum policy, and each interface's counters.
+pub struct Arrivals {
+    accept_zero_checksum: bool,
+    warned: bool,
+    counters: BTreeMap<LinkIndex, InterfaceStats>,
+}
+
+impl Arrivals {
+    pub fn new(accept_zero_checksum: bool) -> Self {
+        Self {
+            accept_zero_checksum,
+            warned: false,
+            counters: BTreeMap::new(),
+        }
+    }
+
+    /// Counts an SCTP packet, and says whether the protocol may see it.
+    pub fn admit(&mut self, link: LinkIndex, remote: IpAddr, packet: &[u8]) -> bool {
+        let counters = self.counters.entry(link).or_default();
+        let verdict = checksum::verify(packet);
+        counters.packets += 1;
+        match verdict {
+            Verdict::Good => return true,
+            Verdict::Bad => counters.bad_checksum += 1,
+            Verdict::Truncated => counters.malformed += 1,
+            Verdict::Zero => {
+                counters.zero_checksum += 1;
+                if self.accept_zero_checksum {
+                    return true;
+                }
+                self.warn_of_zero_checksum(remote);
+            }
+        }
+        false
+    }
+
+    fn warn_of_zero_checksum(&mut self, remote: IpAddr) {
+        if !std::mem::replace(&mut self.warned, true) {
+            tracing::warn!(
+                "dropping packets from {remote} whose checksum is zero: on the peer run \
+                 `ethtool -K INTERFACE tx-checksum-sctp off`, or here use \
+                 `--set accept-zero-checksum=true`"
+            );
+        }
+    }
+
+    /// Drops the counters of interfaces that are gone.
+    pub fn forget_removed_links(&mut self, host: &Host) {
+        self.counters.retain(|&link, _| host.link(link).is_some());
+    }
+
+    /// The interfaces that hold one of `addresses` or have received a packet.
+    pub fn report(
+        &self,
+        host: &Host,
+        addresses: impl Iterator<Item = IpAddr>,
+        mode: &str,
+        reason: &str,
+    ) -> Vec<InterfaceStats> {
+        let mut counters = self.counters.clone();
+        for link in addresses.filter_map(|address| host.link_holding(address)) {
+            counters.entry(link.index).or_default();
+        }
+        let describe = |(link, counters)| {
+            Some(InterfaceStats {
+                name: host.link(link)?.name.clone(),
+                mode: mode.to_owned(),
+                reason: reason.to_owned(),
+                ..counters
+            })
+        };
+        counters.into_iter().filter_map(describe).collect()
+    }
+}

@@ -1,0 +1,90 @@
+//! The raw SCTP sockets of one address family.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::ops::RangeInclusive;
+use std::time::{Duration, Instant};
+
+use sctp_common::wire::IP_PROTOCOL;
+use socket2::{Domain, Socket, Type};
+
+use super::filter;
+use crate::datapath::sockets::{self, DROP_ALL, Receiver, Sender};
+use crate::datapath::system::kernel_has_sctp;
+
+const OWN_SOCKETS: usize = 2;
+const CENSUS_LIFETIME: Duration = Duration::from_millis(100);
+
+pub struct Family {
+    pub receiver: Receiver,
+    domain: Domain,
+    /// The kernel answers "protocol unreachable", which ends an association, when every raw
+    /// socket's buffer is full. This one's never is.
+    _silencer: Socket,
+    /// The namespace's table of raw sockets.
+    table: Option<File>,
+    /// When it was last read, and whether this datapath was alone.
+    census: Option<(Instant, bool)>,
+}
+
+impl Family {
+    pub fn open(domain: Domain) -> io::Result<(Self, Sender)> {
+        let open = || Socket::new(domain, Type::RAW, Some(i32::from(IP_PROTOCOL).into()));
+        let (socket, silencer) = (open()?, open()?);
+        silencer.attach_filter(&DROP_ALL)?;
+        socket.attach_filter(&filter::program(domain, &[]))?;
+        let (receiver, sender) = sockets::split(socket)?;
+        let table = File::open(match domain {
+            Domain::IPV4 => "/proc/thread-self/net/raw",
+            _ => "/proc/thread-self/net/raw6",
+        });
+        let family = Self {
+            receiver,
+            domain,
+            _silencer: silencer,
+            table: table.ok(),
+            census: None,
+        };
+        Ok((family, sender))
+    }
+
+    pub fn filter(&self, ports: &[RangeInclusive<u16>]) -> io::Result<()> {
+        self.receiver
+            .socket()
+            .attach_filter(&filter::program(self.domain, ports))
+    }
+
+    /// The SCTP packet in what the socket received: IPv4 comes with its header.
+    pub fn payload<'a>(&self, datagram: &'a [u8]) -> Option<&'a [u8]> {
+        match self.domain {
+            Domain::IPV4 => datagram.get(usize::from(datagram.first()? & 0x0f) * 4..),
+            _ => Some(datagram),
+        }
+    }
+
+    /// Whether no other SCTP stack in the namespace could own a port.
+    pub fn is_alone(&mut self) -> bool {
+        if let Some((taken, alone)) = self.census
+            && taken.elapsed() < CENSUS_LIFETIME
+        {
+            return alone;
+        }
+        let alone = !kernel_has_sctp() && self.count_sctp_sockets() == Some(OWN_SOCKETS);
+        self.census = Some((Instant::now(), alone));
+        alone
+    }
+
+    fn count_sctp_sockets(&mut self) -> Option<usize> {
+        let (table, mut text) = (self.table.as_mut()?, String::new());
+        table
+            .rewind()
+            .and_then(|()| table.read_to_string(&mut text))
+            .ok()?;
+        // The protocol stands where the local port would.
+        let sctp = format!(":{IP_PROTOCOL:04X}");
+        let locals = text
+            .lines()
+            .filter_map(|line| line.split_whitespace().nth(1));
+        Some(locals.filter(|local| local.ends_with(&sctp)).count())
+    }
+}

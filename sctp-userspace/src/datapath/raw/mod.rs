@@ -1,0 +1,180 @@
+//! The raw datapath: SCTP directly in IP, through the kernel's raw sockets.
+
+mod family;
+mod filter;
+mod fragments;
+mod network;
+
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::task::{Context, Poll};
+
+use sctp_common::wire::{COMMON_HEADER_LEN, chunk};
+use socket2::Domain;
+
+pub use network::RawNetwork;
+
+use super::arrivals::Arrivals;
+use super::ports::{Ports, Scope};
+use super::sockets::{Inbox, Senders};
+use super::system::kernel_has_sctp;
+use super::{Claim, Datapath, DatapathError, Deliver, InterfaceStats, host::Host};
+use crate::config::DatapathConfig;
+use crate::protocol::network::{Input, Network};
+use family::Family;
+use fragments::Fragmenter;
+
+const SOURCE_PORT_OFFSET: usize = 0;
+const DESTINATION_PORT_OFFSET: usize = 2;
+
+pub struct RawDatapath {
+    pub network: RawNetwork,
+    families: Vec<Family>,
+    ports: Ports,
+    inbox: Inbox,
+    arrivals: Arrivals,
+}
+
+impl RawDatapath {
+    pub fn open(config: &DatapathConfig) -> Result<Self, DatapathError> {
+        let explain = |error: io::Error| match error.kind() {
+            io::ErrorKind::PermissionDenied => DatapathError::NoPrivileges,
+            _ => DatapathError::during("open a raw socket")(error),
+        };
+        let (mut families, mut senders) = (Vec::new(), Senders::default());
+        for (domain, any) in [
+            (Domain::IPV4, Ipv4Addr::UNSPECIFIED.into()),
+            (Domain::IPV6, Ipv6Addr::UNSPECIFIED.into()),
+        ] {
+            match Family::open(domain) {
+                Ok((family, sender)) => {
+                    families.push(family);
+                    senders.insert(any, sender);
+                }
+                Err(error) if error.raw_os_error() == Some(libc::EAFNOSUPPORT) => {}
+                Err(error) => return Err(explain(error)),
+            }
+        }
+        let fragmenter = Fragmenter::open().map_err(explain)?;
+        Ok(Self {
+            network: RawNetwork::new(Host::open()?, senders, fragmenter),
+            families,
+            ports: Ports::new(Scope::Namespace),
+            inbox: Inbox::new(),
+            arrivals: Arrivals::new(config.accept_zero_checksum),
+        })
+    }
+
+    /// [`Datapath::poll_receive`], for a caller that needs the sending side's own type.
+    pub fn poll_inputs(
+        &mut self,
+        cx: &mut Context<'_>,
+        mut deliver: impl FnMut(Input<'_>, &mut RawNetwork),
+    ) -> Poll<()> {
+        let Self {
+            network,
+            families,
+            ports,
+            inbox,
+            arrivals,
+        } = self;
+        let changes = network.host.poll_changes(cx);
+        if changes == Poll::Ready(true) {
+            arrivals.forget_removed_links(&network.host);
+            deliver(Input::RoutesChanged, network);
+        }
+        let mut outcome = changes.map(drop);
+        let is_claimed = |local, packet: &[u8], offset| {
+            let port = packet.get(offset..).and_then(<[u8]>::first_chunk);
+            port.is_some_and(|&port| ports.holds(local, u16::from_be_bytes(port)))
+        };
+        for family in families {
+            if family.receiver.poll_datagrams(cx, inbox).is_ready() {
+                outcome = Poll::Ready(());
+                for (arrival, datagram) in inbox.iter() {
+                    let envelope = arrival.envelope;
+                    let packet = family.payload(datagram).unwrap_or_default();
+                    // An open raw socket silences the kernel's "protocol unreachable", so
+                    // refusing an INIT that is nobody's falls to this stack.
+                    let is_ours = is_claimed(envelope.local, packet, DESTINATION_PORT_OFFSET)
+                        || packet.get(COMMON_HEADER_LEN) == Some(&chunk::INIT)
+                            && network.host.link_holding(envelope.local).is_some()
+                            && family.is_alone();
+                    if is_ours && arrivals.admit(arrival.link, envelope.remote, packet) {
+                        deliver(Input::Packet(envelope, packet), network);
+                    }
+                }
+            }
+            if family.receiver.poll_errors(cx, inbox).is_ready() {
+                outcome = Poll::Ready(());
+                for (arrival, quoted) in inbox.iter() {
+                    if let Some(icmp) = arrival.icmp
+                        && is_claimed(arrival.envelope.local, quoted, SOURCE_PORT_OFFSET)
+                    {
+                        deliver(Input::Icmp(arrival.envelope, icmp, quoted), network);
+                    }
+                }
+            }
+        }
+        outcome
+    }
+
+    /// What cannot be promised on this host, whichever way packets are received.
+    pub fn caveat() -> Option<&'static str> {
+        kernel_has_sctp().then_some(
+            "the kernel has SCTP too: it is kept off each port claimed since it was loaded, \
+             but answers with ABORT on any other",
+        )
+    }
+
+    fn refresh_filters(&mut self) -> io::Result<()> {
+        match self.ports.take_changed_ranges() {
+            Some(ranges) => self
+                .families
+                .iter()
+                .try_for_each(|family| family.filter(&ranges)),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Datapath for RawDatapath {
+    fn claim(&mut self, addresses: &[IpAddr], port: u16) -> Result<Claim, DatapathError> {
+        let claim = self
+            .ports
+            .claim(self.network.host.resolve(addresses)?, port)?;
+        if let Err(error) = self.refresh_filters() {
+            self.release(&claim);
+            return Err(DatapathError::during("filter the raw socket")(error));
+        }
+        Ok(claim)
+    }
+
+    fn release(&mut self, claim: &Claim) {
+        self.ports.release(claim);
+        if let Err(error) = self.refresh_filters() {
+            tracing::debug!("the raw socket keeps its wider filter: {error}");
+        }
+    }
+
+    fn poll_receive(&mut self, cx: &mut Context<'_>, deliver: &mut Deliver<'_>) -> Poll<()> {
+        self.poll_inputs(cx, |input, network| deliver(input, network))
+    }
+
+    fn network(&mut self) -> &mut dyn Network {
+        &mut self.network
+    }
+
+    fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        self.network.poll_flush(cx)
+    }
+
+    fn interfaces(&self) -> Vec<InterfaceStats> {
+        let reason = match Self::caveat() {
+            Some(caveat) => format!("raw sockets were asked for; {caveat}"),
+            None => "raw sockets were asked for".to_owned(),
+        };
+        self.arrivals
+            .report(&self.network.host, self.ports.addresses(), "raw", &reason)
+    }
+}

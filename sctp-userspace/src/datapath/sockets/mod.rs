@@ -1,0 +1,123 @@
+//! Batched datagram sockets: what the raw and UDP datapaths have in common.
+
+mod control;
+mod icmp;
+mod inbox;
+mod outbox;
+mod receiver;
+mod sender;
+mod syscalls;
+
+use std::io;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use libc::{IPPROTO_IP, IPPROTO_IPV6, SOL_SOCKET};
+use socket2::{Domain, SockFilter, Socket};
+
+pub use inbox::Inbox;
+pub use receiver::Receiver;
+pub use sender::Sender;
+pub use syscalls::set_option;
+
+use super::system::watch;
+use crate::protocol::network::Fragmentation;
+use crate::wire::Envelope;
+
+const BUFFER_BYTES: libc::c_int = 8 << 20;
+
+/// A socket filter that lets nothing through.
+pub const DROP_ALL: [SockFilter; 1] = [SockFilter::new(
+    (libc::BPF_RET | libc::BPF_K) as u16,
+    0,
+    0,
+    0,
+)];
+
+/// Sets a socket up to report addresses, ECN bits and ICMP errors, and splits it in two.
+pub fn split(socket: Socket) -> io::Result<(Receiver, Sender)> {
+    let domain = socket.domain()?;
+    let (level, reports) = match domain {
+        Domain::IPV4 => (
+            IPPROTO_IP,
+            [libc::IP_PKTINFO, libc::IP_RECVTOS, libc::IP_RECVERR],
+        ),
+        _ => (
+            IPPROTO_IPV6,
+            [
+                libc::IPV6_RECVPKTINFO,
+                libc::IPV6_RECVTCLASS,
+                libc::IPV6_RECVERR,
+            ],
+        ),
+    };
+    for report in reports {
+        set_option(&socket, level, report, 1)?;
+    }
+    // Going past the system's limit takes CAP_NET_ADMIN.
+    for (forced, capped) in [
+        (libc::SO_RCVBUFFORCE, libc::SO_RCVBUF),
+        (libc::SO_SNDBUFFORCE, libc::SO_SNDBUF),
+    ] {
+        set_option(&socket, SOL_SOCKET, forced, BUFFER_BYTES)
+            .or_else(|_| set_option(&socket, SOL_SOCKET, capped, BUFFER_BYTES))?;
+    }
+    let socket = Arc::new(watch(socket)?);
+    Ok((Receiver::new(socket.clone()), Sender::new(socket, domain)))
+}
+
+/// The sending halves of a datapath's sockets, each under the address that it is bound to.
+#[derive(Default)]
+pub struct Senders {
+    senders: Vec<(IpAddr, Sender)>,
+    reserved: Option<usize>,
+    /// Where a packet is built that no socket can send.
+    discard: Vec<u8>,
+}
+
+impl Senders {
+    /// An unspecified address stands for its whole family.
+    pub fn insert(&mut self, local: IpAddr, sender: Sender) {
+        self.senders.push((local, sender));
+    }
+
+    pub fn retain(&mut self, keep: impl Fn(&IpAddr) -> bool) {
+        self.reserved = None;
+        self.senders.retain(|(local, _)| keep(local));
+    }
+
+    pub fn reserve(
+        &mut self,
+        envelope: &Envelope,
+        size: usize,
+        fragmentation: Fragmentation,
+    ) -> Option<&mut [u8]> {
+        self.reserved = self.senders.iter().position(|&(bound, _)| {
+            bound == envelope.local
+                || bound.is_unspecified() && bound.is_ipv4() == envelope.local.is_ipv4()
+        });
+        let Some(index) = self.reserved else {
+            self.discard.resize(size, 0);
+            return Some(&mut self.discard);
+        };
+        let outbox = &mut self.senders[index].1.outbox;
+        (!outbox.is_full()).then(|| outbox.reserve(envelope, size, fragmentation))
+    }
+
+    pub fn commit(&mut self, len: usize) {
+        if let Some(index) = self.reserved.take() {
+            self.senders[index].1.outbox.commit(len);
+        }
+    }
+
+    pub fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let mut outcome = Poll::Ready(());
+        for (_, sender) in &mut self.senders {
+            if sender.poll_flush(cx).is_pending() {
+                outcome = Poll::Pending;
+            }
+        }
+        outcome
+    }
+}

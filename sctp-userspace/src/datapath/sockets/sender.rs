@@ -1,0 +1,140 @@
+//! Hands one socket's queued packets to the kernel, in batches.
+
+use std::io;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use libc::{IPPROTO_IP, IPPROTO_IPV6, c_int};
+use socket2::{Domain, Socket};
+use tokio::io::unix::AsyncFd;
+use tokio::time::{Sleep, sleep};
+
+use super::control::Metadata;
+use super::outbox::Outbox;
+use super::syscalls::{BATCH, send_many, set_option};
+use crate::protocol::network::Fragmentation;
+
+const RETRY_AFTER: Duration = Duration::from_millis(1);
+/// Packets waiting for a dead neighbour can fill a send buffer for seconds. After this many
+/// fruitless tries the queue is dropped, so that the other paths are not held up.
+const PATIENCE: u32 = 10;
+const IPV6_MIN_MTU: u32 = 1280;
+
+pub struct Sender {
+    pub outbox: Outbox,
+    socket: Arc<AsyncFd<Socket>>,
+    domain: Domain,
+    /// What the socket's options are set to.
+    fragmentation: Option<Fragmentation>,
+    metadata: Box<[Metadata; BATCH]>,
+    retry: Option<Pin<Box<Sleep>>>,
+    fruitless_tries: u32,
+}
+
+impl Sender {
+    pub fn new(socket: Arc<AsyncFd<Socket>>, domain: Domain) -> Self {
+        Self {
+            outbox: Outbox::default(),
+            socket,
+            domain,
+            fragmentation: None,
+            metadata: Box::new([Metadata::EMPTY; BATCH]),
+            retry: None,
+            fruitless_tries: 0,
+        }
+    }
+
+    /// `Ready` once the queue is empty.
+    pub fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        loop {
+            if let Some(retry) = &mut self.retry {
+                ready!(retry.as_mut().poll(cx));
+                self.retry = None;
+            }
+            if self.flush() {
+                return Poll::Ready(());
+            }
+            if self.fruitless_tries == PATIENCE {
+                self.outbox.clear();
+                return Poll::Ready(());
+            }
+            self.fruitless_tries += 1;
+            self.retry = Some(Box::pin(sleep(RETRY_AFTER)));
+        }
+    }
+
+    /// Sends what the socket has room for, and says whether that was everything.
+    fn flush(&mut self) -> bool {
+        let mut failed_before = false;
+        while let Some(front) = self.outbox.front() {
+            let is_train = front.segment_len().is_some();
+            match self.send_batch(front.fragmentation) {
+                Ok(count) => {
+                    self.outbox.advance(count);
+                    self.fruitless_tries = 0;
+                }
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return false,
+                // The first failure may report an ICMP error about some earlier packet.
+                Err(_) if !failed_before => {
+                    failed_before = true;
+                    continue;
+                }
+                Err(error) if is_train => {
+                    // EIO says that the device cannot segment.
+                    self.outbox.segmenting &= error.raw_os_error() != Some(libc::EIO);
+                    self.outbox.uncouple_front();
+                }
+                Err(error) => {
+                    tracing::debug!("the kernel refused a packet: {error}");
+                    self.outbox.advance(1);
+                }
+            }
+            failed_before = false;
+        }
+        true
+    }
+
+    fn send_batch(&mut self, fragmentation: Fragmentation) -> io::Result<usize> {
+        if self.fragmentation != Some(fragmentation) {
+            self.fragmentation = None;
+            self.set_fragmentation(fragmentation)?;
+            self.fragmentation = Some(fragmentation);
+        }
+        let alike = self
+            .outbox
+            .iter()
+            .take_while(|(train, _)| train.fragmentation == fragmentation);
+        let messages = self
+            .metadata
+            .iter_mut()
+            .zip(alike)
+            .map(|(metadata, (train, bytes))| {
+                *metadata = Metadata::for_sending(&train.envelope, train.segment_len());
+                (metadata, bytes)
+            });
+        send_many(self.socket.get_ref(), messages)
+    }
+
+    fn set_fragmentation(&self, fragmentation: Fragmentation) -> io::Result<()> {
+        let socket = self.socket.get_ref();
+        // The modes have the same numbers in both families. PROBE ignores learned path MTUs.
+        let (discovery, mtu) = match fragmentation {
+            Fragmentation::Forbidden => (libc::IP_PMTUDISC_PROBE, 0),
+            Fragmentation::To { mtu } => (libc::IP_PMTUDISC_DONT, mtu.max(IPV6_MIN_MTU)),
+        };
+        if self.domain == Domain::IPV4 {
+            return set_option(socket, IPPROTO_IP, libc::IP_MTU_DISCOVER, discovery);
+        }
+        set_option(socket, IPPROTO_IPV6, libc::IPV6_MTU_DISCOVER, discovery)?;
+        set_option(socket, IPPROTO_IPV6, libc::IPV6_MTU, mtu as c_int)
+    }
+}
+
+impl Drop for Sender {
+    /// An association's last packet is often queued just before its port is released.
+    fn drop(&mut self) {
+        self.flush();
+    }
+}

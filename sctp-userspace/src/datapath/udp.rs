@@ -1,0 +1,203 @@
+//! The UDP datapath: SCTP encapsulated as in RFC 6951.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::task::{Context, Poll};
+
+use socket2::{Domain, Socket, Type};
+
+use super::arrivals::Arrivals;
+use super::host::Host;
+use super::ports::{Ports, Scope};
+use super::sockets::{self, Inbox, Receiver, Senders, set_option};
+use super::{Claim, Datapath, DatapathError, Deliver, InterfaceStats};
+use crate::config::DatapathConfig;
+use crate::protocol::network::{Fragmentation, Input, Network, Route};
+use crate::wire::Envelope;
+
+const UDP_HEADER_LEN: u32 = 8;
+/// A UDP port that is free on the first address may be taken on another.
+const FREE_PORT_TRIES: u32 = 8;
+const REASON: &str = "UDP encapsulation was asked for";
+
+pub struct UdpDatapath {
+    network: UdpNetwork,
+    /// One socket for each claimed address.
+    receivers: BTreeMap<IpAddr, Receiver>,
+    /// Zero for any.
+    wanted_port: u16,
+    /// The port of the open sockets.
+    udp_port: u16,
+    ports: Ports,
+    inbox: Inbox,
+    arrivals: Arrivals,
+}
+
+struct UdpNetwork {
+    host: Host,
+    senders: Senders,
+}
+
+impl UdpDatapath {
+    pub fn open(config: &DatapathConfig) -> Result<Self, DatapathError> {
+        let wanted_port = config.local_udp_port.unwrap_or(0);
+        Ok(Self {
+            network: UdpNetwork {
+                host: Host::open()?,
+                senders: Senders::default(),
+            },
+            receivers: BTreeMap::new(),
+            wanted_port,
+            udp_port: wanted_port,
+            ports: Ports::new(Scope::UdpPort),
+            inbox: Inbox::new(),
+            arrivals: Arrivals::new(config.accept_zero_checksum),
+        })
+    }
+
+    fn bind_all(&mut self, addresses: &[IpAddr]) -> Result<(), DatapathError> {
+        let mut retries = if self.udp_port == 0 {
+            FREE_PORT_TRIES
+        } else {
+            0
+        };
+        loop {
+            match addresses.iter().try_for_each(|&address| self.bind(address)) {
+                Err(DatapathError::UdpPortInUse(_)) if retries > 0 => retries -= 1,
+                outcome => return outcome,
+            }
+            self.retain_sockets(&[]);
+        }
+    }
+
+    fn bind(&mut self, address: IpAddr) -> Result<(), DatapathError> {
+        if self.receivers.contains_key(&address) {
+            return Ok(());
+        }
+        let local = SocketAddr::new(address, self.udp_port);
+        self.open_socket(local).map_err(|error| match error.kind() {
+            io::ErrorKind::AddrInUse => DatapathError::UdpPortInUse(local),
+            io::ErrorKind::AddrNotAvailable => DatapathError::NotLocal(address),
+            io::ErrorKind::PermissionDenied => DatapathError::PrivilegedPort(local.port()),
+            _ => DatapathError::during("open a UDP socket")(error),
+        })
+    }
+
+    fn open_socket(&mut self, local: SocketAddr) -> io::Result<()> {
+        let socket = Socket::new(Domain::for_address(local), Type::DGRAM, None)?;
+        if local.is_ipv6() {
+            // The address may still be under duplicate detection.
+            socket.set_freebind_v6(true)?;
+        }
+        let offloads = set_option(&socket, libc::SOL_UDP, libc::UDP_GRO, 1).is_ok();
+        let (receiver, mut sender) = sockets::split(socket)?;
+        // Every kernel that can join datagrams can cut them too.
+        sender.outbox.segmenting = offloads;
+        receiver.socket().bind(&local.into())?;
+        let bound = receiver.socket().local_addr()?.as_socket();
+        self.udp_port = bound.unwrap_or(local).port();
+        self.receivers.insert(local.ip(), receiver);
+        self.network.senders.insert(local.ip(), sender);
+        Ok(())
+    }
+
+    fn retain_sockets(&mut self, addresses: &[IpAddr]) {
+        self.receivers
+            .retain(|address, _| addresses.contains(address));
+        self.network
+            .senders
+            .retain(|address| addresses.contains(address));
+        if self.receivers.is_empty() {
+            self.udp_port = self.wanted_port;
+        }
+    }
+}
+
+impl Datapath for UdpDatapath {
+    fn claim(&mut self, addresses: &[IpAddr], port: u16) -> Result<Claim, DatapathError> {
+        let claim = self
+            .ports
+            .claim(self.network.host.resolve(addresses)?, port)?;
+        self.bind_all(&claim.addresses)
+            .inspect_err(|_| self.release(&claim))?;
+        Ok(claim)
+    }
+
+    fn release(&mut self, claim: &Claim) {
+        self.ports.release(claim);
+        self.retain_sockets(&self.ports.addresses().collect::<Vec<_>>());
+    }
+
+    fn poll_receive(&mut self, cx: &mut Context<'_>, deliver: &mut Deliver<'_>) -> Poll<()> {
+        let Self {
+            network,
+            receivers,
+            inbox,
+            arrivals,
+            ..
+        } = self;
+        let changes = network.host.poll_changes(cx);
+        if changes == Poll::Ready(true) {
+            arrivals.forget_removed_links(&network.host);
+            deliver(Input::RoutesChanged, network);
+        }
+        let mut outcome = changes.map(drop);
+        for receiver in receivers.values_mut() {
+            if receiver.poll_datagrams(cx, inbox).is_ready() {
+                outcome = Poll::Ready(());
+                for (arrival, datagrams) in inbox.iter() {
+                    for packet in datagrams.chunks(arrival.segment_len.unwrap_or(usize::MAX)) {
+                        if arrivals.admit(arrival.link, arrival.envelope.remote, packet) {
+                            deliver(Input::Packet(arrival.envelope, packet), network);
+                        }
+                    }
+                }
+            }
+            if receiver.poll_errors(cx, inbox).is_ready() {
+                outcome = Poll::Ready(());
+                for (arrival, quoted) in inbox.iter() {
+                    if let Some(icmp) = arrival.icmp {
+                        deliver(Input::Icmp(arrival.envelope, icmp, quoted), network);
+                    }
+                }
+            }
+        }
+        outcome
+    }
+
+    fn network(&mut self) -> &mut dyn Network {
+        &mut self.network
+    }
+
+    fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        self.network.senders.poll_flush(cx)
+    }
+
+    fn interfaces(&self) -> Vec<InterfaceStats> {
+        let reason = format!("{REASON}; local UDP port {}", self.udp_port);
+        self.arrivals
+            .report(&self.network.host, self.ports.addresses(), "udp", &reason)
+    }
+}
+
+impl Network for UdpNetwork {
+    fn route(&mut self, remote: IpAddr, sources: &[IpAddr]) -> Option<Route> {
+        let mut route = self.host.route(remote, sources)?;
+        route.overhead += UDP_HEADER_LEN;
+        Some(route)
+    }
+
+    fn reserve(
+        &mut self,
+        envelope: &Envelope,
+        size: usize,
+        fragmentation: Fragmentation,
+    ) -> Option<&mut [u8]> {
+        self.senders.reserve(envelope, size, fragmentation)
+    }
+
+    fn commit(&mut self, len: usize) {
+        self.senders.commit(len);
+    }
+}
