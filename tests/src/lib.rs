@@ -1,1 +1,31 @@
+//! Test networks for sctpx: hosts in network namespaces or QEMU guests, a router that misbehaves
+//! on request, captures, and other SCTP stacks to talk to. `docs/contributing.md` has a map.
+//!
+//! ```no_run
+//! let lab = sctpx_tests::Lab::routed()?;
+//! lab.router.lose(3)?;
+//! let _server = lab.right.listen("sctpx listen --port 5000 --discard")?;
+//! lab.left.run("sctpx connect 10.0.2.2 --port 5000 --input /bin/sh")?;
+//! # anyhow::Ok(())
+//! ```
 
+mod capture;
+mod guest;
+mod host;
+mod lab;
+mod namespace;
+mod process;
+pub mod programs;
+mod router;
+mod scratch;
+mod status;
+mod wait;
+
+pub use capture::{Capture, Packet, Trace};
+pub use host::{Family, Host, Path};
+pub use lab::{Lab, Machine, Wiring};
+pub use process::Process;
+pub use router::Router;
+pub use scratch::Scratch;
+pub use status::{InterfaceStatus, PathStatus, Status};
+pub use wait::{PATIENCE, wait_for};

@@ -1,0 +1,160 @@
+//! Packet captures, judged by tshark.
+
+use std::fs;
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::process::Command;
+use std::thread::sleep;
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+use nix::sys::signal::Signal;
+
+use crate::namespace::Namespace;
+use crate::process::{Process, output_of};
+use crate::scratch::serial;
+use crate::wait::wait_for;
+
+const FIELDS: [&str; 9] = [
+    "ip.src",
+    "ipv6.src",
+    "frame.len",
+    "sctp.chunk_type",
+    "sctp.checksum.status",
+    "ip.checksum.status",
+    "_ws.malformed",
+    "ip.flags.mf",
+    "ipv6.fraghdr.more",
+];
+const ETHERNET_HEADER: usize = 14;
+
+/// A capture in progress.
+pub struct Capture {
+    tcpdump: Process,
+    file: PathBuf,
+}
+
+impl Capture {
+    pub(crate) fn start(namespace: &Namespace, interface: &str) -> Result<Self> {
+        let file = namespace.scratch.path(&format!("{}.pcap", serial()));
+        let mut command = namespace.command("tcpdump");
+        command
+            .args("-n -Z root --immediate-mode -U -s 9100 -B 65536 -i".split(' '))
+            .args([interface, "-w"])
+            .arg(&file)
+            .arg("(ip or ip6) and not icmp and not icmp6");
+        let mut tcpdump = namespace.spawn(command, "tcpdump")?;
+        tcpdump.expect("listening on")?;
+        Ok(Self { tcpdump, file })
+    }
+
+    /// Stops once the link has been quiet for a moment, and decodes what was recorded.
+    pub fn finish(mut self) -> Result<Trace> {
+        let size = || fs::metadata(&self.file).map(|file| file.len());
+        wait_for("the link to fall quiet", || {
+            let before = size()?;
+            sleep(Duration::from_millis(50));
+            Ok((size()? == before).then_some(()))
+        })?;
+        self.tcpdump.signal(Signal::SIGINT)?;
+        self.tcpdump.finish()?;
+
+        let mut tshark = Command::new("tshark");
+        tshark.args(["-n", "-T", "fields", "-r"]).arg(&self.file);
+        tshark.args(FIELDS.iter().flat_map(|field| ["-e", field]));
+        // Payloads are random bytes, whatever protocol their PPID names.
+        for option in [
+            "sctp.checksum:crc-32c",
+            "ip.check_checksum:TRUE",
+            "sctp.ulp_dissection:FALSE",
+            "sctp.reassembly:FALSE",
+            "sctp.tsn_analysis:FALSE",
+        ] {
+            tshark.args(["-o", option]);
+        }
+        let packets = output_of(&mut tshark)?
+            .lines()
+            .map(Packet::parse)
+            .collect::<Result<_>>()?;
+        Ok(Trace { packets })
+    }
+}
+
+/// The IP packets of a finished capture, without ICMP.
+pub struct Trace {
+    pub packets: Vec<Packet>,
+}
+
+impl Trace {
+    /// The packets that hold SCTP.
+    pub fn sctp(&self) -> impl Iterator<Item = &Packet> {
+        self.packets
+            .iter()
+            .filter(|packet| !packet.chunks.is_empty())
+    }
+
+    /// How many chunks of this type there are.
+    pub fn count(&self, chunk_type: u8) -> usize {
+        self.sctp()
+            .flat_map(|packet| &packet.chunks)
+            .filter(|&&kind| kind == chunk_type)
+            .count()
+    }
+
+    /// Fails unless there is SCTP, nothing is malformed and every checksum is good.
+    pub fn check(&self) -> Result<()> {
+        ensure!(self.sctp().next().is_some(), "the capture holds no SCTP");
+        match self.packets.iter().find(|packet| !packet.sound) {
+            Some(packet) => bail!("tshark finds fault with {packet:?}"),
+            None => Ok(()),
+        }
+    }
+}
+
+/// What tshark says about one IP packet.
+#[derive(Debug)]
+pub struct Packet {
+    pub source: IpAddr,
+    /// With the IP header.
+    pub length: usize,
+    /// The types of its SCTP chunks.
+    pub chunks: Vec<u8>,
+    /// Whether it is an IP fragment, other than the last.
+    pub more_fragments: bool,
+    /// Well formed, with good checksums.
+    pub sound: bool,
+}
+
+impl Packet {
+    fn parse(line: &str) -> Result<Self> {
+        let fields: Vec<_> = line.split('\t').collect();
+        let &[
+            v4,
+            v6,
+            length,
+            chunks,
+            crc,
+            ip_sum,
+            malformed,
+            more_v4,
+            more_v6,
+        ] = &fields[..]
+        else {
+            bail!("tshark printed {line:?}");
+        };
+        let chunks = chunks
+            .split_terminator(',')
+            .map(str::parse)
+            .collect::<Result<Vec<_>, _>>()?;
+        let good_crc = crc == "1" || (crc.is_empty() && chunks.is_empty());
+        Ok(Self {
+            source: [v4, v6].concat().parse()?,
+            length: length.parse::<usize>()? - ETHERNET_HEADER,
+            chunks,
+            more_fragments: [more_v4, more_v6]
+                .iter()
+                .any(|flag| matches!(*flag, "1" | "True")),
+            sound: good_crc && ip_sum != "0" && malformed.is_empty(),
+        })
+    }
+}

@@ -1,0 +1,118 @@
+//! One end of a test network, and its addresses.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::guest::Guest;
+use crate::namespace::Namespace;
+use crate::process::Process;
+use crate::status::Status;
+use crate::wait::wait_for;
+
+/// An IP version.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    V4,
+    V6,
+}
+
+/// One of the two ways between the hosts. It displays as its number, as in `eth0`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Path {
+    First,
+    Second,
+}
+
+impl Path {
+    pub const BOTH: [Self; 2] = [Self::First, Self::Second];
+}
+
+impl std::fmt::Display for Path {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}", *self as u8)
+    }
+}
+
+/// The address `10.path.subnet.node` or `fd00:path:subnet::node`.
+pub(crate) fn address(family: Family, path: Path, subnet: u8, node: u8) -> IpAddr {
+    match family {
+        Family::V4 => Ipv4Addr::new(10, path as u8, subnet, node).into(),
+        Family::V6 => {
+            Ipv6Addr::new(0xfd00, path as u16, subnet.into(), 0, 0, 0, 0, node.into()).into()
+        }
+    }
+}
+
+/// A namespace or a guest, with `eth0` on the first path and `eth1` on the second.
+///
+/// Commands are shell lines. In a namespace they run in the lab's scratch directory.
+pub struct Host {
+    /// For a guest, the namespace that holds QEMU and the way to send it commands.
+    pub(crate) namespace: Namespace,
+    pub(crate) guest: Option<Guest>,
+    pub(crate) subnet: u8,
+    pub(crate) node: u8,
+}
+
+impl Host {
+    /// Its address on one path.
+    pub fn address(&self, family: Family, path: Path) -> IpAddr {
+        address(family, path, self.subnet, self.node)
+    }
+
+    /// Runs a script that must succeed, and returns its output.
+    pub fn run(&self, script: &str) -> Result<String> {
+        Process::spawn(self.shell(script), script, &self.namespace.scratch)?.finish()
+    }
+
+    /// Starts one command in the background.
+    pub fn spawn(&self, line: &str) -> Result<Process> {
+        self.namespace
+            .spawn(self.shell(&format!("exec {line}")), line)
+    }
+
+    /// Starts a server and waits until it says that it is listening.
+    pub fn listen(&self, line: &str) -> Result<Process> {
+        let mut server = self.spawn(line)?;
+        server.expect("listening")?;
+        Ok(server)
+    }
+
+    /// Runs `work` on a thread inside the namespace. Sockets opened there stay there.
+    pub fn enter<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        ensure!(self.guest.is_none(), "a thread cannot enter a guest");
+        self.namespace.enter(work)
+    }
+
+    /// What `sctpx paths --json` shows here.
+    pub fn status(&self) -> Result<Status> {
+        let json = self.run("sctpx paths --json")?;
+        serde_json::from_str(&json).with_context(|| format!("`sctpx paths --json` printed {json}"))
+    }
+
+    /// Waits for a status that satisfies `holds`.
+    pub fn await_status(&self, what: &str, holds: impl Fn(&Status) -> bool) -> Result<Status> {
+        let mut last = None;
+        let outcome = wait_for(what, || {
+            let status = last.insert(self.status()?);
+            Ok(holds(status).then(|| status.clone()))
+        });
+        outcome.with_context(|| format!("the last status was {last:?}"))
+    }
+
+    /// Waits until the path to `remote` is in `state`.
+    pub fn await_path(&self, remote: IpAddr, state: &str) -> Result<Status> {
+        self.await_status(&format!("the path to {remote} to be {state}"), |status| {
+            status.path(remote).is_ok_and(|path| path.state == state)
+        })
+    }
+
+    fn shell(&self, script: &str) -> Command {
+        match self.guest {
+            Some(_) => Guest::shell(&self.namespace, script),
+            None => self.namespace.shell(script),
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! The programs that test hosts run. Each is made on first use and kept under `target/`.
+
+use std::fs::{self, File};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::OnceLock;
+
+use anyhow::{Context, Result};
+
+use crate::process::output_of;
+
+/// The Debian packages that a [`Lab`](crate::Lab) of namespaces needs.
+pub const LAB_PACKAGES: &[&str] = &["iproute2"];
+
+/// The further packages for router faults, captures, peers and guests.
+pub const TEST_PACKAGES: &[&str] = &[
+    "busybox-static",
+    "ethtool",
+    "gcc",
+    "iputils-ping",
+    "libc6-dev",
+    "libusrsctp-dev",
+    "nftables",
+    "qemu-system-x86",
+    "tcpdump",
+    "tshark",
+];
+
+/// Names the `sctpx` binary to test. Without it the harness runs `cargo build`.
+pub const SCTPX_VARIABLE: &str = "SCTPX_BIN";
+
+/// The `sctpx` binary under test.
+pub fn sctpx() -> Result<PathBuf> {
+    static BUILT: OnceLock<PathBuf> = OnceLock::new();
+    if let Some(path) = std::env::var_os(SCTPX_VARIABLE) {
+        return Ok(std::path::absolute(path)?);
+    }
+    if let Some(path) = BUILT.get() {
+        return Ok(path.clone());
+    }
+    output_of(
+        Command::new(env!("CARGO"))
+            .args(["build", "--bin", "sctpx"])
+            .current_dir(source("..")),
+    )?;
+    let path = target_directory()?.join("debug/sctpx");
+    Ok(BUILT.get_or_init(|| path).clone())
+}
+
+/// `peer/peer.c` on usrsctp.
+pub fn usrsctp_peer() -> Result<PathBuf> {
+    peer("usrsctp-peer", "-lusrsctp")
+}
+
+/// `peer/peer.c` on the kernel's sockets.
+pub fn linux_peer() -> Result<PathBuf> {
+    peer("linux-peer", "-DKERNEL")
+}
+
+/// A directory with the guest's `vmlinuz` and `modules`, downloaded from Debian.
+pub fn guest_kernel() -> Result<PathBuf> {
+    cached(
+        "kernel",
+        &["guest/fetch"],
+        &mut Command::new(source("guest/fetch")),
+    )
+}
+
+/// Cargo's target directory, found from the running program's place in it.
+pub fn target_directory() -> Result<PathBuf> {
+    let program = std::env::current_exe()?;
+    let mut directories = program
+        .ancestors()
+        .skip(1)
+        .filter(|path| !path.ends_with("deps"));
+    Ok(directories
+        .nth(1)
+        .context("this program is outside a target directory")?
+        .to_owned())
+}
+
+pub(crate) fn source(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(name)
+}
+
+fn peer(name: &str, stack: &str) -> Result<PathBuf> {
+    let mut cc = Command::new("cc");
+    cc.args(["-O2", "-Wall", "-Wextra", "-Werror", "-pthread", "-o", name])
+        .arg(source("peer/peer.c"))
+        .arg(stack);
+    Ok(cached(name, &["peer/peer.c", "peer/stack.h"], &mut cc)?.join(name))
+}
+
+/// The directory that `make` fills, made again when one of `sources` changes.
+fn cached(name: &str, sources: &[&str], make: &mut Command) -> Result<PathBuf> {
+    let mut hasher = DefaultHasher::new();
+    for file in sources {
+        fs::read(source(file))?.hash(&mut hasher);
+    }
+    let cache = target_directory()?.join("lab");
+    let finished = cache.join(format!("{name}-{:016x}", hasher.finish()));
+    fs::create_dir_all(&cache)?;
+    let lock = File::open(&cache)?;
+    lock.lock()?;
+    if !finished.exists() {
+        let partial = finished.with_extension("partial");
+        if partial.exists() {
+            fs::remove_dir_all(&partial)?;
+        }
+        fs::create_dir(&partial)?;
+        output_of(make.current_dir(&partial))?;
+        fs::rename(partial, &finished)?;
+    }
+    Ok(finished)
+}

@@ -1,0 +1,92 @@
+//! The router between the hosts. Faults belong here: on a host, XDP runs before nftables and
+//! AF_XDP sends past the qdisc.
+
+use anyhow::{Context, Result};
+
+use crate::capture::Capture;
+use crate::host::Path;
+use crate::namespace::Namespace;
+
+/// A namespace that forwards between the ports `left0`, `right0`, `left1` and `right1`.
+pub struct Router {
+    namespace: Namespace,
+}
+
+impl Router {
+    pub(crate) fn new(namespace: Namespace) -> Self {
+        Self { namespace }
+    }
+
+    /// Runs a script that must succeed, and returns its output.
+    pub fn run(&self, script: &str) -> Result<String> {
+        self.namespace.run(script)
+    }
+
+    /// Drops this share of the packets, at random, in each direction.
+    pub fn lose(&self, percent: u8) -> Result<()> {
+        self.add_rule(&format!("numgen random mod 100 < {percent} counter drop"))
+    }
+
+    /// Drops IP packets longer than `bytes`, and tells no one.
+    pub fn black_hole_above(&self, bytes: u16) -> Result<()> {
+        self.add_rule(&format!("meta length > {bytes} counter drop"))
+    }
+
+    /// Drops everything that enters or leaves by `path`, while its links stay up.
+    pub fn cut(&self, path: Path) -> Result<()> {
+        self.add_rule(&format!(
+            "iifname {{ left{path}, right{path} }} counter drop"
+        ))?;
+        self.add_rule(&format!(
+            "oifname {{ left{path}, right{path} }} counter drop"
+        ))
+    }
+
+    /// Applies an nftables rule to every packet before it is routed on.
+    pub fn add_early_rule(&self, rule: &str) -> Result<()> {
+        self.add_to("prerouting", rule)
+    }
+
+    /// Applies an nftables rule to every forwarded packet.
+    pub fn add_rule(&self, rule: &str) -> Result<()> {
+        self.add_to("forward", rule)
+    }
+
+    /// Removes every rule.
+    pub fn heal(&self) -> Result<()> {
+        self.run("nft flush ruleset").map(drop)
+    }
+
+    /// How many packets the present rules have counted.
+    pub fn counted(&self) -> Result<u64> {
+        let rules = self.run("nft list ruleset")?;
+        let counters = rules.split("counter packets ").skip(1);
+        counters
+            .map(|rest| Ok(rest.split(' ').next().context("no count")?.parse::<u64>()?))
+            .sum()
+    }
+
+    /// Limits each direction of each path, with a queue of 50 ms.
+    pub fn limit_rate(&self, megabits: u32) -> Result<()> {
+        self.run(&format!(
+            "for port in left0 right0 left1 right1; do
+                tc qdisc replace dev $port root tbf rate {megabits}mbit burst 20kb latency 50ms
+            done"
+        ))
+        .map(drop)
+    }
+
+    /// Starts recording both directions of one port.
+    pub fn capture(&self, port: &str) -> Result<Capture> {
+        Capture::start(&self.namespace, port)
+    }
+
+    fn add_to(&self, hook: &str, rule: &str) -> Result<()> {
+        self.run(&format!(
+            "nft 'add table inet faults
+            add chain inet faults {hook} {{ type filter hook {hook} priority 0; }}
+            add rule inet faults {hook} {rule}'"
+        ))
+        .map(drop)
+    }
+}

@@ -1,0 +1,81 @@
+//! An INIT costs the listener no state.
+
+use std::io::Read;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use anyhow::Result;
+use sctpx_tests::Lab;
+use socket2::{Domain, Protocol, Socket, Type};
+
+use crate::support::{EchoClient, Endpoint, INIT};
+
+const BURST: u32 = 100;
+const INIT_ACK: u8 = 2;
+
+/// An INIT for port 5000, with a source port and tag of its own (RFC 9260 section 3.3.2).
+fn init(number: u32) -> Vec<u8> {
+    let source_port = 1024 + (number % 30_000) as u16;
+    let mut packet = [
+        &source_port.to_be_bytes()[..],
+        &5000u16.to_be_bytes(),
+        &[0; 8],
+        &[INIT, 0, 0, 20],
+        &(number + 1).to_be_bytes(),
+        &100_000u32.to_be_bytes(),
+        &[0, 10, 0, 10],
+        &number.to_be_bytes(),
+    ]
+    .concat();
+    let checksum = crc32c::crc32c(&packet);
+    packet[8..12].copy_from_slice(&checksum.to_le_bytes());
+    packet
+}
+
+/// Sends INITs in bursts that fit the listener's ring, and returns how many were answered.
+fn flood(mut socket: &Socket, numbers: std::ops::Range<u32>) -> Result<u32> {
+    let (mut answered, mut reply) = (0, [0; 1500]);
+    for first in numbers.step_by(BURST as usize) {
+        for number in first..first + BURST {
+            socket.send(&init(number))?;
+        }
+        for _ in 0..BURST {
+            if socket.read(&mut reply).is_err() {
+                return Ok(answered);
+            }
+            // After the IP header and the common header.
+            answered += u32::from(reply[32] == INIT_ACK);
+        }
+    }
+    Ok(answered)
+}
+
+#[test]
+fn a_million_inits_leave_memory_flat() -> Result<()> {
+    const STEP: u32 = 100_000;
+    let lab = Lab::direct()?;
+    let (client, server) = Endpoint::pair(&lab, |end| end.with("--datapath xdp"));
+    let listener = server.listen("--echo")?;
+    let mut echo = EchoClient::start(&lab, &client.with("--local-port 40000"), &server)?;
+    let socket = lab
+        .left
+        .enter(|| Ok(Socket::new(Domain::IPV4, Type::RAW, Some(Protocol::SCTP))?))?;
+    socket.connect(&SocketAddr::new(server.addresses[0], 0).into())?;
+    socket.set_recv_buffer_size(1 << 20)?;
+    socket.set_read_timeout(Some(Duration::from_secs(10)))?;
+
+    // The first step touches every buffer that the rings have.
+    let mut resident = Vec::new();
+    for step in 0..11 {
+        echo.send(1)?;
+        assert_eq!(flood(&socket, step * STEP..(step + 1) * STEP)?, STEP);
+        echo.await_echo()?;
+        resident.push(listener.resident_kb()?);
+    }
+    assert!(
+        resident.iter().all(|&kb| kb < resident[0] + 2000),
+        "resident kB: {resident:?}"
+    );
+    assert_eq!(lab.right.status()?.paths.len(), 1);
+    echo.finish().map(drop)
+}

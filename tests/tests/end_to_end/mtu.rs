@@ -1,0 +1,126 @@
+//! Paths that carry less, or more, than 1,500 bytes.
+
+use anyhow::Result;
+use sctpx_tests::Family::{self, V4, V6};
+use sctpx_tests::{Lab, Path};
+
+use crate::support::{DATA, EchoClient, Endpoint, cases};
+
+cases! {
+    black_hole_over_ipv4: black_hole(V4, "xdp");
+    black_hole_over_ipv6: black_hole(V6, "xdp");
+    black_hole_over_udp: black_hole(V4, "udp");
+    icmp_too_big_over_ipv4: too_big(V4, "xdp");
+    icmp_too_big_over_ipv6: too_big(V6, "xdp");
+    icmp_too_big_over_raw: too_big(V4, "raw");
+    icmp_too_big_over_udp: too_big(V6, "udp");
+    ipv4_fragments_from_a_peer: fragments(V4);
+    ipv6_fragments_from_a_peer: fragments(V6);
+}
+
+fn black_hole(family: Family, datapath: &str) -> Result<()> {
+    let lab = Lab::routed()?;
+    lab.router.black_hole_above(1300)?;
+    let datapath = format!("--datapath {datapath}");
+    let (client, server) =
+        Endpoint::pair(&lab, |end| end.on(&[family]).quick_timers().with(&datapath));
+    let _server = server.listen("--echo")?;
+    let echo = EchoClient::start(&lab, &client, &server)?;
+    let status = lab.left.status()?;
+    assert!(status.path(server.addresses[0])?.mtu <= 1300, "{status:?}");
+    assert!(lab.router.counted()? > 0);
+    echo.finish().map(drop)
+}
+
+#[test]
+fn a_black_hole_opens_during_a_transfer() -> Result<()> {
+    let lab = Lab::routed()?;
+    let (client, server) = Endpoint::pair(&lab, Endpoint::quick_timers);
+    let _server = server.listen("--echo")?;
+    let mut echo = EchoClient::start(&lab, &client, &server)?;
+    lab.router.black_hole_above(1300)?;
+    echo.round()?;
+    assert!(lab.router.counted()? > 0);
+    echo.finish().map(drop)
+}
+
+fn too_big(family: Family, datapath: &str) -> Result<()> {
+    const MTU: usize = 1348;
+    let lab = Lab::routed()?;
+    lab.router.run(&format!("ip link set right0 mtu {MTU}"))?;
+    // Without timers no search can find the MTU: only the router's message can tell it.
+    let datapath = format!("--datapath {datapath}");
+    let (client, server) =
+        Endpoint::pair(&lab, |end| end.on(&[family]).no_timers().with(&datapath));
+    let mut listener = server.listen("--once --output received")?;
+    let mut sender = client.connect(&server, "")?;
+    lab.scratch.random_file("sent", 100_000)?;
+    sender.write(std::fs::read(lab.scratch.path("sent"))?)?;
+    lab.left.await_status("the router's MTU", |status| {
+        status.paths.iter().any(|path| path.mtu == MTU)
+    })?;
+    sender.finish()?;
+    listener.finish()?;
+    lab.scratch.compare("sent", "received")
+}
+
+fn fragments(family: Family) -> Result<()> {
+    let lab = Lab::routed()?;
+    lab.install_usrsctp()?;
+    match family {
+        V4 => {
+            lab.router
+                .add_early_rule("iifname left0 ip frag-off set 0")?;
+            lab.router
+                .run("ip route replace 10.0.2.0/24 dev right0 mtu 1000")?
+        }
+        V6 => lab
+            .left
+            .run("ip route replace fd00:0:2::/64 via fd00:0:1::1 mtu 1280")?,
+    };
+    let client = Endpoint::usrsctp(&lab.left)
+        .on(&[family])
+        .quick_timers()
+        .with("--mtu 1400");
+    let server = Endpoint::sctpx(&lab.right)
+        .on(&[family])
+        .quick_timers()
+        .with("--datapath xdp");
+    let capture = lab.router.capture("right0")?;
+    let _server = server.listen("--echo")?;
+    EchoClient::start(&lab, &client, &server)?.finish()?;
+    let trace = capture.finish()?;
+    assert!(
+        trace
+            .packets
+            .iter()
+            .any(|packet| packet.more_fragments && packet.source == client.addresses[0])
+    );
+    Ok(())
+}
+
+#[test]
+fn jumbo_frames() -> Result<()> {
+    let lab = Lab::routed()?;
+    lab.router
+        .run("ip link set left0 mtu 9000; ip link set right0 mtu 9000")?;
+    for host in [&lab.left, &lab.right] {
+        host.run("ip link set eth0 mtu 9000")?;
+    }
+    let (client, server) = Endpoint::pair(&lab, Endpoint::quick_timers);
+    let _server = server.listen("--echo")?;
+    let mut echo = EchoClient::start(&lab, &client, &server)?;
+    lab.left.await_status("an MTU of 9,000", |status| {
+        status.paths.iter().any(|path| path.mtu == 9000)
+    })?;
+    let capture = lab.router.capture("left0")?;
+    echo.round()?;
+    echo.finish()?;
+    let trace = capture.finish()?;
+    trace.check()?;
+    let left = lab.left.address(V4, Path::First);
+    assert!(trace.sctp().any(|packet| packet.source == left
+        && packet.length > 8900
+        && packet.chunks.contains(&DATA)));
+    Ok(())
+}
