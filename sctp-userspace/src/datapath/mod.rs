@@ -9,6 +9,8 @@ mod raw;
 mod report;
 mod sockets;
 mod system;
+#[cfg(test)]
+mod tests;
 mod udp;
 mod xdp;
 

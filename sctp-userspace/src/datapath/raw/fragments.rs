@@ -1,49 +1,61 @@
-//! IPv4 fragmentation (RFC 791 section 3.2). Unlike for IPv6, the kernel cannot be told a size.
+//! IP fragmentation (RFC 791 section 3.2, RFC 8200 section 4.5).
+//!
+//! The kernel splits only what exceeds an MTU that it knows, and it knows of no black hole.
 
 use std::io;
 use std::net::IpAddr;
 use std::task::{Context, Poll};
 
-use etherparse::{IpEcn, IpFragOffset, IpNumber, Ipv4Header};
+use etherparse::{IpEcn, IpFragOffset, IpNumber, Ipv4Header, Ipv6FragmentHeader, Ipv6Header};
 use socket2::{Domain, Socket, Type};
 
-use crate::datapath::sockets::{self, DROP_ALL, Sender};
+use crate::datapath::sockets::{self, DROP_ALL, Senders};
 use crate::protocol::network::Fragmentation;
 use crate::wire::Envelope;
 
-const HEADER_LEN: usize = Ipv4Header::MIN_LEN;
 const MIN_MTU: usize = 68;
 const OFFSET_UNIT: usize = 8;
-const TIME_TO_LIVE: u8 = 64;
+const HOP_LIMIT: u8 = 64;
 
+#[derive(Default)]
 pub struct Fragmenter {
-    sender: Sender,
+    senders: Senders,
     packet: Vec<u8>,
     reserved: Option<(Envelope, usize)>,
-    identification: u16,
+    ipv4_identification: u16,
+}
+
+/// Where one fragment belongs.
+struct Position {
+    identification: u32,
+    offset: usize,
+    more: bool,
 }
 
 impl Fragmenter {
-    pub fn open() -> io::Result<Self> {
+    pub fn add_family(&mut self, domain: Domain, unspecified: IpAddr) -> io::Result<()> {
         // Senders of this protocol write the IP header themselves.
-        let socket = Socket::new(Domain::IPV4, Type::RAW, Some(libc::IPPROTO_RAW.into()))?;
+        let socket = Socket::new(domain, Type::RAW, Some(libc::IPPROTO_RAW.into()))?;
         socket.attach_filter(&DROP_ALL)?;
-        // Connection tracking would put the fragments together again.
-        sockets::set_option(&socket, libc::IPPROTO_IP, libc::IP_NODEFRAG, 1)?;
-        Ok(Self {
-            sender: sockets::split(socket)?.1,
-            packet: Vec::new(),
-            reserved: None,
-            identification: rand::random(),
-        })
+        self.senders.insert(unspecified, sockets::split(socket)?.1);
+        self.ipv4_identification = rand::random();
+        Ok(())
     }
 
     pub fn is_needed(envelope: &Envelope, size: usize, mtu: u32) -> bool {
-        envelope.remote.is_ipv4() && HEADER_LEN + size > mtu as usize
+        let header_len = match envelope.remote {
+            IpAddr::V4(_) => Ipv4Header::MIN_LEN,
+            IpAddr::V6(_) => Ipv6Header::LEN,
+        };
+        header_len + size > mtu as usize
     }
 
     pub fn reserve(&mut self, envelope: &Envelope, size: usize, mtu: u32) -> Option<&mut [u8]> {
-        if self.sender.outbox.is_full() {
+        if self
+            .senders
+            .outbox(envelope.local)
+            .is_some_and(|outbox| outbox.is_full())
+        {
             return None;
         }
         self.reserved = Some((*envelope, mtu as usize));
@@ -55,43 +67,75 @@ impl Fragmenter {
         let Some((envelope, mtu)) = self.reserved.take() else {
             return;
         };
-        // The kernel would replace zero, differently in each fragment.
-        self.identification = self.identification.checked_add(1).unwrap_or(1);
-        let piece_len = (mtu.max(MIN_MTU) - HEADER_LEN) / OFFSET_UNIT * OFFSET_UNIT;
+        let (headers_len, identification) = match envelope.remote {
+            IpAddr::V4(_) => (Ipv4Header::MIN_LEN, self.next_ipv4_identification().into()),
+            IpAddr::V6(_) => (Ipv6Header::LEN + Ipv6FragmentHeader::LEN, rand::random()),
+        };
+        let Some(outbox) = self.senders.outbox(envelope.local) else {
+            return;
+        };
+        let piece_len = (mtu.max(MIN_MTU) - headers_len) / OFFSET_UNIT * OFFSET_UNIT;
         for (index, piece) in self.packet[..len].chunks(piece_len).enumerate() {
-            let offset = index * piece_len;
-            let Some(mut header) = header(&envelope, offset, piece.len()) else {
-                return;
+            let (offset, size) = (index * piece_len, headers_len + piece.len());
+            let position = Position {
+                identification,
+                offset,
+                more: offset + piece.len() < len,
             };
-            header.identification = self.identification;
-            header.more_fragments = offset + piece.len() < len;
-            let (outbox, size) = (&mut self.sender.outbox, HEADER_LEN + piece.len());
             let fragment = outbox.reserve(&envelope, size, Fragmentation::Forbidden);
-            fragment[..HEADER_LEN].copy_from_slice(&header.to_bytes());
-            fragment[HEADER_LEN..].copy_from_slice(piece);
-            outbox.commit(size);
+            fragment[headers_len..].copy_from_slice(piece);
+            if write_headers(fragment, &envelope, &position).is_some() {
+                outbox.commit(size);
+            }
         }
     }
 
     pub fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        self.sender.poll_flush(cx)
+        self.senders.poll_flush(cx)
+    }
+
+    /// The kernel would replace zero, differently in each fragment.
+    fn next_ipv4_identification(&mut self) -> u16 {
+        self.ipv4_identification = self.ipv4_identification.checked_add(1).unwrap_or(1);
+        self.ipv4_identification
     }
 }
 
-/// The kernel fills in the checksum.
-fn header(envelope: &Envelope, offset: usize, len: usize) -> Option<Ipv4Header> {
-    let (IpAddr::V4(local), IpAddr::V4(remote)) = (envelope.local, envelope.remote) else {
-        return None;
-    };
-    Some(Ipv4Header {
-        ecn: IpEcn::try_new(envelope.ecn as u8).ok()?,
-        total_len: (HEADER_LEN + len).try_into().ok()?,
-        dont_fragment: false,
-        fragment_offset: IpFragOffset::try_new((offset / OFFSET_UNIT).try_into().ok()?).ok()?,
-        time_to_live: TIME_TO_LIVE,
-        protocol: IpNumber::SCTP,
-        source: local.octets(),
-        destination: remote.octets(),
-        ..Ipv4Header::default()
-    })
+fn write_headers(mut fragment: &mut [u8], envelope: &Envelope, at: &Position) -> Option<()> {
+    let len = u16::try_from(fragment.len()).ok()?;
+    let offset = IpFragOffset::try_new((at.offset / OFFSET_UNIT).try_into().ok()?).ok()?;
+    match (envelope.local, envelope.remote) {
+        (IpAddr::V4(local), IpAddr::V4(remote)) => {
+            let header = Ipv4Header {
+                ecn: IpEcn::try_new(envelope.ecn as u8).ok()?,
+                total_len: len,
+                identification: at.identification as u16,
+                dont_fragment: false,
+                more_fragments: at.more,
+                fragment_offset: offset,
+                time_to_live: HOP_LIMIT,
+                protocol: IpNumber::SCTP,
+                source: local.octets(),
+                destination: remote.octets(),
+                ..Ipv4Header::default()
+            };
+            header.write(&mut fragment).ok()
+        }
+        (IpAddr::V6(local), IpAddr::V6(remote)) => {
+            let header = Ipv6Header {
+                traffic_class: envelope.ecn as u8,
+                payload_length: len - Ipv6Header::LEN as u16,
+                next_header: IpNumber::IPV6_FRAGMENTATION_HEADER,
+                hop_limit: HOP_LIMIT,
+                source: local.octets(),
+                destination: remote.octets(),
+                ..Ipv6Header::default()
+            };
+            header.write(&mut fragment).ok()?;
+            Ipv6FragmentHeader::new(IpNumber::SCTP, offset, at.more, at.identification)
+                .write(&mut fragment)
+                .ok()
+        }
+        _ => None,
+    }
 }

@@ -42,6 +42,7 @@ impl RawDatapath {
             _ => DatapathError::during("open a raw socket")(error),
         };
         let (mut families, mut senders) = (Vec::new(), Senders::default());
+        let mut fragmenter = Fragmenter::default();
         for (domain, any) in [
             (Domain::IPV4, Ipv4Addr::UNSPECIFIED.into()),
             (Domain::IPV6, Ipv6Addr::UNSPECIFIED.into()),
@@ -50,12 +51,12 @@ impl RawDatapath {
                 Ok((family, sender)) => {
                     families.push(family);
                     senders.insert(any, sender);
+                    fragmenter.add_family(domain, any).map_err(explain)?;
                 }
                 Err(error) if error.raw_os_error() == Some(libc::EAFNOSUPPORT) => {}
                 Err(error) => return Err(explain(error)),
             }
         }
-        let fragmenter = Fragmenter::open().map_err(explain)?;
         Ok(Self {
             network: RawNetwork::new(Host::open()?, senders, fragmenter),
             families,

@@ -24,6 +24,7 @@ pub use syscalls::set_option;
 use super::system::watch;
 use crate::protocol::network::Fragmentation;
 use crate::wire::Envelope;
+use outbox::Outbox;
 
 const BUFFER_BYTES: libc::c_int = 8 << 20;
 
@@ -87,16 +88,18 @@ impl Senders {
         self.senders.retain(|(local, _)| keep(local));
     }
 
+    pub fn outbox(&mut self, local: IpAddr) -> Option<&mut Outbox> {
+        let index = self.position(local)?;
+        Some(&mut self.senders[index].1.outbox)
+    }
+
     pub fn reserve(
         &mut self,
         envelope: &Envelope,
         size: usize,
         fragmentation: Fragmentation,
     ) -> Option<&mut [u8]> {
-        self.reserved = self.senders.iter().position(|&(bound, _)| {
-            bound == envelope.local
-                || bound.is_unspecified() && bound.is_ipv4() == envelope.local.is_ipv4()
-        });
+        self.reserved = self.position(envelope.local);
         let Some(index) = self.reserved else {
             self.discard.resize(size, 0);
             return Some(&mut self.discard);
@@ -119,5 +122,11 @@ impl Senders {
             }
         }
         outcome
+    }
+
+    fn position(&self, local: IpAddr) -> Option<usize> {
+        self.senders.iter().position(|&(bound, _)| {
+            bound == local || bound.is_unspecified() && bound.is_ipv4() == local.is_ipv4()
+        })
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use libc::{IPPROTO_IP, IPPROTO_IPV6, c_int};
+use libc::{IPPROTO_IP, IPPROTO_IPV6};
 use socket2::{Domain, Socket};
 use tokio::io::unix::AsyncFd;
 use tokio::time::{Sleep, sleep};
@@ -20,7 +20,6 @@ const RETRY_AFTER: Duration = Duration::from_millis(1);
 /// Packets waiting for a dead neighbour can fill a send buffer for seconds. After this many
 /// fruitless tries the queue is dropped, so that the other paths are not held up.
 const PATIENCE: u32 = 10;
-const IPV6_MIN_MTU: u32 = 1280;
 
 pub struct Sender {
     pub outbox: Outbox,
@@ -118,17 +117,16 @@ impl Sender {
     }
 
     fn set_fragmentation(&self, fragmentation: Fragmentation) -> io::Result<()> {
-        let socket = self.socket.get_ref();
         // The modes have the same numbers in both families. PROBE ignores learned path MTUs.
-        let (discovery, mtu) = match fragmentation {
-            Fragmentation::Forbidden => (libc::IP_PMTUDISC_PROBE, 0),
-            Fragmentation::To { mtu } => (libc::IP_PMTUDISC_DONT, mtu.max(IPV6_MIN_MTU)),
+        let mode = match fragmentation {
+            Fragmentation::Forbidden => libc::IP_PMTUDISC_PROBE,
+            Fragmentation::To { .. } => libc::IP_PMTUDISC_DONT,
         };
-        if self.domain == Domain::IPV4 {
-            return set_option(socket, IPPROTO_IP, libc::IP_MTU_DISCOVER, discovery);
-        }
-        set_option(socket, IPPROTO_IPV6, libc::IPV6_MTU_DISCOVER, discovery)?;
-        set_option(socket, IPPROTO_IPV6, libc::IPV6_MTU, mtu as c_int)
+        let (level, name) = match self.domain {
+            Domain::IPV4 => (IPPROTO_IP, libc::IP_MTU_DISCOVER),
+            _ => (IPPROTO_IPV6, libc::IPV6_MTU_DISCOVER),
+        };
+        set_option(self.socket.get_ref(), level, name, mode)
     }
 }
 

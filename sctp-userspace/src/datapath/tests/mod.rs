@@ -1,0 +1,6 @@
+//! The socket datapaths against the real kernel, in network namespaces of their own.
+
+mod claims;
+mod lab;
+mod routes;
+mod traffic;
