@@ -138,14 +138,31 @@ fn a_udp_port_is_bound_only_on_claimed_addresses() {
     });
 }
 
+/// Leaves the calling thread with only the capabilities in `mask` (capset(2)).
+fn keep_capabilities(mask: u32) {
+    const VERSION_3: u32 = 0x2008_0522;
+    let (mut header, sets) = ([VERSION_3, 0], [mask, mask, 0, 0, 0, 0]);
+    // SAFETY: both arrays have the size and layout that this version of the call expects.
+    let status = unsafe { libc::syscall(libc::SYS_capset, header.as_mut_ptr(), sets.as_ptr()) };
+    assert_eq!(status, 0);
+}
+
+#[test]
+fn raw_needs_only_cap_net_raw() {
+    isolated(async || {
+        const CAP_NET_RAW: u32 = 13;
+        keep_capabilities(1 << CAP_NET_RAW);
+        let mut peer = Peer::listening(Raw);
+        peer.send(&peer.envelope("::1", "::1"), &packet(PORT, 32, 0))
+            .await;
+        assert_eq!(peer.packet().await, packet(PORT, 32, 0));
+    });
+}
+
 #[test]
 fn without_privileges_raw_names_the_cure_and_udp_works() {
     isolated(async || {
-        // SAFETY: the call takes no pointers. Unlike the C library's, it changes this thread only.
-        assert_eq!(
-            unsafe { libc::syscall(libc::SYS_setresuid, 65_534, 65_534, 65_534) },
-            0
-        );
+        keep_capabilities(0);
         let raw = open(&DatapathConfig {
             kind: Raw,
             ..DatapathConfig::default()
