@@ -1,6 +1,8 @@
 //! What the sctpx library and its XDP program must agree on.
 #![no_std]
 
+pub mod crc;
+pub mod maps;
 mod serial;
 pub mod wire;
 

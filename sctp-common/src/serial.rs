@@ -4,10 +4,12 @@ use core::cmp::Ordering;
 use core::fmt;
 use core::ops::{Add, Sub};
 
+use bytemuck::{Pod, Zeroable};
+
 /// A transmission sequence number.
 ///
 /// The order is circular, so it is total only among TSNs less than 2^31 apart.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Pod, Zeroable)]
 #[repr(transparent)]
 pub struct Tsn(pub u32);
 

@@ -1,1 +1,181 @@
 //! Builds the XDP program.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use anyhow::{Context, Result, ensure};
+use sha2::{Digest, Sha256};
+
+/// The Debian packages that building and linting the program need.
+pub const PACKAGES: &[&str] = &[
+    "rustc-web",
+    "rust-web-clippy",
+    "libstd-rust-web-dev-bpf",
+    "llvm-22-dev",
+];
+
+/// Debian's compiler, because it comes with `core` built for BPF.
+const RUSTC: &str = "/usr/bin/rustc";
+const CLIPPY: &str = "/usr/bin/cargo-clippy";
+const LLVM_BIN: &str = "/usr/lib/llvm-22/bin";
+const LINKER_VERSION: &str = "0.13.0";
+const TARGET: &str = "bpfel-unknown-none";
+const RUSTFLAGS: &[&str] = &[
+    // aya wants an architecture. An XDP program uses nothing that depends on it.
+    "--cfg=bpf_target_arch=\"x86_64\"",
+    "-Ctarget-cpu=v3",
+    "-Clink-arg=--cpu-features=+allows-misaligned-mem-access",
+];
+
+const OBJECT: &str = "sctp-userspace/src/datapath/xdp/program.o";
+/// Two lines: the tools that built the object, and a digest of its sources.
+const ORIGIN: &str = "sctp-userspace/src/datapath/xdp/program.origin";
+const SOURCES: &[&str] = &[
+    "sctp-common/src",
+    "sctp-ebpf/Cargo.lock",
+    "sctp-ebpf/Cargo.toml",
+    "sctp-ebpf/src",
+];
+
+/// Rebuilds the committed object.
+pub fn build() -> Result<()> {
+    let object = compile()?;
+    fs::write(root().join(OBJECT), &object)?;
+    let origin = format!("{}\n{}\n", tools()?, source_digest()?);
+    fs::write(root().join(ORIGIN), origin)?;
+    eprintln!("wrote {OBJECT} ({} bytes)", object.len());
+    Ok(())
+}
+
+/// Builds the program, and fails if the committed object is not what the sources give.
+pub fn check_fresh() -> Result<()> {
+    const STALE: &str = "the committed XDP object is stale: run `cargo xtask build-ebpf`";
+    let object = compile()?;
+    let origin = fs::read_to_string(root().join(ORIGIN)).context(STALE)?;
+    let (built_by, digest) = origin.trim_end().split_once('\n').context(STALE)?;
+    ensure!(digest == source_digest()?, STALE);
+    let tools = tools()?;
+    if tools == built_by {
+        ensure!(object == fs::read(root().join(OBJECT))?, STALE);
+    } else {
+        eprintln!(
+            "the committed XDP object names these sources, but its bytes cannot be compared: \
+             it was built by {built_by}, and this machine has {tools}"
+        );
+    }
+    Ok(())
+}
+
+/// Checks the program's formatting, and runs clippy on it.
+pub fn lint() -> Result<()> {
+    let folder = root().join("sctp-ebpf");
+    run(Command::new("cargo")
+        .args(["fmt", "--check"])
+        .current_dir(folder))?;
+    run(for_bpf(CLIPPY, "clippy")?.args(["--", "-Dwarnings"]))
+}
+
+/// Installs bpf-linker unless there is one.
+pub fn ensure_linker() -> Result<()> {
+    if version("bpf-linker").is_ok() {
+        return Ok(());
+    }
+    eprintln!("installing bpf-linker {LINKER_VERSION} with cargo, which takes about a minute");
+    run(Command::new("cargo")
+        .args(["install", "bpf-linker", "--version", LINKER_VERSION])
+        .args(["--locked", "--no-default-features", "--features=llvm-22"])
+        .env("PATH", path_with_llvm()?))
+}
+
+fn compile() -> Result<Vec<u8>> {
+    ensure_linker()?;
+    run(&mut for_bpf("cargo", "build")?)?;
+    let built = target_dir().join(TARGET).join("release/sctpx-xdp");
+    let stripped = built.with_extension("o");
+    // Local symbols are named with a hash of the folder that the build ran in.
+    run(Command::new(Path::new(LLVM_BIN).join("llvm-objcopy"))
+        .arg("--strip-unneeded")
+        .args(["--keep-symbol=sctpx_xdp", "--keep-symbol=LICENSE"])
+        .args([&built, &stripped]))?;
+    Ok(fs::read(stripped)?)
+}
+
+fn for_bpf(program: &str, subcommand: &str) -> Result<Command> {
+    ensure!(
+        Path::new(RUSTC).exists(),
+        "the XDP program needs Debian's Rust for BPF: apt-get install {}",
+        PACKAGES.join(" ")
+    );
+    let mut command = Command::new(program);
+    command
+        .args([subcommand, "--release", "--locked", "--target", TARGET])
+        .current_dir(root().join("sctp-ebpf"))
+        .env("CARGO_TARGET_DIR", target_dir())
+        .env("CARGO_ENCODED_RUSTFLAGS", RUSTFLAGS.join("\x1f"))
+        .env("RUSTC", RUSTC)
+        .env("RUSTC_BOOTSTRAP", "1")
+        // These would load another toolchain's libraries into Debian's.
+        .env_remove("LD_LIBRARY_PATH")
+        .env_remove("RUSTUP_TOOLCHAIN")
+        .env_remove("RUSTUP_HOME");
+    Ok(command)
+}
+
+fn tools() -> Result<String> {
+    Ok(format!("{}, {}", version(RUSTC)?, version("bpf-linker")?))
+}
+
+/// A program's name and version number.
+fn version(program: &str) -> Result<String> {
+    let output = Command::new(program).arg("--version").output()?;
+    ensure!(output.status.success(), "`{program} --version` failed");
+    let text = String::from_utf8_lossy(&output.stdout);
+    let words: Vec<_> = text.split_whitespace().take(2).collect();
+    Ok(words.join(" "))
+}
+
+fn source_digest() -> Result<String> {
+    let mut digest = Sha256::new();
+    digest.update(RUSTFLAGS.concat());
+    for source in SOURCES {
+        add_files(&root().join(source), &mut digest)?;
+    }
+    let bytes = digest.finalize();
+    Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())
+}
+
+fn add_files(path: &Path, digest: &mut Sha256) -> Result<()> {
+    if path.is_file() {
+        digest.update(fs::read(path)?);
+        return Ok(());
+    }
+    let entries = fs::read_dir(path)?.map(|entry| Ok(entry?.path()));
+    let mut paths = entries.collect::<Result<Vec<_>>>()?;
+    paths.sort();
+    paths.iter().try_for_each(|path| add_files(path, digest))
+}
+
+fn path_with_llvm() -> Result<OsString> {
+    let path = env::var_os("PATH").unwrap_or_default();
+    let folders = std::iter::once(LLVM_BIN.into()).chain(env::split_paths(&path));
+    Ok(env::join_paths(folders)?)
+}
+
+fn run(command: &mut Command) -> Result<()> {
+    let program = command.get_program().display().to_string();
+    let status = command
+        .status()
+        .with_context(|| format!("cannot run {program}"))?;
+    ensure!(status.success(), "{program} failed ({status})");
+    Ok(())
+}
+
+fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
+}
+
+fn target_dir() -> PathBuf {
+    root().join("target/ebpf")
+}

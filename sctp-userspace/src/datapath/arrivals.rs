@@ -43,7 +43,8 @@ impl Arrivals {
         false
     }
 
-    fn warn_of_zero_checksum(&mut self, remote: IpAddr) {
+    /// Names the cure, once.
+    pub fn warn_of_zero_checksum(&mut self, remote: IpAddr) {
         if !std::mem::replace(&mut self.warned, true) {
             tracing::warn!(
                 "dropping packets from {remote} whose checksum is zero: on the peer run \

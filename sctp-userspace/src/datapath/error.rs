@@ -58,6 +58,17 @@ pub enum DatapathError {
     /// Every port from 1024 up is taken.
     #[error("no SCTP port is free: close some endpoints, or share one between associations")]
     NoFreePort,
+    /// The XDP datapath was asked for, and its program could not be loaded.
+    #[error("cannot use XDP: {0}; `--datapath raw` works without it")]
+    XdpNotLoaded(String),
+    /// The XDP datapath was asked for, and an interface does not allow it.
+    #[error("cannot use XDP on {interface}: {reason}; use `--datapath auto` or `--datapath raw`")]
+    XdpUnavailable {
+        /// The interface's name.
+        interface: String,
+        /// What is in the way.
+        reason: String,
+    },
     /// The process or the system is out of file descriptors.
     #[error("too many open files: raise the limit with `ulimit -n`")]
     TooManyFiles,

@@ -21,6 +21,7 @@ pub use error::DatapathError;
 pub use host::{check_unicast, interface_addresses};
 pub use report::InterfaceStats;
 pub use system::{NamespaceId, monotonic_now, namespace_id};
+pub use xdp::{AttachedPath, AttachedProgram, read_attached};
 
 use crate::config::{DatapathConfig, DatapathKind};
 use crate::protocol::network::{Input, Network};
@@ -60,11 +61,8 @@ pub trait Datapath: Send {
 /// the current tokio runtime.
 pub fn open(config: &DatapathConfig) -> Result<Box<dyn Datapath>, DatapathError> {
     match config.kind {
-        DatapathKind::Auto | DatapathKind::Raw => Ok(Box::new(raw::RawDatapath::open(config)?)),
+        DatapathKind::Auto | DatapathKind::Xdp => xdp::open(config),
+        DatapathKind::Raw => Ok(Box::new(raw::RawDatapath::open(config)?)),
         DatapathKind::Udp => Ok(Box::new(udp::UdpDatapath::open(config)?)),
-        DatapathKind::Xdp => Err(DatapathError::System {
-            action: "open the XDP datapath",
-            cause: std::io::ErrorKind::Unsupported.into(),
-        }),
     }
 }

@@ -1,8 +1,6 @@
 //! What the kernel says about a network interface.
 
-use netlink_packet_route::link::{
-    InfoData, InfoVlan, LinkAttribute, LinkFlags, LinkInfo, LinkLayerType, LinkMessage, LinkXdp,
-};
+use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkLayerType, LinkMessage, LinkXdp};
 
 /// The kernel's number for an interface.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -20,17 +18,9 @@ pub struct Link {
     pub mtu: u32,
     /// Up, and with a carrier.
     pub running: bool,
-    pub vlan: Option<Vlan>,
     /// How many the driver allocated; fewer may be in use.
     pub receive_queues: u32,
     pub xdp: Option<XdpProgram>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Vlan {
-    /// `None` if it is in another network namespace.
-    pub parent: Option<LinkIndex>,
-    pub id: u16,
 }
 
 /// The id of the program on an interface's XDP hook, by the mode that it runs in.
@@ -38,7 +28,6 @@ pub struct Vlan {
 pub enum XdpProgram {
     Driver(u32),
     Generic(u32),
-    Hardware(u32),
 }
 
 impl From<LinkMessage> for Link {
@@ -49,7 +38,6 @@ impl From<LinkMessage> for Link {
             running: header.flags.contains(LinkFlags::Up | LinkFlags::LowerUp),
             ..Self::default()
         };
-        let (mut parent, mut parent_is_elsewhere, mut vlan_id) = (None, false, None);
         for attribute in message.attributes {
             match attribute {
                 LinkAttribute::IfName(name) => link.name = name,
@@ -59,14 +47,9 @@ impl From<LinkMessage> for Link {
                     link.mac = mac.try_into().ok();
                 }
                 LinkAttribute::Xdp(facts) => link.xdp = facts.iter().find_map(xdp_program),
-                LinkAttribute::Link(index) => parent = Some(LinkIndex(index)),
-                LinkAttribute::LinkNetNsId(_) => parent_is_elsewhere = true,
-                LinkAttribute::LinkInfo(facts) => vlan_id = facts.iter().find_map(vlan_id_in),
                 _ => {}
             }
         }
-        let parent = parent.filter(|_| !parent_is_elsewhere);
-        link.vlan = vlan_id.map(|id| Vlan { parent, id });
         link
     }
 }
@@ -75,17 +58,6 @@ fn xdp_program(fact: &LinkXdp) -> Option<XdpProgram> {
     match *fact {
         LinkXdp::DrvProgId(id) => Some(XdpProgram::Driver(id)),
         LinkXdp::SkbProgId(id) => Some(XdpProgram::Generic(id)),
-        LinkXdp::HwProgId(id) => Some(XdpProgram::Hardware(id)),
         _ => None,
     }
-}
-
-fn vlan_id_in(fact: &LinkInfo) -> Option<u16> {
-    let LinkInfo::Data(InfoData::Vlan(facts)) = fact else {
-        return None;
-    };
-    facts.iter().find_map(|fact| match fact {
-        InfoVlan::Id(id) => Some(*id),
-        _ => None,
-    })
 }

@@ -12,7 +12,7 @@ use std::net::IpAddr;
 use std::task::{Context, Poll};
 
 pub use interfaces::check_unicast;
-pub use link::{Link, LinkIndex, Mac};
+pub use link::{Link, LinkIndex, Mac, XdpProgram};
 
 use super::DatapathError;
 use crate::protocol::network::Route;
@@ -34,6 +34,11 @@ pub fn interface_addresses(name: &str) -> Result<Vec<IpAddr>, DatapathError> {
         .and_then(|mut netlink| Interfaces::read(&mut netlink))
         .map_err(DatapathError::during(READING))?
         .addresses_of(name)
+}
+
+/// The links of the calling thread's network namespace.
+pub fn links() -> io::Result<impl Iterator<Item = Link>> {
+    Ok(Interfaces::read(&mut Netlink::open()?)?.links.into_values())
 }
 
 /// Where to send a frame.

@@ -32,7 +32,9 @@ pub struct RawDatapath {
     families: Vec<Family>,
     ports: Ports,
     inbox: Inbox,
-    arrivals: Arrivals,
+    pub arrivals: Arrivals,
+    /// Why raw sockets are used.
+    pub reason: String,
 }
 
 impl RawDatapath {
@@ -63,6 +65,7 @@ impl RawDatapath {
             ports: Ports::new(Scope::Namespace),
             inbox: Inbox::new(),
             arrivals: Arrivals::new(config.accept_zero_checksum),
+            reason: "raw sockets were asked for".to_owned(),
         })
     }
 
@@ -78,6 +81,7 @@ impl RawDatapath {
             ports,
             inbox,
             arrivals,
+            ..
         } = self;
         let changes = network.host.poll_changes(cx);
         if changes == Poll::Ready(true) {
@@ -120,12 +124,13 @@ impl RawDatapath {
         outcome
     }
 
-    /// What cannot be promised on this host, whichever way packets are received.
-    pub fn caveat() -> Option<&'static str> {
-        kernel_has_sctp().then_some(
-            "the kernel has SCTP too: it is kept off each port claimed since it was loaded, \
-             but answers with ABORT on any other",
-        )
+    /// Adds what cannot be promised on this host, whichever way packets are received.
+    pub fn with_caveat(mut reason: String) -> String {
+        if kernel_has_sctp() {
+            reason += "; the kernel has SCTP too: it is kept off each port claimed since it was \
+                       loaded, but answers with ABORT on any other";
+        }
+        reason
     }
 
     fn refresh_filters(&mut self) -> io::Result<()> {
@@ -171,10 +176,7 @@ impl Datapath for RawDatapath {
     }
 
     fn interfaces(&self) -> Vec<InterfaceStats> {
-        let reason = match Self::caveat() {
-            Some(caveat) => format!("raw sockets were asked for; {caveat}"),
-            None => "raw sockets were asked for".to_owned(),
-        };
+        let reason = Self::with_caveat(self.reason.clone());
         self.arrivals
             .report(&self.network.host, self.ports.addresses(), "raw", &reason)
     }

@@ -4,3 +4,4 @@ mod claims;
 mod lab;
 mod routes;
 mod traffic;
+mod xdp;

@@ -1,0 +1,135 @@
+//! The memory that the XDP program shares with userspace. Numbers are in host byte order.
+
+mod path;
+
+use core::net::{IpAddr, Ipv6Addr};
+
+use bytemuck::{Pod, Zeroable};
+pub use path::{PathCounters, PathKey, PathLabel, PathRecord, SackRun, WakePoint, Window};
+
+/// The longest frame that the program takes: a 2,048-byte ring frame less the kernel's headroom.
+pub const MAX_FRAME_LEN: usize = 1792;
+/// The longest SCTP packet that the program verifies under `--crc split`.
+pub const SPLIT_VERIFY_LEN: u32 = 256;
+/// Receive queues, over all interfaces.
+pub const MAX_QUEUES: u32 = 1024;
+/// Local addresses with owned ports.
+pub const MAX_ADDRESSES: u32 = 128;
+
+/// The names by which the loader finds things in the object.
+pub mod name {
+    /// The XDP program.
+    pub const PROGRAM: &str = "sctpx_xdp";
+    /// The global [`Settings`](super::Settings).
+    pub const SETTINGS: &str = "SETTINGS";
+    /// Hash: a local [`Address`](super::Address) to its index in [`PORTS`].
+    pub const ADDRESSES: &str = "ADDRESSES";
+    /// Mapped array of [`PortSet`](super::PortSet).
+    pub const PORTS: &str = "PORTS";
+    /// Hash: a [`QueueKey`](super::QueueKey) to its index in [`QUEUES`] and [`SOCKETS`].
+    pub const QUEUE_INDEX: &str = "QUEUE_INDEX";
+    /// Mapped array of [`QueueRecord`](super::QueueRecord).
+    pub const QUEUES: &str = "QUEUES";
+    /// The AF_XDP sockets.
+    pub const SOCKETS: &str = "SOCKETS";
+    /// Hash: a [`PathKey`](super::PathKey) to its index in [`PATHS`].
+    pub const PATH_INDEX: &str = "PATH_INDEX";
+    /// Mapped array of [`PathRecord`](super::PathRecord).
+    pub const PATHS: &str = "PATHS";
+}
+
+/// Fixed when the program is loaded, so that the verifier removes the branches not taken.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Settings {
+    /// Longer SCTP packets are left for userspace to verify.
+    pub verify_len: u32,
+    /// If not zero, a checksum of zero is as good as the right one.
+    pub accept_zero_checksum: u32,
+}
+
+/// An IPv6 address, or an IPv4 address mapped into that form, in network byte order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Address(pub [u32; 4]);
+
+impl From<IpAddr> for Address {
+    #[inline]
+    fn from(address: IpAddr) -> Self {
+        let address = match address {
+            IpAddr::V4(v4) => v4.to_ipv6_mapped(),
+            IpAddr::V6(v6) => v6,
+        };
+        bytemuck::cast(address.octets())
+    }
+}
+
+impl From<Address> for IpAddr {
+    #[inline]
+    fn from(address: Address) -> Self {
+        Ipv6Addr::from(bytemuck::cast::<_, [u8; 16]>(address)).to_canonical()
+    }
+}
+
+/// One bit for each port of an address.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct PortSet(pub [u64; 1024]);
+
+impl PortSet {
+    /// The index of a port's word, and its bit in that word.
+    #[inline]
+    pub fn locate(port: u16) -> (usize, u64) {
+        (usize::from(port / 64), 1 << (port % 64))
+    }
+}
+
+/// One receive queue of one interface.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct QueueKey {
+    pub interface: u32,
+    pub queue: u32,
+}
+
+/// What arrived on one queue for an owned port. It fills a cache line, so queues share none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct QueueRecord {
+    /// The interface's index, or zero while the record is unused.
+    pub interface: u64,
+    pub packets: u64,
+    pub bad_checksum: u64,
+    pub zero_checksum: u64,
+    pub malformed: u64,
+    pub padding: [u64; 3],
+}
+
+/// What the program found out about a frame, written over the Ethernet addresses of each one that
+/// it redirects. Unlike XDP metadata, that works with every driver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Summary {
+    pub sctp_offset: u16,
+    pub sctp_len: u16,
+    /// Where the source address starts. The destination follows it.
+    pub source_offset: u16,
+    /// 4 or 16.
+    pub address_len: u8,
+    pub traffic_class: u8,
+    pub checksum: Checksum,
+}
+
+/// How far the program got with a redirected packet's checksum.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Checksum(u16);
+
+impl Checksum {
+    /// Userspace must verify the packet, and then count what it holds.
+    pub const UNVERIFIED: Self = Self(0);
+    /// Right, or zero where that is accepted.
+    pub const ACCEPTED: Self = Self(1);
+    /// Zero and refused. A queue's first such packet is redirected so that userspace can warn.
+    pub const ZERO: Self = Self(2);
+}
