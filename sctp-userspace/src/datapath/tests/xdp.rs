@@ -29,8 +29,36 @@ fn data(len: usize, number: u32) -> Vec<u8> {
 }
 
 fn sack(cumulative: u32) -> Vec<u8> {
-    let fields = [cumulative, 9000, 0].map(u32::to_be_bytes);
+    let fields = [cumulative, 9000 + cumulative, 0].map(u32::to_be_bytes);
     sealed(chunk::SACK, fields.as_flattened())
+}
+
+fn path() -> PathIdentity {
+    let (here, there) = PAIRS[0];
+    PathIdentity {
+        association: 9,
+        local: SocketAddr::new(address(here), PORT),
+        remote: SocketAddr::new(address(there), PORT),
+        local_tag: TAG,
+    }
+}
+
+fn decision(wake_tsn: u32) -> Decision {
+    Decision {
+        wake: Wake::At {
+            tsn: Tsn(wake_tsn),
+            peer_window: u32::MAX,
+        },
+        cumulative: Tsn(100),
+        cwnd: 1,
+        ssthresh: 2,
+        flight: 3,
+        srtt_us: 4,
+        rto_us: 5,
+        retransmissions: 6,
+        state: PathState::PotentiallyFailed,
+        primary: true,
+    }
 }
 
 fn stats(peer: &Peer, name: &str) -> InterfaceStats {
@@ -103,27 +131,7 @@ fn absorbed_sacks_are_taken_once_and_shown_to_other_readers() {
         let [mut near, mut far] = lab.peers(Xdp);
         let (out, back) = (near.envelope(here, there), far.envelope(there, here));
         warm_up(&mut near, &mut far, &out).await;
-        let path = PathIdentity {
-            association: 9,
-            local: SocketAddr::new(address(here), PORT),
-            remote: SocketAddr::new(address(there), PORT),
-            local_tag: TAG,
-        };
-        let decision = Decision {
-            wake: Wake::At {
-                tsn: Tsn(110),
-                peer_window: u32::MAX,
-            },
-            cumulative: Tsn(100),
-            cwnd: 1,
-            ssthresh: 2,
-            flight: 3,
-            srtt_us: 4,
-            rto_us: 5,
-            retransmissions: 6,
-            state: PathState::PotentiallyFailed,
-            primary: true,
-        };
+        let (path, decision) = (path(), decision(110));
         let offload = near.datapath.network().offload().unwrap();
         let slot = offload.open(&path).unwrap();
         assert_eq!(offload.open(&path), None);
@@ -138,7 +146,7 @@ fn absorbed_sacks_are_taken_once_and_shown_to_other_readers() {
         let run = offload.take_absorbed(slot).unwrap();
         assert_eq!(
             (run.count, run.cumulative, run.peer_window),
-            (3, Tsn(106), 9000)
+            (3, Tsn(106), 9106)
         );
         assert!((start..monotonic_now()).contains(&run.arrival));
         assert_eq!(offload.take_absorbed(slot), None);
@@ -162,6 +170,44 @@ fn absorbed_sacks_are_taken_once_and_shown_to_other_readers() {
         assert_eq!(near.packet().await, sack(107));
         drop(near);
         assert!(read_attached().unwrap().is_empty());
+    });
+}
+
+#[test]
+fn a_sack_that_races_with_a_decision_is_neither_lost_nor_torn() {
+    isolated(async || {
+        let (here, there) = PAIRS[0];
+        let lab = Lab::new();
+        let [mut near, mut far] = lab.peers(Xdp);
+        let (out, back) = (near.envelope(here, there), far.envelope(there, here));
+        warm_up(&mut near, &mut far, &out).await;
+        let slot = near
+            .datapath
+            .network()
+            .offload()
+            .unwrap()
+            .open(&path())
+            .unwrap();
+        // The program runs on the sender's processor. All these SACKs fit the ring.
+        let runtime = tokio::runtime::Handle::current();
+        let sender = std::thread::spawn(move || {
+            for cumulative in 101..4000 {
+                runtime.block_on(far.send(&back, &sack(cumulative)));
+            }
+        });
+        while !sender.is_finished() {
+            let offload = near.datapath.network().offload().unwrap();
+            offload.publish(slot, &decision(5000));
+            offload.publish(slot, &decision(101));
+            if let Some(run) = offload.take_absorbed(slot) {
+                assert_eq!(run.peer_window, 9000 + run.cumulative.0);
+            }
+            // The protocol would sleep now, so a SACK recorded from here on must also wake it.
+            if let Some(late) = (0..20).find_map(|_| offload.take_absorbed(slot)) {
+                while near.packet().await != sack(late.cumulative.0) {}
+            }
+        }
+        sender.join().unwrap();
     });
 }
 
