@@ -1,1 +1,50 @@
-fn main() {}
+//! `cargo xtask`: builds, runs and tests sctpx. Builds run as the user; sudo is for the rest.
+
+mod command;
+mod demo;
+mod ebpf;
+mod packages;
+mod root;
+mod run;
+mod test;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Parser;
+
+/// Builds, runs and tests sctpx
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Build sctpx and run it, under sudo where that is needed
+    Run(run::Options),
+    /// Send a file between two test hosts, check it, and show the paths
+    Demo(demo::Options),
+    /// Install what the tests need, then run every check and test
+    Test(test::Options),
+    /// Rebuild the committed object of the XDP program
+    BuildEbpf,
+}
+
+fn build_ebpf() -> Result<()> {
+    packages::install(ebpf::PACKAGES)?;
+    ebpf::ensure_linker()?;
+    ebpf::build()
+}
+
+fn main() -> ExitCode {
+    let outcome = match Task::parse() {
+        Task::Run(options) => run::run(options),
+        Task::Demo(options) => demo::run(options),
+        Task::Test(options) => test::run(options),
+        Task::BuildEbpf => build_ebpf(),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("xtask: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

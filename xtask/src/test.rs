@@ -1,0 +1,117 @@
+//! `cargo xtask test`
+
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use sctpx_tests::programs;
+
+use crate::command::{cargo, execute, workspace};
+use crate::root::Root;
+use crate::{ebpf, packages};
+
+/// Every cargo command selects the same packages and features, so that each crate builds once.
+const EVERYTHING: &str = "--workspace --all-features";
+
+/// Has cargo start under sudo the test programs that make namespaces or load the XDP program:
+/// those of `tests/`, and the library's own, which holds the datapaths' tests.
+const SUDO_RUNNER: &str = r#"target.'cfg(all())'.runner = ['sh', '-c', '''
+case $CARGO_PKG_NAME:$1 in sctpx-tests:* | sctpx:*/deps/sctpx-*) ;; *) exec "$@" ;; esac
+exec sudo env SCTPX_BIN="$SCTPX_BIN" RUST_TEST_THREADS="$RUST_TEST_THREADS" ${CI+CI="$CI"} "$@"
+''', 'runner']"#;
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Passed to the test programs, such as a name to filter by. With any, the lints are skipped
+    #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
+    filter: Vec<String>,
+}
+
+pub fn run(options: Options) -> Result<()> {
+    let root = Root::find_for_namespaces();
+    ensure!(
+        root.is_some() || std::env::var_os("CI").is_none(),
+        "CI is set, and the network tests need root or sudo"
+    );
+    if let Some(root) = root {
+        step("test hosts", || prepare_hosts(root))?;
+    }
+    if options.filter.is_empty() {
+        step("Rust lints", lint)?;
+        step("XDP program", check_ebpf)?;
+    }
+    step("build", || {
+        execute(&mut cargo(&format!("build {EVERYTHING} --bins --tests")))
+    })?;
+    step("tests", || test(root, &options.filter))?;
+    if root.is_none() {
+        eprintln!("xtask: WARNING: THE XDP AND NETWORK TESTS DID NOT RUN: they need root or sudo");
+    }
+    Ok(())
+}
+
+fn step(name: &str, work: impl FnOnce() -> Result<()>) -> Result<()> {
+    eprintln!("xtask: {name}");
+    let start = Instant::now();
+    work()?;
+    eprintln!("xtask: {name}: ok in {} s", start.elapsed().as_secs());
+    Ok(())
+}
+
+/// Done here as the user, so that the tests leave no file of root's under `target/`.
+fn prepare_hosts(root: Root) -> Result<()> {
+    packages::install(&[programs::LAB_PACKAGES, programs::TEST_PACKAGES].concat())?;
+    programs::usrsctp_peer()?;
+    programs::linux_peer()?;
+    if programs::guest_kernel().is_err() {
+        // Stale package lists name a kernel that the mirrors no longer have.
+        packages::update_lists(root)?;
+        programs::guest_kernel()?;
+    }
+    Ok(())
+}
+
+fn lint() -> Result<()> {
+    packages::install_rust_components()?;
+    execute(&mut cargo("fmt --all --check"))?;
+    execute(&mut cargo(&format!(
+        "clippy {EVERYTHING} --all-targets -- -D warnings"
+    )))?;
+    execute(&mut cargo("check"))?;
+    execute(&mut cargo("check --no-default-features"))?;
+    if workspace().join("fuzz/Cargo.toml").exists() {
+        // libFuzzer is C++.
+        packages::install(&["g++"])?;
+        execute(&mut cargo("fmt --manifest-path fuzz/Cargo.toml --check"))?;
+        execute(
+            cargo("clippy --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings")
+                .env("CARGO_TARGET_DIR", programs::target_directory()?),
+        )?;
+    }
+    Ok(())
+}
+
+fn check_ebpf() -> Result<()> {
+    packages::install(ebpf::PACKAGES)?;
+    ebpf::ensure_linker()?;
+    ebpf::lint()?;
+    ebpf::check_fresh()
+}
+
+fn test(root: Option<Root>, filter: &[String]) -> Result<()> {
+    let mut command = cargo(&format!("test {EVERYTHING} --no-fail-fast"));
+    match root {
+        Some(Root::Already) => &mut command,
+        Some(Root::Sudo) => command.args(["--config", SUDO_RUNNER]),
+        None => command.args(["--exclude", "sctpx-tests"]),
+    };
+    // The network tests spend much of their time waiting.
+    let threads = std::thread::available_parallelism()?.get() + 1;
+    let threads = std::env::var("RUST_TEST_THREADS").unwrap_or(threads.to_string());
+    command
+        .env(
+            programs::SCTPX_VARIABLE,
+            programs::target_directory()?.join("debug/sctpx"),
+        )
+        .env("RUST_TEST_THREADS", threads);
+    execute(command.arg("--").args(filter))
+}
