@@ -1,11 +1,58 @@
 //! An SCTP stack for Linux with an XDP datapath.
+//!
+//! It needs no kernel SCTP module and talks to any standard peer. The API follows `tokio::net`,
+//! but carries whole [`Message`]s and takes several addresses on each side.
+//!
+//! ```
+//! use sctpx::{Association, Config, DatapathKind, Listener, Message};
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), sctpx::Error> {
+//! // UDP encapsulation needs no privileges. The default, XDP or raw sockets, needs root.
+//! let mut config = Config::default();
+//! config.datapath.kind = DatapathKind::Udp;
+//! config.udp_port = 29_899;
+//!
+//! let listener = Listener::bind_with("127.0.0.1:5000", config.clone()).await?;
+//! let client = Association::connect_with("127.0.0.1:5000", config).await?;
+//! let (server, _) = listener.accept().await?;
+//!
+//! client.send(Message::new("hello").stream(1).ppid(60)).await?;
+//! assert_eq!(server.recv().await?.unwrap().data, "hello");
+//! client.shutdown().await?;
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! The protocol runs in a task on the runtime that made the socket, which needs I/O and time
+//! enabled. When that runtime stops, its associations are aborted: await
+//! [`Association::shutdown`] first.
+#![cfg_attr(not(feature = "internals"), warn(missing_docs))]
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod config;
+pub mod congestion;
 mod datapath;
 mod error;
+mod inspect;
 mod protocol;
+mod socket;
 mod time;
 mod wire;
+
+pub use bytes::Bytes;
+pub use config::{
+    Config, ConfigError, CrcMode, DatapathConfig, DatapathKind, LossDetection, Profile,
+};
+pub use datapath::{DatapathError, InterfaceStats};
+pub use error::Error;
+pub use protocol::{
+    ConnectError, Event, Failure, Message, PathCounters, PathState, PathStats, Refusal, Stats,
+};
+pub use socket::{Association, Endpoint, Listener, Monitor, RecvHalf, SendHalf};
+pub use wire::StreamId;
 
 /// The protocol core, for this project's fuzz targets and benchmarks. It may change at any time.
 #[cfg(feature = "internals")]

@@ -1,5 +1,107 @@
-//! Settings.
+//! Settings, as typed fields and as the text keys of `--set`.
 
+mod choices;
 mod datapath;
+mod error;
+mod keys;
+mod profile;
+#[cfg(test)]
+mod tests;
+pub(crate) mod units;
+mod validate;
 
+use std::time::Duration;
+
+pub use choices::LossDetection;
 pub use datapath::{CrcMode, DatapathConfig, DatapathKind};
+pub use error::ConfigError;
+pub use profile::Profile;
+
+use crate::congestion::ControllerFactory;
+
+/// How an endpoint and its associations behave.
+///
+/// Start from [`Config::default`] or [`Config::new`], then assign fields or call
+/// [`set`](Self::set). Each field's key is its name with hyphens. Sizes are in bytes.
+///
+/// ```
+/// let mut config = sctpx::Config::default();
+/// config.receive_buffer = 4_000_000;
+/// config.set("rto-min", "200ms")?;
+/// # Ok::<(), sctpx::ConfigError>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// How packets reach the network.
+    pub datapath: DatapathConfig,
+    /// The listener's UDP port under UDP encapsulation, on both sides.
+    pub udp_port: u16,
+
+    /// The largest message sent or received. A larger one from the peer aborts the association.
+    pub max_message_size: u32,
+    /// The most associations on one endpoint, counting those not yet accepted.
+    pub max_associations: u32,
+    /// The most addresses on either side of an association.
+    pub max_addresses: u8,
+    /// The streams to open. A listener opens as many as its peer does, if that is more.
+    pub outbound_streams: u16,
+    /// The most streams that the peer may open.
+    pub inbound_streams: u16,
+    /// Data received and not yet read, above which the peer must wait.
+    pub receive_buffer: u32,
+    /// Data sent and not yet acknowledged, above which `send` waits.
+    pub send_buffer: u32,
+
+    /// The retransmission timeout before a round trip has been measured.
+    pub rto_initial: Duration,
+    /// The shortest retransmission timeout.
+    pub rto_min: Duration,
+    /// The longest retransmission timeout.
+    pub rto_max: Duration,
+    /// The longest wait before DATA is acknowledged.
+    pub sack_delay: Duration,
+    /// The pause between heartbeats on an idle path; zero turns them off.
+    pub heartbeat_interval: Duration,
+    /// How long after the peer's SHUTDOWN, or its last progress, messages may still be sent.
+    /// SCTP has no half-close, so without this a server cannot answer a client's last requests.
+    /// `shutdown` ends the grace early.
+    pub shutdown_grace: Duration,
+    /// How long a state cookie is valid.
+    pub cookie_life: Duration,
+    /// Retransmissions of INIT or COOKIE ECHO before connecting fails.
+    pub init_max_retransmits: u32,
+    /// Timeouts in a row before a path is inactive.
+    pub path_max_retransmits: u32,
+    /// Timeouts in a row before the peer is unreachable.
+    pub association_max_retransmits: u32,
+    /// Leave a path at its first timeout (RFC 7829).
+    pub potentially_failed: bool,
+    /// Find MTU black holes, and the size that passes them, with probes (RFC 8899).
+    pub mtu_search: bool,
+
+    /// The first congestion window; unset, that of RFC 9260 section 7.2.1.
+    pub initial_cwnd: Option<u32>,
+    /// The least that a loss leaves of the window; unset, four packets.
+    pub min_cwnd: Option<u32>,
+    /// The first slow-start threshold; unset, unlimited.
+    pub initial_ssthresh: Option<u32>,
+    /// The most packets by which one SACK grows the window in slow start; zero is no limit.
+    pub slow_start_limit: u32,
+    /// The most packets of new data that one SACK or message releases; zero is no limit.
+    pub max_burst: u32,
+    /// The missing reports that start a fast retransmission.
+    pub dup_threshold: u16,
+    /// What counts as a loss before the retransmission timer expires.
+    pub loss_detection: LossDetection,
+    /// Ask for a prompt SACK, with the I bit, whenever a delayed one would stall the sender.
+    pub immediate_sack: bool,
+
+    pub(crate) controller: Option<ControllerFactory>,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self::new(Profile::Default)
+    }
+}

@@ -1,19 +1,32 @@
 //! The protocol core. It does no I/O, reads no clock and draws no entropy of its own.
+//!
+//! A [`Host`] owns the endpoints and associations of one datapath. Its caller feeds it inputs and
+//! timer expiries, lets it transmit, and asks what changed.
 
+mod association;
+mod cookie;
+mod endpoint;
+mod event;
+mod host;
+mod message;
 pub mod network;
 pub mod offload;
+mod path;
+mod receiver;
+mod sender;
+mod stats;
 
-/// How far a path can be trusted with data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum PathState {
-    /// The peer listed the address, and no heartbeat has come back from it yet.
-    Unconfirmed,
-    /// In use or ready for use.
-    Active,
-    /// It has just timed out: probed quickly, and avoided while another is active (RFC 7829).
-    PotentiallyFailed,
-    /// Past its error limit, or without a route.
-    Inactive,
+pub use association::{Association, Refusal};
+pub use event::{Event, Failure, PathState};
+pub use host::{AssociationId, ConnectError, EndpointId, Host, Notice, Progress};
+pub use message::Message;
+pub use stats::{PathCounters, PathStats, Stats};
+
+use crate::time::Timestamp;
+
+/// The world outside, for the length of one call.
+struct Env<'a> {
+    now: Timestamp,
+    network: &'a mut dyn network::Network,
+    rng: &'a mut rand::rngs::StdRng,
 }

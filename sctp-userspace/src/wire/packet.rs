@@ -60,6 +60,11 @@ impl<'a> Packet<'a> {
         })
     }
 
+    /// The length of the chunks.
+    pub fn body_len(&self) -> usize {
+        self.body.len()
+    }
+
     pub fn contains(&self, kind: u8) -> bool {
         self.chunks().any(|chunk| chunk.kind == kind)
     }

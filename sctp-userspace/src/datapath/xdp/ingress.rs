@@ -129,7 +129,7 @@ pub fn add_counters(
     stats: &mut InterfaceStats,
 ) {
     let records = records.iter().map(|record| record.load::<QueueRecord>(0));
-    for record in records.filter(|record| record.interface == link.0.into()) {
+    for record in records.filter(|record| record.interface == u64::from(link.0)) {
         stats.packets += record.packets;
         stats.bad_checksum += record.bad_checksum;
         stats.zero_checksum += record.zero_checksum;

@@ -1,0 +1,153 @@
+//! `sctpx connect`
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use tokio::time::{sleep, timeout};
+
+use super::input::{DEFAULT_MESSAGE_SIZE, Input};
+use super::options::{Peer, Transport, bytes, check_message_size, seconds};
+use super::output::Output;
+use super::terminal::{announce_events, announce_interfaces, status};
+use super::{progress, table};
+use crate::{Message, Monitor, SendHalf};
+
+/// When the peer shuts down first, how long the input has to show that it is not idle.
+const LAST_INPUT: Duration = Duration::from_millis(200);
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    peer: Peer,
+    /// Send this file, not standard input
+    #[arg(long, value_name = "FILE")]
+    input: Option<PathBuf>,
+    /// Write what arrives to this file, not standard output
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// The most bytes in one message
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_MESSAGE_SIZE, value_parser = bytes)]
+    message_size: usize,
+    /// Send on this many streams in turn; order holds only within each
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
+    streams: u16,
+    /// The payload protocol identifier of every message
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    ppid: u32,
+    /// Let messages overtake each other
+    #[arg(long)]
+    unordered: bool,
+    /// After the input ends, keep receiving until this long a silence
+    #[arg(long, value_name = "TIME", value_parser = seconds)]
+    wait: Option<Duration>,
+    /// The local SCTP port [default: a free one]
+    #[arg(long, value_name = "P")]
+    local_port: Option<u16>,
+    #[command(flatten)]
+    transport: Transport,
+}
+
+pub async fn run(args: Args, verbose: bool) -> Result<()> {
+    let mut config = args.transport.config(verbose)?;
+    config.outbound_streams = config.outbound_streams.max(args.streams);
+    check_message_size(args.message_size, &config)?;
+    let mut input = Input::open(args.input.as_deref(), args.message_size)?;
+    let dialer = args.peer.dialer(&args.transport, config).await?;
+    let endpoint = dialer.bind(args.local_port.unwrap_or(0)).await?;
+    let association = dialer.connect(&endpoint).await?;
+    announce_interfaces(&endpoint.interfaces());
+    let monitor = association.monitor();
+    status!(
+        "association {}: connected to {}",
+        monitor.number(),
+        association.peer_addr()
+    );
+    tokio::spawn(announce_events(monitor.clone()));
+
+    let started = Instant::now();
+    let (receiver, sender) = association.into_split();
+    let total = input.len;
+    let transfer = async {
+        let output = Output::create(args.output.as_deref())?;
+        let sending = send_input(&mut input, &sender, &monitor, &args);
+        let receiving = output.copy_from(&receiver);
+        tokio::pin!(sending, receiving);
+        tokio::select! {
+            sent = &mut sending => {
+                // What arrived before a failure is still written.
+                if sent.is_err() {
+                    monitor.abort("the transfer failed");
+                }
+                sent.and(receiving.await)
+            }
+            received = &mut receiving => {
+                received?;
+                timeout(LAST_INPUT, sending).await.unwrap_or(Ok(()))?;
+                Ok(sender.shutdown().await?)
+            }
+        }
+    };
+    let outcome = tokio::select! {
+        outcome = transfer => outcome,
+        never = progress::show(&monitor, total, |it| it.bytes_acked), if total.is_some() => never,
+    };
+    outcome.inspect_err(|_| monitor.abort("the transfer failed"))?;
+    let (sent, elapsed) = (monitor.stats().bytes_acked, started.elapsed());
+    if total.is_some() {
+        let rate = table::rate(sent as f64 * 8.0 / elapsed.as_secs_f64());
+        status!("sent {sent} bytes in {elapsed:.2?} ({rate})");
+    }
+    Ok(())
+}
+
+/// Sends all the input, then shuts down.
+async fn send_input(
+    input: &mut Input,
+    sender: &SendHalf,
+    monitor: &Monitor,
+    args: &Args,
+) -> Result<()> {
+    let granted = monitor.stats().outbound_streams;
+    ensure!(
+        args.streams <= granted,
+        "the peer allows only {granted} streams: lower `--streams`"
+    );
+    let mut streams = (0..args.streams).cycle();
+    loop {
+        let labelled = input.next().await?.into_iter().zip(&mut streams);
+        let mut messages: VecDeque<Message> = labelled
+            .map(|(data, stream)| {
+                Message::new(data)
+                    .stream(stream)
+                    .ppid(args.ppid)
+                    .unordered(args.unordered)
+            })
+            .collect();
+        if messages.is_empty() {
+            break;
+        }
+        sender.send_many(&mut messages).await?;
+    }
+    if let Some(silence) = args.wait {
+        sender.flush().await?;
+        wait_for_silence(monitor, silence).await;
+    }
+    Ok(sender.shutdown().await?)
+}
+
+async fn wait_for_silence(monitor: &Monitor, silence: Duration) {
+    let activity = || {
+        let stats = monitor.stats();
+        (stats.bytes_received, stats.receive_buffered)
+    };
+    let (mut seen, mut since) = (activity(), Instant::now());
+    while since.elapsed() < silence {
+        sleep(silence / 10).await;
+        let now = activity();
+        if now != seen {
+            (seen, since) = (now, Instant::now());
+        }
+    }
+}

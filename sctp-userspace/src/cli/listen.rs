@@ -1,0 +1,193 @@
+//! `sctpx listen`
+
+use std::collections::VecDeque;
+use std::net::Ipv6Addr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use tokio::sync::Mutex;
+use tokio::task::JoinSet;
+
+use super::input::{DEFAULT_MESSAGE_SIZE, Input};
+use super::options::{Transport, list, with_port};
+use super::output::{BATCH, Output, WriteFailed};
+use super::progress;
+use super::terminal::{announce_events, announce_interfaces, interruption, status};
+use crate::{Association, Error, Listener, Message, RecvHalf, Refusal, SendHalf};
+
+/// Long enough for the echo of a full receive buffer to start moving.
+const ECHO_GRACE: Duration = Duration::from_secs(10);
+/// How long to wait for SHUTDOWN COMPLETE, which nothing retransmits.
+const LAST_CHUNK: Duration = Duration::from_secs(3);
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The SCTP port to listen on
+    #[arg(long, value_name = "P")]
+    port: u16,
+    /// Listen on the addresses of this interface
+    #[arg(long, value_name = "NAME", conflicts_with = "bind")]
+    iface: Option<String>,
+    /// Return each message on its stream, with its PPID
+    #[arg(long, group = "service")]
+    echo: bool,
+    /// Drop each message
+    #[arg(long, group = "service")]
+    discard: bool,
+    /// Write what arrives to this file, not standard output
+    #[arg(long, value_name = "FILE", group = "service")]
+    output: Option<PathBuf>,
+    /// Exit after one association, with 0 only if it ended gracefully
+    #[arg(long)]
+    once: bool,
+    #[command(flatten)]
+    transport: Transport,
+}
+
+#[derive(Clone)]
+enum Service {
+    Echo,
+    Discard,
+    File(Output),
+    /// Standard input goes to the oldest association.
+    Terminal(Output, Arc<Mutex<Input>>),
+}
+
+pub async fn run(args: Args, verbose: bool) -> Result<()> {
+    let mut config = args.transport.config(verbose)?;
+    if args.echo && config.shutdown_grace.is_zero() {
+        config.shutdown_grace = ECHO_GRACE;
+    }
+    let message_size = DEFAULT_MESSAGE_SIZE.min(config.max_message_size as usize);
+    let addresses = match (&args.iface, &args.transport.bind[..]) {
+        (Some(name), _) => crate::datapath::interface_addresses(name)?,
+        (None, []) => vec![Ipv6Addr::UNSPECIFIED.into()],
+        (None, bound) => bound.to_vec(),
+    };
+    let listener = Listener::bind_with(&with_port(&addresses, args.port)[..], config).await?;
+    let service = match &args.output {
+        _ if args.echo => Service::Echo,
+        _ if args.discard => Service::Discard,
+        Some(path) => Service::File(Output::create(Some(path))?),
+        None => {
+            let input = Mutex::new(Input::open(None, message_size)?);
+            Service::Terminal(Output::create(None)?, Arc::new(input))
+        }
+    };
+    let interruption = interruption()?;
+    announce_interfaces(&listener.endpoint().interfaces());
+    status!("listening on {}", list(&listener.local_addrs()));
+
+    let mut sessions = JoinSet::new();
+    let outcome = tokio::select! {
+        outcome = accept(listener, service, args.once, &mut sessions) => outcome,
+        () = interruption => if args.once { Err(anyhow::anyhow!("interrupted")) } else { Ok(()) },
+    };
+    // The runtime's end aborts the associations that are left.
+    sessions.detach_all();
+    outcome
+}
+
+async fn accept(
+    listener: Listener,
+    service: Service,
+    once: bool,
+    sessions: &mut JoinSet<Result<()>>,
+) -> Result<()> {
+    loop {
+        tokio::select! {
+            accepted = listener.accept() => {
+                sessions.spawn(session(accepted?.0, service.clone(), once));
+                if once {
+                    drop(listener);
+                    return sessions.join_next().await.context("the association vanished")??;
+                }
+            }
+            Some(ended) = sessions.join_next() => match ended? {
+                Err(error) if error.is::<WriteFailed>() => bail!(error),
+                Err(error) => status!("{error:#}"),
+                Ok(()) => {}
+            },
+        }
+    }
+}
+
+async fn session(association: Association, service: Service, alone: bool) -> Result<()> {
+    let (monitor, peer) = (association.monitor(), association.peer_addr());
+    let number = monitor.number();
+    status!("association {number}: accepted from {peer}");
+    let (receiver, sender) = association.into_split();
+    let serving = async {
+        service.serve(&receiver, &sender).await?;
+        sender.flush().await?;
+        let closing = tokio::time::timeout(LAST_CHUNK, sender.shutdown());
+        Ok(closing.await.unwrap_or(Ok(()))?)
+    };
+    let shows_progress = alone && matches!(service, Service::File(_));
+    let outcome: Result<()> = tokio::select! {
+        outcome = serving => outcome,
+        never = async {
+            announce_events(monitor.clone()).await;
+            std::future::pending().await
+        } => never,
+        never = progress::show(&monitor, None, |it| it.bytes_received), if shows_progress => never,
+    };
+    outcome
+        .inspect_err(|_| monitor.abort("the listener failed"))
+        .with_context(|| format!("association {number}"))?;
+    status!(
+        "association {number}: closed after {} bytes",
+        monitor.stats().bytes_received
+    );
+    Ok(())
+}
+
+impl Service {
+    /// Returns when the peer has finished.
+    async fn serve(&self, receiver: &RecvHalf, sender: &SendHalf) -> Result<()> {
+        let mut messages = Vec::new();
+        match self {
+            Self::Echo => {
+                while receiver.recv_many(&mut messages, BATCH).await? > 0 {
+                    let mut replies = VecDeque::from(messages);
+                    sender.send_many(&mut replies).await?;
+                    messages = replies.into();
+                }
+            }
+            Self::Discard => {
+                while receiver.recv_many(&mut messages, BATCH).await? > 0 {
+                    messages.clear();
+                }
+            }
+            Self::File(output) => output.copy_from(receiver).await?,
+            Self::Terminal(output, input) => tokio::select! {
+                received = output.copy_from(receiver) => received?,
+                Err(error) = forward(input, sender) => return Err(error),
+            },
+        }
+        Ok(())
+    }
+}
+
+/// Sends the input until it or the association ends. Only the input's own errors are returned:
+/// the receiving side reports the association's, after what it has still to write.
+async fn forward(input: &Mutex<Input>, sender: &SendHalf) -> Result<()> {
+    let mut input = input.lock().await;
+    loop {
+        let mut messages: VecDeque<Message> =
+            input.next().await?.into_iter().map(Message::new).collect();
+        if messages.is_empty() {
+            return Ok(());
+        }
+        match sender.send_many(&mut messages).await {
+            Ok(()) => {}
+            Err(Error::Refused(Refusal::ShuttingDown)) => {
+                status!("the peer shut down before all of standard input was sent");
+                return Ok(());
+            }
+            Err(_) => return Ok(()),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The `sctpx` command: one file for each subcommand, and what they share.
+
+mod connect;
+mod input;
+mod listen;
+mod options;
+mod output;
+mod paths;
+mod perf;
+mod primary;
+mod progress;
+mod table;
+mod terminal;
+
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::{Parser, Subcommand};
+use tracing::Level;
+
+use self::terminal::status;
+
+/// An SCTP stack for Linux with an XDP datapath.
+#[derive(Parser)]
+#[command(name = "sctpx", version)]
+struct Cli {
+    /// Show diagnostics, those of the XDP program too
+    #[arg(short, long, global = true)]
+    verbose: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Accept associations, and print, store, echo or discard what they send
+    Listen(listen::Args),
+    /// Send standard input or a file to a peer, and print what it sends back
+    Connect(connect::Args),
+    /// Measure throughput to a discard server, or latency to an echo server
+    Perf(perf::Args),
+    /// Show every path in this network namespace
+    Paths(paths::Args),
+    /// Change the primary path of a running association
+    Primary(primary::Args),
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    tracing_subscriber::fmt()
+        .with_max_level(if cli.verbose {
+            Level::TRACE
+        } else {
+            Level::WARN
+        })
+        .with_writer(std::io::stderr)
+        .with_ansi(false)
+        .without_time()
+        .with_target(cli.verbose)
+        .log_internal_errors(false)
+        .init();
+    let outcome = match cli.command {
+        Command::Listen(args) => block_on(listen::run(args, cli.verbose)),
+        Command::Connect(args) => block_on(terminal::until_signal(connect::run(args, cli.verbose))),
+        Command::Perf(args) => block_on(terminal::until_signal(perf::run(args, cli.verbose))),
+        Command::Paths(args) => paths::run(&args),
+        Command::Primary(args) => primary::run(&args),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            status!("sctpx: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+/// One thread runs both the command and the protocol, so nothing is handed between cores.
+fn block_on(command: impl Future<Output = Result<()>> + Send + 'static) -> Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .context("cannot start the runtime")?;
+    // As a task it takes turns with the protocol's; `block_on` would poll it only now and then.
+    let outcome = runtime.block_on(runtime.spawn(command));
+    runtime.shutdown_background();
+    outcome?
+}

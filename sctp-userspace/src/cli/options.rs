@@ -1,0 +1,174 @@
+//! Options that several subcommands share.
+
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+
+use crate::config::units;
+use crate::{Association, Config, Endpoint};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Settings")]
+pub struct Settings {
+    /// The settings to start from: default or rfc9260
+    #[arg(long, value_name = "NAME")]
+    profile: Option<String>,
+    /// Change one setting; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl Settings {
+    pub fn config(&self) -> Result<Config> {
+        let mut pairs: Vec<(&str, &str)> = Vec::new();
+        pairs.extend(self.profile.as_deref().map(|name| ("profile", name)));
+        for assignment in &self.set {
+            pairs.push(assignment.split_once('=').with_context(|| {
+                format!(
+                    "`--set {}` has no value: write KEY=VALUE",
+                    assignment.escape_debug()
+                )
+            })?);
+        }
+        // A profile resets everything, so it comes first wherever it was typed.
+        pairs.sort_by_key(|(key, _)| units::canonical(key) != "profile");
+        let mut config = Config::default();
+        for (key, value) in pairs {
+            config.set(key, value)?;
+        }
+        Ok(config)
+    }
+}
+
+/// What `listen`, `connect` and `perf` share.
+#[derive(clap::Args)]
+pub struct Transport {
+    /// Local addresses; only these are advertised to the peer
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub bind: Vec<IpAddr>,
+    /// How packets reach the network [default: auto]
+    #[arg(long, value_parser = ["auto", "xdp", "raw", "udp"])]
+    datapath: Option<String>,
+    /// The listener's UDP port, with --datapath udp [default: 9899]
+    #[arg(long, value_name = "N")]
+    udp_port: Option<u16>,
+    /// Where XDP verifies the checksums of large packets [default: xdp]
+    #[arg(long, value_parser = ["xdp", "split"])]
+    crc: Option<String>,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+impl Transport {
+    pub fn config(&self, verbose: bool) -> Result<Config> {
+        let mut config = self.settings.config()?;
+        for (key, value) in [("datapath", &self.datapath), ("crc", &self.crc)] {
+            value
+                .as_ref()
+                .map_or(Ok(()), |value| config.set(key, value))?;
+        }
+        config.udp_port = self.udp_port.unwrap_or(config.udp_port);
+        config.datapath.xdp_log |= verbose;
+        config.validate()?;
+        Ok(config)
+    }
+}
+
+/// What `connect` and `perf` share.
+#[derive(clap::Args)]
+pub struct Peer {
+    /// The peer's addresses or names; the first is the primary
+    #[arg(
+        value_name = "A,B",
+        value_delimiter = ',',
+        required = true,
+        num_args = 1
+    )]
+    addresses: Vec<String>,
+    /// The peer's SCTP port
+    #[arg(long, value_name = "P", value_parser = clap::value_parser!(u16).range(1..))]
+    port: u16,
+    /// How long to wait for the handshake
+    #[arg(long, value_name = "TIME", default_value = "10s", value_parser = seconds)]
+    timeout: Duration,
+}
+
+/// How to reach the peer, ready for any number of associations.
+#[derive(Clone)]
+pub struct Dialer {
+    peer: Vec<SocketAddr>,
+    bind: Vec<IpAddr>,
+    timeout: Duration,
+    config: Config,
+}
+
+impl Peer {
+    pub async fn dialer(&self, transport: &Transport, config: Config) -> Result<Dialer> {
+        let mut peer = Vec::new();
+        for name in &self.addresses {
+            let host = name.trim().trim_matches(['[', ']']);
+            let found = tokio::net::lookup_host((host, self.port)).await;
+            peer.extend(found.map_err(|error| {
+                anyhow!("cannot resolve {name:?} ({error}): give an address or a host name, without a port")
+            })?);
+        }
+        Ok(Dialer {
+            peer,
+            bind: transport.bind.clone(),
+            timeout: self.timeout,
+            config,
+        })
+    }
+}
+
+impl Dialer {
+    /// Port 0 picks a free one.
+    pub async fn bind(&self, port: u16) -> Result<Endpoint> {
+        let config = self.config.clone();
+        Ok(match &self.bind[..] {
+            [] => Endpoint::bind_facing(&self.peer[..], port, config).await?,
+            addresses => Endpoint::bind(&with_port(addresses, port)[..], config).await?,
+        })
+    }
+
+    pub async fn connect(&self, endpoint: &Endpoint) -> Result<Association> {
+        let connecting = tokio::time::timeout(self.timeout, endpoint.connect(&self.peer[..]));
+        let outcome = connecting
+            .await
+            .unwrap_or(Err(crate::Failure::NoAnswer.into()));
+        outcome.with_context(|| format!("cannot connect to {}", list(&self.peer)))
+    }
+}
+
+pub fn with_port(addresses: &[IpAddr], port: u16) -> Vec<SocketAddr> {
+    addresses
+        .iter()
+        .map(|&ip| SocketAddr::new(ip, port))
+        .collect()
+}
+
+pub fn list(items: &[impl ToString]) -> String {
+    let items: Vec<String> = items.iter().map(ToString::to_string).collect();
+    items.join(", ")
+}
+
+/// A time on the command line, where a bare number is seconds.
+pub fn seconds(text: &str) -> Result<Duration, String> {
+    units::duration(text).or_else(|cure| units::duration(&format!("{text}s")).map_err(|_| cure))
+}
+
+/// A size of at least one byte.
+pub fn bytes(text: &str) -> Result<usize, String> {
+    match units::size::<u32>(text)? {
+        0 => Err("give at least one byte".to_owned()),
+        size => Ok(size as usize),
+    }
+}
+
+/// Refuses, before anything is sent, a size that `send` would refuse.
+pub fn check_message_size(size: usize, config: &Config) -> Result<()> {
+    let limit = config.max_message_size as usize;
+    anyhow::ensure!(size <= limit, crate::Refusal::TooLarge { len: size, limit });
+    Ok(())
+}

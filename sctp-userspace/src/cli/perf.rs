@@ -1,0 +1,215 @@
+//! `sctpx perf`
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+use bytes::Bytes;
+use hdrhistogram::Histogram;
+use serde::Serialize;
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use super::options::{Dialer, Peer, Transport, bytes, check_message_size, seconds};
+use super::table;
+use super::terminal::{announce_interfaces, print};
+use crate::{Association, Message, Monitor};
+
+/// Handshakes under way at once.
+const HANDSHAKES: usize = 128;
+/// What all the associations may queue together, so that the end of a run is quick.
+const TOTAL_SEND_BUFFER: u32 = 32 << 20;
+const BATCH_BYTES: usize = 64 << 10;
+const CLOSING_TIME: Duration = Duration::from_secs(10);
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    peer: Peer,
+    /// The bytes in each message
+    #[arg(long, value_name = "N", default_value_t = 1400, value_parser = bytes)]
+    size: usize,
+    /// How long to measure
+    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = seconds)]
+    time: Duration,
+    /// Send each message when the last has come back; needs an echo server
+    #[arg(long)]
+    ping: bool,
+    /// How many associations to run at once
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
+    associations: u16,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    transport: Transport,
+}
+
+/// Counts only what the peer has acknowledged.
+#[derive(Serialize)]
+struct Report {
+    messages_per_s: f64,
+    goodput_bps: f64,
+    latency_us: Option<Latency>,
+    messages: u64,
+    seconds: f64,
+    size: usize,
+    associations: u16,
+    retransmissions: u64,
+    sacks: u64,
+    sacks_absorbed: u64,
+}
+
+#[derive(Serialize)]
+struct Latency {
+    p50: f64,
+    p99: f64,
+    max: f64,
+}
+
+type Latencies = Arc<Mutex<Histogram<u64>>>;
+
+pub async fn run(args: Args, verbose: bool) -> Result<()> {
+    let mut config = args.transport.config(verbose)?;
+    check_message_size(args.size, &config)?;
+    ensure!(
+        !args.time.is_zero(),
+        "`--time` is zero: give how long to measure"
+    );
+    if args.associations > 1 {
+        let share = TOTAL_SEND_BUFFER / u32::from(args.associations);
+        config.send_buffer = config.send_buffer.min(share.max(1500));
+    }
+    let dialer = args.peer.dialer(&args.transport, config).await?;
+    let associations = connect_all(&dialer, args.associations).await?;
+    let monitors: Vec<Monitor> = associations.iter().map(Association::monitor).collect();
+    announce_interfaces(&monitors[0].interfaces());
+
+    // Static bytes are cloned without counting references.
+    let message = Message::new(Bytes::from_static(vec![0x55; args.size].leak()));
+    let latencies: Latencies = Arc::new(Mutex::new(Histogram::new(3)?));
+    let mut loads = JoinSet::new();
+    for association in associations {
+        match args.ping {
+            true => loads.spawn(ping(association, message.clone(), latencies.clone())),
+            false => loads.spawn(flood(association, message.clone())),
+        };
+    }
+    let started = Instant::now();
+    tokio::select! {
+        () = sleep(args.time) => {}
+        Some(failed) = loads.join_next() => failed??,
+    }
+    let report = measure(&args, &monitors, &latencies, started)?;
+    loads.shutdown().await;
+    let closing = async {
+        for monitor in &monitors {
+            let _ = monitor.closed().await;
+        }
+    };
+    let _ = timeout(CLOSING_TIME, closing).await;
+    match args.json {
+        true => print(&(serde_json::to_string_pretty(&report)? + "\n"))?,
+        false => print(&report.text())?,
+    };
+    Ok(())
+}
+
+async fn connect_all(dialer: &Dialer, count: u16) -> Result<Vec<Association>> {
+    let mut associations = Vec::new();
+    let mut handshakes = JoinSet::new();
+    for started in 1..=count {
+        let dialer = dialer.clone();
+        handshakes.spawn(async move { dialer.connect(&dialer.bind(0).await?).await });
+        while (handshakes.len() >= HANDSHAKES || started == count)
+            && let Some(connected) = handshakes.join_next().await
+        {
+            associations.push(connected??);
+        }
+    }
+    Ok(associations)
+}
+
+async fn flood(association: Association, message: Message) -> Result<()> {
+    let (_, sender) = association.into_split();
+    let batch_len = (BATCH_BYTES / message.data.len()).clamp(1, 256);
+    let mut batch = VecDeque::new();
+    loop {
+        batch.extend(std::iter::repeat_n(&message, batch_len).cloned());
+        sender.send_many(&mut batch).await?;
+    }
+}
+
+async fn ping(association: Association, message: Message, latencies: Latencies) -> Result<()> {
+    loop {
+        let sent = Instant::now();
+        association.send(message.clone()).await?;
+        let mut missing = message.data.len();
+        // Some echo servers return a large message in pieces.
+        while missing > 0 {
+            let reply = association.recv().await?.context("the peer shut down")?;
+            missing = missing.saturating_sub(reply.data.len());
+        }
+        let mut latencies = latencies.lock().unwrap_or_else(PoisonError::into_inner);
+        latencies.record(sent.elapsed().as_nanos() as u64)?;
+    }
+}
+
+fn measure(
+    args: &Args,
+    monitors: &[Monitor],
+    latencies: &Latencies,
+    started: Instant,
+) -> Result<Report> {
+    let seconds = started.elapsed().as_secs_f64();
+    let stats: Vec<_> = monitors.iter().map(Monitor::stats).collect();
+    let messages: u64 = stats.iter().map(|it| it.messages_acked).sum();
+    let bytes: u64 = stats.iter().map(|it| it.bytes_acked).sum();
+    let paths = || {
+        stats
+            .iter()
+            .flat_map(|it| &it.paths)
+            .map(|path| &path.counters)
+    };
+    let latencies = latencies.lock().unwrap_or_else(PoisonError::into_inner);
+    if args.ping && latencies.is_empty() {
+        bail!("no message came back: `--ping` needs an echo server");
+    }
+    let micros = |quantile: f64| latencies.value_at_quantile(quantile) as f64 / 1e3;
+    Ok(Report {
+        messages_per_s: messages as f64 / seconds,
+        goodput_bps: bytes as f64 * 8.0 / seconds,
+        latency_us: args.ping.then(|| Latency {
+            p50: micros(0.5),
+            p99: micros(0.99),
+            max: micros(1.0),
+        }),
+        messages,
+        seconds,
+        size: args.size,
+        associations: args.associations,
+        retransmissions: paths().map(|it| it.retransmissions).sum(),
+        sacks: paths().map(|it| it.sacks).sum(),
+        sacks_absorbed: paths().map(|it| it.sacks_absorbed).sum(),
+    })
+}
+
+impl Report {
+    fn text(&self) -> String {
+        let mut text = format!(
+            "{:.0} messages/s, {} ({} messages of {} bytes in {:.2} s, {} chunks retransmitted)\n",
+            self.messages_per_s,
+            table::rate(self.goodput_bps),
+            self.messages,
+            self.size,
+            self.seconds,
+            self.retransmissions,
+        );
+        if let Some(Latency { p50, p99, max }) = self.latency_us {
+            text +=
+                &format!("round trip: median {p50:.1} us, 99% {p99:.1} us, longest {max:.1} us\n");
+        }
+        text
+    }
+}

@@ -1,0 +1,68 @@
+//! Named starting points for a configuration.
+
+use std::time::Duration;
+
+use super::{Config, DatapathConfig, LossDetection};
+
+/// A named set of values for every setting.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Profile {
+    /// The best safe combination. It needs nothing of the peer beyond the standard.
+    #[default]
+    Default,
+    /// The standard with its recommended values (section 16) and no options.
+    Rfc9260,
+}
+
+impl Config {
+    /// The settings of `profile`.
+    pub fn new(profile: Profile) -> Self {
+        match profile {
+            Profile::Rfc9260 => Self::standard(),
+            Profile::Default => Self {
+                potentially_failed: true,
+                slow_start_limit: 0,
+                max_burst: 0,
+                loss_detection: LossDetection::Time,
+                immediate_sack: true,
+                ..Self::standard()
+            },
+        }
+    }
+
+    fn standard() -> Self {
+        Self {
+            datapath: DatapathConfig::default(),
+            udp_port: sctp_common::wire::UDP_PORT,
+            max_message_size: 64 << 20,
+            max_associations: 1 << 17,
+            max_addresses: 128,
+            outbound_streams: 1024,
+            inbound_streams: u16::MAX,
+            receive_buffer: 1 << 20,
+            send_buffer: 1 << 20,
+            rto_initial: Duration::from_secs(1),
+            rto_min: Duration::from_secs(1),
+            rto_max: Duration::from_secs(60),
+            sack_delay: Duration::from_millis(200),
+            heartbeat_interval: Duration::from_secs(30),
+            shutdown_grace: Duration::ZERO,
+            cookie_life: Duration::from_secs(60),
+            init_max_retransmits: 8,
+            path_max_retransmits: 5,
+            association_max_retransmits: 10,
+            potentially_failed: false,
+            mtu_search: true,
+            initial_cwnd: None,
+            min_cwnd: None,
+            initial_ssthresh: None,
+            slow_start_limit: 1,
+            max_burst: 4,
+            dup_threshold: 3,
+            loss_detection: LossDetection::Reports,
+            immediate_sack: false,
+            controller: None,
+        }
+    }
+}

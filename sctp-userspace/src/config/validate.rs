@@ -1,0 +1,73 @@
+//! Ranges of settings, and the combinations that make no sense.
+
+use std::fmt::Debug;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use super::{Config, ConfigError};
+
+const GIB: u32 = 1 << 30;
+const TIMER: RangeInclusive<Duration> = Duration::from_millis(1)..=DAY;
+/// A cookie must not outlive the key that signed it.
+const COOKIE_LIFE: RangeInclusive<Duration> = Duration::from_millis(1)..=Duration::from_secs(1800);
+const DAY: Duration = Duration::from_secs(86_400);
+/// RFC 9260 section 3.3.2 allows no smaller window.
+const BUFFER: RangeInclusive<u32> = 1500..=GIB;
+
+impl Config {
+    /// Checks the settings as a whole. Binding and connecting do this too.
+    pub fn validate(&self) -> Result<(), ConfigError> {
+        within("udp-port", self.udp_port, 1..=u16::MAX)?;
+        within("xdp-paths", self.datapath.xdp_paths, 1..=1 << 22)?;
+        within("max-message-size", self.max_message_size, 1..=GIB)?;
+        within("max-associations", self.max_associations, 1..=u32::MAX)?;
+        within("max-addresses", self.max_addresses, 1..=u8::MAX)?;
+        within("outbound-streams", self.outbound_streams, 1..=u16::MAX)?;
+        within("inbound-streams", self.inbound_streams, 1..=u16::MAX)?;
+        within("receive-buffer", self.receive_buffer, BUFFER)?;
+        within("send-buffer", self.send_buffer, BUFFER)?;
+        within("rto-initial", self.rto_initial, TIMER)?;
+        within("rto-min", self.rto_min, TIMER)?;
+        within("rto-max", self.rto_max, TIMER)?;
+        within("cookie-life", self.cookie_life, COOKIE_LIFE)?;
+        let interval = self.heartbeat_interval;
+        within("heartbeat-interval", interval, Duration::ZERO..=DAY)?;
+        within("shutdown-grace", self.shutdown_grace, Duration::ZERO..=DAY)?;
+        // Section 6.2 forbids more.
+        let sack_delays = Duration::ZERO..=Duration::from_millis(500);
+        within("sack-delay", self.sack_delay, sack_delays)?;
+        within("dup-threshold", self.dup_threshold, 1..=1000)?;
+        for (key, window) in [
+            ("initial-cwnd", self.initial_cwnd),
+            ("min-cwnd", self.min_cwnd),
+            ("initial-ssthresh", self.initial_ssthresh),
+        ] {
+            window.map_or(Ok(()), |bytes| within(key, bytes, 500..=u32::MAX))?;
+        }
+        let conflict = self.conflicts().into_iter().find(|&(holds, _)| holds);
+        conflict.map_or(Ok(()), |(_, why)| {
+            Err(ConfigError::Conflict(why.to_owned()))
+        })
+    }
+
+    fn conflicts(&self) -> Vec<(bool, &'static str)> {
+        vec![(
+            self.rto_min > self.rto_max,
+            "`rto-min` is above `rto-max`: lower the one or raise the other",
+        )]
+    }
+}
+
+fn within<T: PartialOrd + Debug>(
+    key: &str,
+    value: T,
+    range: RangeInclusive<T>,
+) -> Result<(), ConfigError> {
+    if range.contains(&value) {
+        return Ok(());
+    }
+    let (least, most) = range.into_inner();
+    Err(ConfigError::Conflict(format!(
+        "`{key}` cannot be {value:?}: give {least:?} to {most:?}"
+    )))
+}

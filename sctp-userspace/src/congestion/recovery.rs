@@ -1,0 +1,116 @@
+//! Recovery periods: which losses reduce a window, and when it may grow again.
+
+use sctp_common::Tsn;
+
+use super::loss::{PathReport, SackReport};
+use super::{PathId, Psn};
+use crate::config::{Config, LossDetection};
+
+/// A sign of congestion about one transmission, and how far the sender had got by then.
+#[derive(Clone, Copy, Debug)]
+pub struct Incident {
+    pub path: PathId,
+    pub psn: Psn,
+    pub next_psn: Psn,
+    pub highest_sent: Tsn,
+}
+
+pub trait Recovery: Send {
+    /// Returns whether `incident` starts a recovery, and so reduces its path's window.
+    fn begin(&mut self, incident: &Incident) -> bool;
+
+    fn on_timeout(&mut self, incident: &Incident);
+
+    /// Hears the cumulative TSN of each SACK, and returns whether a recovery goes on.
+    fn continues(&mut self, cumulative: Tsn) -> bool;
+
+    /// Whether this SACK must not grow the window of `path`.
+    fn holds_window(&self, path: &PathReport<'_>, sack: &SackReport) -> bool;
+}
+
+pub fn new_recovery(config: &Config) -> Box<dyn Recovery> {
+    match config.loss_detection {
+        LossDetection::Reports => Box::<FastRecovery>::default(),
+        LossDetection::Time => Box::<PathRecovery>::default(),
+    }
+}
+
+/// One recovery for the whole association (RFC 9260 section 7.2.4, step 6).
+#[derive(Default)]
+struct FastRecovery {
+    exit_point: Option<Tsn>,
+}
+
+impl Recovery for FastRecovery {
+    fn begin(&mut self, incident: &Incident) -> bool {
+        let begins = self.exit_point.is_none();
+        self.exit_point.get_or_insert(incident.highest_sent);
+        begins
+    }
+
+    fn on_timeout(&mut self, _: &Incident) {
+        self.exit_point = None;
+    }
+
+    fn continues(&mut self, cumulative: Tsn) -> bool {
+        self.exit_point.take_if(|exit| cumulative >= *exit);
+        self.exit_point.is_some()
+    }
+
+    fn holds_window(&self, _: &PathReport<'_>, _: &SackReport) -> bool {
+        self.exit_point.is_some()
+    }
+}
+
+/// A recovery for each path, in that path's own sequence.
+#[derive(Default)]
+struct PathRecovery {
+    paths: Vec<Reduction>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Reduction {
+    /// The first transmission under the reduced window.
+    from: Psn,
+    /// After a timeout, slow start begins at once.
+    holds_window: bool,
+}
+
+impl PathRecovery {
+    fn of(&mut self, path: PathId) -> &mut Reduction {
+        if self.paths.len() <= path.index() {
+            self.paths.resize(path.index() + 1, Reduction::default());
+        }
+        &mut self.paths[path.index()]
+    }
+}
+
+impl Recovery for PathRecovery {
+    fn begin(&mut self, incident: &Incident) -> bool {
+        let reduction = self.of(incident.path);
+        let begins = incident.psn >= reduction.from;
+        if begins {
+            *reduction = Reduction {
+                from: incident.next_psn,
+                holds_window: true,
+            };
+        }
+        begins
+    }
+
+    fn on_timeout(&mut self, incident: &Incident) {
+        *self.of(incident.path) = Reduction {
+            from: incident.next_psn,
+            holds_window: false,
+        };
+    }
+
+    fn continues(&mut self, _: Tsn) -> bool {
+        false
+    }
+
+    fn holds_window(&self, path: &PathReport<'_>, _: &SackReport) -> bool {
+        let reduction = self.paths.get(path.id.index());
+        reduction.is_some_and(|it| it.holds_window && path.newest_acked < Some(it.from))
+    }
+}

@@ -1,0 +1,5 @@
+//! The `sctpx` command.
+
+fn main() -> std::process::ExitCode {
+    sctpx::cli::main()
+}

@@ -1,0 +1,192 @@
+//! A packet's chunks, in order (RFC 9260 sections 6.10 and 8.5).
+
+use std::ops::ControlFlow;
+
+use sctp_common::wire::chunk;
+
+use super::{Association, State};
+use crate::congestion::PathId;
+use crate::protocol::receiver::Arrival;
+use crate::protocol::{Env, Event, Failure};
+use crate::time::Timestamp;
+use crate::wire::{
+    Chunk, Data, Ecn, Envelope, Packet, RawChunk, Sack, TAG_REFLECTED, cause, padded, tlv,
+};
+
+/// How much of an unknown chunk goes back in the report.
+const MAX_QUOTE: usize = 256;
+
+impl Association {
+    /// Handles everything but INIT, INIT ACK and COOKIE ECHO, which the host has seen to.
+    /// Returns whether an answer should leave before the next packet is read.
+    pub(in crate::protocol) fn on_packet(
+        &mut self,
+        envelope: &Envelope,
+        packet: &Packet<'_>,
+        env: &mut Env,
+    ) -> bool {
+        let Some(from) = self.paths.find(envelope.remote) else {
+            return false;
+        };
+        if packet.header.tag != self.local.tag {
+            self.on_foreign_tag(packet);
+            return false;
+        }
+        self.fold_absorbed(env);
+        self.on_heard(from, envelope);
+        let mut arrival = Arrival::default();
+        arrival.remaining = packet.body_len();
+        for raw in packet.chunks() {
+            match self.on_chunk(raw, from, &mut arrival, env) {
+                Ok(ControlFlow::Continue(())) if !self.is_closed() => {}
+                Ok(_) => break,
+                Err(failure) => {
+                    self.abort_for(failure);
+                    break;
+                }
+            }
+            arrival.remaining = arrival.remaining.saturating_sub(padded(raw.whole.len()));
+        }
+        if arrival.has_data() && !self.is_closed() {
+            self.after_data(from, &arrival, env.now);
+        }
+        !self.outbox.is_empty()
+            || self.receiver.timing.is_due() && !self.peer_features.batched_sacks
+    }
+
+    /// Rules B and C of section 8.5.1: the peer's own tag is good only with the T bit.
+    fn on_foreign_tag(&mut self, packet: &Packet<'_>) {
+        if self.peer_tag == 0 || packet.header.tag != self.peer_tag {
+            return;
+        }
+        for raw in packet.chunks().filter(|raw| raw.flags & TAG_REFLECTED != 0) {
+            match raw.kind {
+                chunk::ABORT => return self.on_abort(cause::describe(raw.value())),
+                chunk::SHUTDOWN_COMPLETE => return self.on_shutdown_complete(),
+                _ => {}
+            }
+        }
+    }
+
+    /// A packet with the right tag came from this path.
+    fn on_heard(&mut self, from: PathId, envelope: &Envelope) {
+        let path = &mut self.paths[from];
+        // RFC 6951 section 5.4: a NAT may have moved the peer's port.
+        path.udp_port = envelope.udp_port;
+        path.counters.ce_marks += u64::from(envelope.ecn == Ecn::Congested);
+        if !path.is_active() && path.route.is_some() {
+            path.health.probe();
+        }
+        if self.state == State::ShutdownSent {
+            self.errors = 0;
+        }
+    }
+
+    #[inline]
+    fn on_chunk(
+        &mut self,
+        raw: RawChunk<'_>,
+        from: PathId,
+        arrival: &mut Arrival,
+        env: &mut Env,
+    ) -> Result<ControlFlow<()>, Failure> {
+        let Some(parsed) = Chunk::parse(raw) else {
+            return Ok(ControlFlow::Break(()));
+        };
+        let own_tag = raw.flags & TAG_REFLECTED == 0;
+        match parsed {
+            Chunk::Data(data) => self.on_data(data, arrival)?,
+            Chunk::Sack(sack) => self.on_sack(&sack, 1, from, env.now)?,
+            Chunk::Heartbeat(info) if self.state != State::CookieWait => {
+                self.queue(from, chunk::HEARTBEAT_ACK, info.to_vec());
+            }
+            Chunk::HeartbeatAck(info) => self.on_heartbeat_ack(info, env),
+            Chunk::Abort { causes } if own_tag => self.on_abort(cause::describe(causes)),
+            Chunk::Abort { .. } => return Ok(ControlFlow::Break(())),
+            Chunk::Shutdown { cumulative } => self.on_shutdown(cumulative, from, env.now)?,
+            Chunk::ShutdownAck => self.on_shutdown_ack(from),
+            Chunk::ShutdownComplete if own_tag => self.on_shutdown_complete(),
+            Chunk::Error { causes } => self.on_error(causes),
+            Chunk::CookieAck if self.state == State::CookieEchoed => self.establish(env),
+            Chunk::Unknown(action) => {
+                if action.report {
+                    let quote = &raw.whole[..raw.whole.len().min(MAX_QUOTE)];
+                    self.report(from, cause::UNRECOGNIZED_CHUNK, quote);
+                }
+                if !action.skip {
+                    return Ok(ControlFlow::Break(()));
+                }
+            }
+            _ => {}
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+
+    #[inline]
+    fn on_data(&mut self, data: Data<'_>, arrival: &mut Arrival) -> Result<(), Failure> {
+        if !matches!(
+            self.state,
+            State::Established | State::ShutdownPending | State::ShutdownSent
+        ) {
+            return Ok(());
+        }
+        if data.payload.is_empty() {
+            let causes = tlv::encode(cause::NO_USER_DATA, &data.header.tsn.0.to_be_bytes());
+            self.abort_with(causes, Failure::Violation("it sent DATA without user data"));
+            return Ok(());
+        }
+        self.receiver.on_data(data, arrival)
+    }
+
+    fn after_data(&mut self, from: PathId, arrival: &Arrival, now: Timestamp) {
+        self.sack_path = from;
+        self.receiver
+            .end_packet(now, arrival, &self.endpoint.config);
+        if let Some(stream) = arrival.invalid_stream {
+            let [high, low] = stream.0.to_be_bytes();
+            self.report(from, cause::INVALID_STREAM, &[high, low, 0, 0]);
+        }
+        if self.discarding {
+            self.discard_incoming();
+        }
+        if self.state == State::ShutdownSent {
+            self.on_data_while_shutting_down(from, now);
+        }
+    }
+
+    /// The last of `count` SACKs from a path.
+    pub(super) fn on_sack(
+        &mut self,
+        sack: &Sack<'_>,
+        count: u32,
+        from: PathId,
+        now: Timestamp,
+    ) -> Result<(), Failure> {
+        let counters = &mut self.paths[from].counters;
+        counters.sacks += u64::from(count);
+        counters.gap_blocks += sack.gaps().len() as u64;
+        counters.duplicate_tsns += sack.duplicates().len() as u64;
+        if self.sends_data() && self.sender.on_sack(sack, count, &mut self.paths, now)? {
+            self.on_progress(now);
+        }
+        Ok(())
+    }
+
+    fn on_error(&mut self, causes: &[u8]) {
+        match tlv::parse(causes).find(|it| it.kind == cause::STALE_COOKIE) {
+            Some(stale) if self.state == State::CookieEchoed => self.on_stale_cookie(stale.value()),
+            Some(_) => {}
+            None => self.announce(Event::PeerError {
+                reason: cause::describe(causes),
+            }),
+        }
+    }
+
+    /// Sends an ERROR, which needs the peer's tag.
+    fn report(&mut self, from: PathId, cause: u16, value: &[u8]) {
+        if self.state != State::CookieWait {
+            let path = self.reply_path(self.paths[from].remote);
+            self.queue(path, chunk::ERROR, tlv::encode(cause, value));
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! One association: its state (RFC 9260 section 4), its paths, and its two halves.
+
+mod absorb;
+mod handshake;
+mod heartbeat;
+mod input;
+mod outbox;
+mod output;
+mod routes;
+mod shutdown;
+mod timers;
+mod user;
+
+use std::collections::VecDeque;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use rand::RngExt;
+
+use self::handshake::Handshake;
+use self::outbox::Outbox;
+use self::timers::Retry;
+pub use self::user::Refusal;
+use super::endpoint::Endpoint;
+use super::path::{Path, Paths};
+use super::receiver::Receiver;
+use super::sender::Sender;
+use super::{Env, Event, Failure};
+use crate::config::Config;
+use crate::congestion::PathId;
+use crate::time::Timestamp;
+use crate::wire::{Features, Header, InitFields};
+
+/// Events kept for a user who does not read them; the oldest give way.
+const MAX_EVENTS: usize = 64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum State {
+    CookieWait,
+    CookieEchoed,
+    Established,
+    ShutdownPending,
+    ShutdownSent,
+    ShutdownReceived,
+    ShutdownAckSent,
+    Closed,
+}
+
+pub struct Association {
+    /// The number that operators know it by.
+    number: u64,
+    endpoint: Arc<Endpoint>,
+    /// The local addresses that the peer was told of.
+    sources: Vec<IpAddr>,
+    remote_port: u16,
+    pub(super) state: State,
+    /// What this side said in its INIT or INIT ACK.
+    pub(super) local: InitFields,
+    pub(super) peer_tag: u32,
+    peer_features: Features,
+    pub(super) tie_tags: u64,
+    paths: Paths,
+    sender: Sender,
+    receiver: Receiver,
+    outbox: Outbox,
+    /// Where DATA last came from, and so where SACKs go.
+    sack_path: PathId,
+    handshake: Option<Box<Handshake>>,
+    /// The T1 or T2 timer.
+    retry: Option<Retry>,
+    /// The T5 timer, or the end of the grace for last replies.
+    guard: Option<Timestamp>,
+    /// Timeouts since the peer last answered (section 8.1).
+    errors: u32,
+    /// The peer has sent SHUTDOWN, and so has no more data.
+    peer_finished: bool,
+    /// Nobody reads, so arriving messages are dropped.
+    discarding: bool,
+    failure: Option<Failure>,
+    events: VecDeque<Event>,
+    /// The user has done something that may need a packet.
+    pub(super) prodded: bool,
+}
+
+/// Where an association's packets go.
+pub(super) struct Peer<'a> {
+    pub addresses: &'a [IpAddr],
+    pub port: u16,
+    pub udp_port: u16,
+}
+
+impl Association {
+    /// An association in COOKIE-WAIT, the first `confirmed` of whose addresses are trusted.
+    pub(super) fn new(
+        number: u64,
+        endpoint: Arc<Endpoint>,
+        local: InitFields,
+        peer: &Peer<'_>,
+        confirmed: usize,
+        env: &mut Env,
+    ) -> Self {
+        let config = &endpoint.config;
+        let sources = endpoint.addresses_for(peer.addresses[0]);
+        let paths = peer.addresses.iter().enumerate().map(|(index, &remote)| {
+            let remote = SocketAddr::new(remote, peer.udp_port);
+            Path::new(remote, index < confirmed, &sources, config, env)
+        });
+        Self {
+            number,
+            paths: Paths::new(paths.collect()),
+            sources,
+            remote_port: peer.port,
+            state: State::CookieWait,
+            local,
+            peer_tag: 0,
+            peer_features: Features::default(),
+            tie_tags: env.rng.random::<u64>().max(1),
+            sender: Sender::new(config.clone(), local.initial_tsn, 0, 0),
+            receiver: Receiver::default(),
+            outbox: Outbox::default(),
+            sack_path: PathId(0),
+            handshake: None,
+            retry: None,
+            guard: None,
+            errors: 0,
+            peer_finished: false,
+            discarding: false,
+            failure: None,
+            events: VecDeque::new(),
+            prodded: false,
+            endpoint,
+        }
+    }
+
+    pub fn number(&self) -> u64 {
+        self.number
+    }
+
+    pub fn remote_port(&self) -> u16 {
+        self.remote_port
+    }
+
+    pub fn remote_addresses(&self) -> impl Iterator<Item = IpAddr> {
+        self.paths.iter().map(|path| path.remote)
+    }
+
+    pub fn primary_address(&self) -> SocketAddr {
+        SocketAddr::new(self.paths[self.paths.primary].remote, self.remote_port)
+    }
+
+    pub fn local_addresses(&self) -> impl Iterator<Item = SocketAddr> {
+        let port = self.endpoint.port;
+        self.sources
+            .iter()
+            .map(move |&ip| SocketAddr::new(ip, port))
+    }
+
+    pub fn is_connecting(&self) -> bool {
+        matches!(self.state, State::CookieWait | State::CookieEchoed)
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.state == State::Closed
+    }
+
+    /// Closed, with its last packet sent.
+    pub fn is_finished(&self) -> bool {
+        self.is_closed() && self.outbox.is_empty()
+    }
+
+    /// Set once the association has closed other than gracefully.
+    pub fn failure(&self) -> Option<&Failure> {
+        self.failure.as_ref()
+    }
+
+    fn config(&self) -> &Config {
+        &self.endpoint.config
+    }
+
+    fn header(&self, tag: u32) -> Header {
+        Header {
+            source_port: self.endpoint.port,
+            destination_port: self.remote_port,
+            tag,
+        }
+    }
+
+    /// Section 6: the states in which DATA is sent and SACKs are processed.
+    fn sends_data(&self) -> bool {
+        matches!(
+            self.state,
+            State::Established | State::ShutdownPending | State::ShutdownReceived
+        )
+    }
+
+    fn announce(&mut self, event: Event) {
+        if self.events.len() == MAX_EVENTS {
+            self.events.pop_front();
+        }
+        self.events.push_back(event);
+    }
+}

@@ -1,0 +1,161 @@
+//! Ending an association, gracefully or not (RFC 9260 section 9).
+
+use sctp_common::Tsn;
+use sctp_common::wire::chunk;
+
+use super::{Association, State};
+use crate::congestion::PathId;
+use crate::protocol::{Event, Failure};
+use crate::time::Timestamp;
+use crate::wire::{cause, tlv};
+
+impl Association {
+    /// Moves on once all data is acknowledged.
+    pub(super) fn advance_shutdown(&mut self, now: Timestamp) {
+        if !self.sender.is_drained() {
+            return;
+        }
+        self.state = match self.state {
+            State::ShutdownPending => State::ShutdownSent,
+            State::ShutdownReceived => State::ShutdownAckSent,
+            _ => return,
+        };
+        // SHUTDOWN carries no gaps and no window.
+        if self.receiver.timing.is_owed() || !self.receiver.is_in_sequence() {
+            self.receiver.timing.demand();
+        }
+        self.errors = 0;
+        self.restart_guard(now);
+        self.start_retry(self.paths.current());
+    }
+
+    pub(super) fn on_shutdown(
+        &mut self,
+        cumulative: Tsn,
+        from: PathId,
+        now: Timestamp,
+    ) -> Result<(), Failure> {
+        if self.is_connecting() {
+            return Ok(());
+        }
+        if self.sends_data()
+            && self
+                .sender
+                .on_cumulative(cumulative, &mut self.paths, now)?
+        {
+            self.on_progress(now);
+        }
+        let first = !std::mem::replace(&mut self.peer_finished, true);
+        if first {
+            self.announce(Event::PeerShutdown);
+        }
+        match self.state {
+            State::Established if self.config().shutdown_grace.is_zero() => self.stop_sending(),
+            State::Established if first => self.restart_guard(now),
+            State::ShutdownPending => self.stop_sending(),
+            State::ShutdownSent | State::ShutdownAckSent => {
+                self.state = State::ShutdownAckSent;
+                self.start_retry(self.reply_path(self.paths[from].remote));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Takes no more messages from the user.
+    pub(super) fn stop_sending(&mut self) {
+        self.state = match self.peer_finished {
+            true => State::ShutdownReceived,
+            false => State::ShutdownPending,
+        };
+        self.guard = None;
+        self.sender.draining = true;
+    }
+
+    pub(super) fn on_data_while_shutting_down(&mut self, from: PathId, now: Timestamp) {
+        self.receiver.timing.demand();
+        self.restart_guard(now);
+        self.start_retry(self.reply_path(self.paths[from].remote));
+    }
+
+    /// The peer has acknowledged something new.
+    pub(super) fn on_progress(&mut self, now: Timestamp) {
+        self.errors = 0;
+        if self.guard.is_some() {
+            self.restart_guard(now);
+        }
+    }
+
+    fn restart_guard(&mut self, now: Timestamp) {
+        let span = match self.state {
+            State::Established => self.config().shutdown_grace,
+            _ => 5 * self.config().rto_max,
+        };
+        self.guard = Some(now + span);
+    }
+
+    pub(super) fn on_guard_expired(&mut self) {
+        match self.state {
+            State::Established => self.stop_sending(),
+            _ => self.abort_with(Vec::new(), Failure::Unreachable),
+        }
+    }
+
+    pub(super) fn on_shutdown_ack(&mut self, from: PathId) {
+        if matches!(self.state, State::ShutdownSent | State::ShutdownAckSent) {
+            self.close(None);
+            let path = self.reply_path(self.paths[from].remote);
+            self.queue(path, chunk::SHUTDOWN_COMPLETE, Vec::new());
+        }
+    }
+
+    pub(super) fn on_shutdown_complete(&mut self) {
+        if self.state == State::ShutdownAckSent {
+            self.close(None);
+        }
+    }
+
+    /// Section 9.2: an INIT or a restart that finds SHUTDOWN ACK unanswered gets it again.
+    pub(in crate::protocol) fn repeat_shutdown_ack(&mut self) {
+        self.queue(self.paths.current(), chunk::SHUTDOWN_ACK, Vec::new());
+    }
+
+    pub(super) fn on_abort(&mut self, reason: String) {
+        self.close(Some(match self.is_connecting() {
+            true => Failure::Refused(reason),
+            false => Failure::Aborted(reason),
+        }));
+    }
+
+    /// Aborts, and tells the peer why.
+    pub(super) fn abort_for(&mut self, failure: Failure) {
+        let causes = match &failure {
+            Failure::Violation(what) => tlv::encode(cause::PROTOCOL_VIOLATION, what.as_bytes()),
+            _ => tlv::encode(cause::OUT_OF_RESOURCE, &[]),
+        };
+        self.abort_with(causes, failure);
+    }
+
+    pub(super) fn abort_with(&mut self, causes: Vec<u8>, failure: Failure) {
+        if self.is_closed() {
+            return;
+        }
+        self.close(Some(failure));
+        if self.peer_tag != 0 {
+            self.queue(self.paths.current(), chunk::ABORT, causes);
+        }
+    }
+
+    /// Messages already received stay readable.
+    pub(in crate::protocol) fn close(&mut self, failure: Option<Failure>) {
+        if self.is_closed() {
+            return;
+        }
+        // Once SHUTDOWN is answered both sides have everything, whatever becomes of the last chunk.
+        self.failure = failure.filter(|_| self.state != State::ShutdownAckSent);
+        self.state = State::Closed;
+        (self.retry, self.guard, self.handshake) = (None, None, None);
+        self.outbox.clear();
+        self.sender.clear();
+    }
+}

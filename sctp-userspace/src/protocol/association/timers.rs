@@ -1,0 +1,96 @@
+//! An association's timers.
+
+use super::{Association, State};
+use crate::congestion::PathId;
+use crate::protocol::{Env, Failure};
+use crate::time::{Timestamp, earliest};
+
+/// The T1 and T2 timers, which repeat INIT, COOKIE ECHO, SHUTDOWN or SHUTDOWN ACK.
+#[derive(Clone, Copy, Debug)]
+pub struct Retry {
+    pub path: PathId,
+    /// `None` while the chunk is due.
+    pub sent_at: Option<Timestamp>,
+}
+
+impl Association {
+    pub(super) fn start_retry(&mut self, path: PathId) {
+        self.retry = Some(Retry {
+            path,
+            sent_at: None,
+        });
+    }
+
+    pub(super) fn on_retry_sent(&mut self, now: Timestamp) {
+        if let Some(retry) = &mut self.retry {
+            retry.sent_at = Some(now);
+        }
+    }
+
+    fn retry_deadline(&self) -> Option<Timestamp> {
+        let retry = self.retry?;
+        Some(retry.sent_at? + self.paths[retry.path].rtt.timeout())
+    }
+
+    pub(in crate::protocol) fn deadline(&self) -> Option<Timestamp> {
+        if self.is_closed() {
+            return None;
+        }
+        let mut deadline = earliest(self.retry_deadline(), self.guard);
+        deadline = earliest(deadline, self.receiver.timing.deadline());
+        if self.sends_data() {
+            deadline = earliest(deadline, self.sender.deadline(&self.paths));
+            for path in self.paths.iter() {
+                deadline = earliest(
+                    deadline,
+                    earliest(path.health.deadline(), path.mtu.deadline()),
+                );
+            }
+        }
+        deadline
+    }
+
+    pub(in crate::protocol) fn on_timer(&mut self, env: &mut Env) {
+        self.fold_absorbed(env);
+        let now = env.now;
+        self.receiver.timing.on_timer(now);
+        if self.sends_data() {
+            self.errors += self.sender.on_timer(&mut self.paths, now);
+            self.on_heartbeat_timers(env);
+        }
+        if let Some(retry) = self.retry
+            && self.retry_deadline().is_some_and(|at| at <= now)
+        {
+            self.errors += 1;
+            self.paths[retry.path].rtt.back_off(&self.endpoint.config);
+            self.start_retry(self.next_to_try(retry.path));
+        }
+        if self.guard.is_some_and(|at| at <= now) {
+            self.on_guard_expired();
+        }
+        self.give_up_if_unanswered();
+    }
+
+    /// Each usable path in turn: what became of them is not known in these states.
+    fn next_to_try(&self, last: PathId) -> PathId {
+        let ids = self.paths.ids();
+        let mut ring = ids.clone().skip(last.index() + 1).chain(ids);
+        ring.find(|&id| self.paths[id].is_usable()).unwrap_or(last)
+    }
+
+    /// Sections 5.1.4 and 8.1.
+    fn give_up_if_unanswered(&mut self) {
+        let config = self.config();
+        match self.state {
+            State::CookieWait | State::CookieEchoed => {
+                if self.errors > config.init_max_retransmits {
+                    self.close(Some(Failure::NoAnswer));
+                }
+            }
+            _ if self.errors > config.association_max_retransmits => {
+                self.abort_with(Vec::new(), Failure::Unreachable);
+            }
+            _ => {}
+        }
+    }
+}

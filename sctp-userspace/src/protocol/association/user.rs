@@ -1,0 +1,167 @@
+//! What the user of an association can do (RFC 9260 section 11.1).
+
+use std::net::IpAddr;
+
+use super::{Association, State};
+use crate::protocol::{Event, Failure, Message, Stats};
+use crate::wire::{StreamId, cause, tlv};
+
+/// As much of an abort's reason as fits any path.
+const MAX_REASON: usize = 400;
+
+/// Why a message was not taken. The association is none the worse for it.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// SCTP has no empty messages.
+    #[error("SCTP cannot carry an empty message: send at least one byte")]
+    Empty,
+    /// The message is longer than `max-message-size`.
+    #[error("a message of {len} bytes is over the limit of {limit}: raise `max-message-size`")]
+    #[non_exhaustive]
+    TooLarge {
+        /// The message's length.
+        len: usize,
+        /// The setting's value.
+        limit: usize,
+    },
+    /// The stream was not negotiated.
+    #[error(
+        "there is no stream {stream}, only {count} from 0: raise `outbound-streams`, or the peer's limit"
+    )]
+    #[non_exhaustive]
+    NoSuchStream {
+        /// The message's stream.
+        stream: StreamId,
+        /// How many streams there are.
+        count: u16,
+    },
+    /// One side has begun to shut down.
+    #[error("the association is shutting down and takes no more messages")]
+    ShuttingDown,
+}
+
+impl Association {
+    /// Whether [`send`](Self::send) may take `message`, now or once there is room.
+    #[inline]
+    pub fn check(&self, message: &Message) -> Result<(), Refusal> {
+        let (len, limit) = (message.data.len(), self.config().max_message_size as usize);
+        let (stream, count) = (message.stream, self.sender.stream_count());
+        match len {
+            _ if self.state != State::Established => Err(Refusal::ShuttingDown),
+            0 => Err(Refusal::Empty),
+            _ if len > limit => Err(Refusal::TooLarge { len, limit }),
+            _ if stream.0 >= count => Err(Refusal::NoSuchStream { stream, count }),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.sender.has_room()
+    }
+
+    /// A sender that waits for room should try again.
+    pub fn is_writable(&self) -> bool {
+        self.has_room() || self.state != State::Established
+    }
+
+    /// Queues a message that has passed [`check`](Self::check), room or no room.
+    #[inline]
+    pub fn send(&mut self, message: Message) {
+        self.sender.enqueue(message);
+        self.prodded = true;
+    }
+
+    /// Whether everything sent is acknowledged. If not, the last SACK will be hurried and not
+    /// absorbed.
+    pub fn poll_drained(&mut self) -> bool {
+        if !self.sender.is_drained() && !self.sender.draining {
+            (self.sender.draining, self.prodded) = (true, true);
+        }
+        self.sender.is_drained()
+    }
+
+    pub fn is_drained(&self) -> bool {
+        self.sender.is_drained()
+    }
+
+    #[inline]
+    pub fn receive(&mut self) -> Option<Message> {
+        let message = self.receiver.pop()?;
+        self.prodded |= self.receiver.timing.is_due();
+        Some(message)
+    }
+
+    pub fn has_message(&self) -> bool {
+        self.receiver.has_ready()
+    }
+
+    /// There is a message, or there will be no more.
+    pub fn is_readable(&self) -> bool {
+        self.has_message() || self.is_at_end()
+    }
+
+    /// No more messages will arrive.
+    pub fn is_at_end(&self) -> bool {
+        self.peer_finished || self.is_closed()
+    }
+
+    /// Drops what has arrived and all that will, so that the peer can finish.
+    pub fn discard_incoming(&mut self) {
+        self.discarding = true;
+        while self.receive().is_some() {}
+    }
+
+    /// Nobody will send or receive any more.
+    pub fn let_go(&mut self) {
+        self.discard_incoming();
+        self.shutdown();
+    }
+
+    pub fn shutdown(&mut self) {
+        match self.state {
+            State::Established => self.stop_sending(),
+            State::CookieWait | State::CookieEchoed => self.abort(&[]),
+            _ => return,
+        }
+        self.prodded = true;
+    }
+
+    pub fn abort(&mut self, reason: &[u8]) {
+        let causes = tlv::encode(cause::USER_ABORT, &reason[..reason.len().min(MAX_REASON)]);
+        self.abort_with(causes, Failure::LocalAbort);
+        self.prodded = true;
+    }
+
+    /// Returns whether `remote` is one of the peer's addresses.
+    pub fn set_primary(&mut self, remote: IpAddr) -> bool {
+        let Some(id) = self.paths.find(remote) else {
+            return false;
+        };
+        if std::mem::replace(&mut self.paths.primary, id) != id {
+            self.announce(Event::Primary { remote });
+            self.prodded = true;
+        }
+        true
+    }
+
+    pub fn has_event(&self) -> bool {
+        !self.events.is_empty()
+    }
+
+    pub fn next_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    pub fn stats(&self) -> Stats {
+        let ports = (self.endpoint.port, self.remote_port);
+        let of_path = |id| self.paths[id].stats(ports, id == self.paths.primary);
+        let mut stats = Stats {
+            paths: self.paths.ids().map(of_path).collect(),
+            ..Stats::default()
+        };
+        self.sender.report(&mut stats);
+        self.receiver.report(&mut stats);
+        stats
+    }
+}

@@ -1,0 +1,127 @@
+//! An endpoint: a port on some local addresses, and what it offers and accepts in a handshake
+//! (RFC 9260 sections 5.1.1 and 5.1.2).
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use sctp_common::Tsn;
+
+use super::Failure;
+use crate::config::{Config, LossDetection};
+use crate::wire::{Features, InitFields, Parameters, cause, tlv};
+
+/// The smallest window that section 3.3.2 allows.
+const SMALLEST_WINDOW: u32 = 1500;
+
+#[derive(Debug)]
+pub struct Endpoint {
+    pub port: u16,
+    pub addresses: Vec<IpAddr>,
+    pub config: Arc<Config>,
+}
+
+/// Why an INIT or INIT ACK is turned down.
+#[derive(Debug)]
+pub struct Objection {
+    /// For the ABORT.
+    pub causes: Vec<u8>,
+    pub failure: Failure,
+}
+
+impl Objection {
+    pub fn new(cause: u16, value: &[u8], failure: Failure) -> Self {
+        let causes = tlv::encode(cause, value);
+        Self { causes, failure }
+    }
+}
+
+impl Endpoint {
+    /// The addresses to use with `peer`: loopback ones with a loopback peer, the others with
+    /// any other. An endpoint that has only the wrong kind uses those.
+    pub fn addresses_for(&self, peer: IpAddr) -> Vec<IpAddr> {
+        let in_scope = |address: &IpAddr| address.is_loopback() == peer.is_loopback();
+        let addresses: Vec<IpAddr> = self.addresses.iter().copied().filter(in_scope).collect();
+        if addresses.iter().any(|it| it.is_ipv6() == peer.is_ipv6()) {
+            return addresses;
+        }
+        self.addresses.clone()
+    }
+
+    pub fn fields(&self, tag: u32, initial_tsn: Tsn) -> InitFields {
+        InitFields {
+            tag,
+            window: self.config.receive_buffer,
+            outbound_streams: self.config.outbound_streams,
+            inbound_streams: self.config.inbound_streams,
+            initial_tsn,
+        }
+    }
+
+    pub fn features(&self) -> Features {
+        Features {
+            batched_sacks: self.config.loss_detection == LossDetection::Time,
+            ..Features::default()
+        }
+    }
+
+    /// The parameters of an INIT or INIT ACK. A lone address is left to the IP header, which a
+    /// NAT can rewrite.
+    pub fn parameters(&self, addresses: &[IpAddr]) -> Parameters<'static> {
+        Parameters {
+            addresses: match addresses {
+                [_] => Vec::new(),
+                several => several.to_vec(),
+            },
+            features: self.features(),
+            ..Parameters::default()
+        }
+    }
+
+    /// Checks a peer's INIT or INIT ACK, and returns its usable addresses with `source` first.
+    pub fn review(
+        &self,
+        fields: &InitFields,
+        parameters: &Parameters<'_>,
+        source: IpAddr,
+    ) -> Result<Vec<IpAddr>, Objection> {
+        if fields.tag == 0
+            || fields.outbound_streams == 0
+            || fields.inbound_streams == 0
+            || fields.window < SMALLEST_WINDOW
+        {
+            let failure =
+                Failure::Violation("its handshake has a zero tag, no streams or no window");
+            return Err(Objection::new(cause::INVALID_PARAMETER, &[], failure));
+        }
+        if let Some(name) = parameters.host_name {
+            let failure =
+                Failure::Violation("its handshake has a host name in place of an address");
+            return Err(Objection::new(cause::UNRESOLVABLE_ADDRESS, name, failure));
+        }
+        let own = self.addresses_for(source);
+        let mut addresses = vec![source];
+        for &address in &parameters.addresses {
+            let usable = is_routable_unicast(address)
+                && address.is_loopback() == source.is_loopback()
+                && own.iter().any(|it| it.is_ipv6() == address.is_ipv6());
+            if !usable || addresses.contains(&address) {
+                continue;
+            }
+            if addresses.len() == usize::from(self.config.max_addresses) {
+                let failure = Failure::Limit("max-addresses");
+                return Err(Objection::new(cause::OUT_OF_RESOURCE, &[], failure));
+            }
+            addresses.push(address);
+        }
+        Ok(addresses)
+    }
+}
+
+/// Link-local IPv6 addresses mean nothing without a zone, which SCTP does not carry.
+pub fn is_routable_unicast(address: IpAddr) -> bool {
+    let special = match address {
+        IpAddr::V4(ip) => ip.is_broadcast(),
+        IpAddr::V6(ip) => ip.is_unicast_link_local(),
+    };
+    !(special || address.is_multicast() || address.is_unspecified())
+}

@@ -1,0 +1,129 @@
+//! COOKIE ECHO, with or without an association (RFC 9260 sections 5.1.5 and 5.2.4).
+
+use sctp_common::wire::chunk;
+
+use super::dispatch::Incoming;
+use super::{AssociationId, EndpointId, Host, Notice};
+use crate::congestion::PathId;
+use crate::protocol::association::{Peer, State};
+use crate::protocol::cookie::Cookie;
+use crate::protocol::{Association, Env, Failure};
+use crate::wire::{cause, tlv};
+
+impl Host {
+    /// Returns the association that the rest of the packet belongs to.
+    pub(super) fn on_cookie_echo(
+        &mut self,
+        endpoint: EndpointId,
+        cookie: &[u8],
+        incoming: &mut Incoming<'_>,
+    ) -> Option<AssociationId> {
+        let header = incoming.packet.header;
+        let cookie = self.keys.open(cookie).filter(|cookie| {
+            cookie.terms.local.tag == header.tag
+                && cookie.ports == (header.destination_port, header.source_port)
+        })?;
+        let terms = &cookie.terms;
+        let existing = self
+            .table
+            .find_any(endpoint, &terms.peer_addresses, header.source_port);
+        let tags = existing
+            .and_then(|id| self.association(id))
+            .map(|it| (it.local.tag, it.peer_tag));
+        if incoming.now > cookie.expires && tags != Some((terms.local.tag, terms.peer.tag)) {
+            let late =
+                u32::try_from((incoming.now - cookie.expires).as_micros()).unwrap_or(u32::MAX);
+            let causes = tlv::encode(cause::STALE_COOKIE, &late.to_be_bytes());
+            incoming.reply(terms.peer.tag, chunk::ERROR, 0, &causes);
+            return None;
+        }
+        let id = match existing {
+            Some(id) => self.on_unexpected_cookie(id, &cookie, incoming)?,
+            None => self.create(endpoint, &cookie, incoming)?,
+        };
+        let association = &mut self.table.entry(id).association;
+        association.acknowledge_cookie(incoming.envelope.remote);
+        Some(id)
+    }
+
+    /// The table of section 5.2.4.
+    fn on_unexpected_cookie(
+        &mut self,
+        id: AssociationId,
+        cookie: &Cookie,
+        incoming: &mut Incoming<'_>,
+    ) -> Option<AssociationId> {
+        let (terms, udp_port) = (&cookie.terms, incoming.envelope.udp_port);
+        let entry = self.table.entry(id);
+        let (endpoint, association) = (entry.endpoint, &mut entry.association);
+        let local_matches = terms.local.tag == association.local.tag;
+        let peer_matches = terms.peer.tag == association.peer_tag;
+        match (local_matches, peer_matches) {
+            // Actions B and D, while the INITs cross.
+            (true, _) if association.is_connecting() => {
+                self.renegotiate(id, terms.clone(), incoming, |association, terms, env| {
+                    association.adopt(terms, udp_port, env);
+                    association.establish(env);
+                });
+                Some(id)
+            }
+            // Action D: our COOKIE ACK was lost.
+            (true, true) => Some(id),
+            // Action B, late.
+            (true, false) => {
+                association.on_new_peer_tag(terms);
+                Some(id)
+            }
+            // Action A.
+            (false, false) if cookie.tie_tags == association.tie_tags => {
+                let shutting_down = association.state == State::ShutdownAckSent;
+                if shutting_down {
+                    association.repeat_shutdown_ack();
+                    let causes = tlv::encode(cause::COOKIE_WHILE_SHUTTING_DOWN, &[]);
+                    incoming.reply(terms.peer.tag, chunk::ERROR, 0, &causes);
+                } else {
+                    association.close(Some(Failure::Restarted));
+                }
+                self.make_ready(id);
+                (!shutting_down).then(|| self.create(endpoint, cookie, incoming))?
+            }
+            _ => None,
+        }
+    }
+
+    /// Step 5 of section 5.1.5.
+    fn create(
+        &mut self,
+        endpoint_id: EndpointId,
+        cookie: &Cookie,
+        incoming: &mut Incoming<'_>,
+    ) -> Option<AssociationId> {
+        let terms = &cookie.terms;
+        let port = cookie.ports.1;
+        if self
+            .table
+            .find_any(endpoint_id, &terms.peer_addresses, port)
+            .is_some()
+            || !self.admits(endpoint_id, terms.peer.tag, incoming)
+        {
+            return None;
+        }
+        let peer = Peer {
+            addresses: &terms.peer_addresses,
+            port,
+            udp_port: incoming.envelope.udp_port,
+        };
+        let number = self.take_number();
+        let endpoint = self.table.endpoint(endpoint_id).endpoint.clone();
+        let (now, network, rng) = (incoming.now, &mut *incoming.network, &mut self.rng);
+        let env = &mut Env { now, network, rng };
+        let mut association = Association::new(number, endpoint, terms.local, &peer, 1, env);
+        association.adopt(terms, peer.udp_port, env);
+        association.note_handshake_round_trip(PathId(0), now - cookie.created);
+        association.establish(env);
+        let id = self.table.add_association(endpoint_id, association);
+        self.table.endpoint(endpoint_id).backlog.push_back(id);
+        self.notices.push_back(Notice::Acceptable(endpoint_id));
+        Some(id)
+    }
+}

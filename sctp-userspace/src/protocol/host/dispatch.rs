@@ -1,0 +1,139 @@
+//! Finding the association that an input belongs to.
+
+use sctp_common::wire::chunk;
+
+use super::{AssociationId, EndpointId, Host};
+use crate::protocol::Env;
+use crate::protocol::association::State;
+use crate::protocol::endpoint::is_routable_unicast;
+use crate::protocol::network::{Icmp, Input, Network};
+use crate::time::Timestamp;
+use crate::wire::{Chunk, Envelope, Header, Packet};
+
+/// A packet being handled, and the way back.
+pub struct Incoming<'a> {
+    pub envelope: Envelope,
+    pub packet: Packet<'a>,
+    pub network: &'a mut dyn Network,
+    pub now: Timestamp,
+}
+
+impl Host {
+    /// Most answers wait for [`transmit`](Self::transmit), so that a batch of inputs shares them.
+    pub fn handle(&mut self, input: Input<'_>, network: &mut dyn Network, now: Timestamp) {
+        match input {
+            Input::Packet(envelope, bytes) => {
+                if let Some(packet) = Packet::parse(bytes) {
+                    self.on_packet(&mut Incoming {
+                        envelope,
+                        packet,
+                        network,
+                        now,
+                    });
+                }
+            }
+            Input::Icmp(envelope, icmp, quoted) => {
+                self.on_icmp(&envelope, icmp, quoted, now);
+            }
+            Input::RoutesChanged => {
+                let open = self.associations().filter(|(_, it)| !it.is_closed());
+                for id in open.map(|(id, _)| id).collect::<Vec<_>>() {
+                    let rng = &mut self.rng;
+                    let association = &mut self.table.entry(id).association;
+                    association.on_routes_changed(&mut Env { now, network, rng });
+                    self.make_ready(id);
+                }
+            }
+        }
+    }
+
+    fn on_packet(&mut self, incoming: &mut Incoming<'_>) -> Option<()> {
+        let (envelope, packet) = (incoming.envelope, incoming.packet);
+        let header = packet.header;
+        let mut chunks = packet.chunks();
+        let first = chunks.next()?;
+        // Rule 1 of section 8.4, and section 3.1.
+        if header.source_port == 0 || !is_routable_unicast(envelope.remote) {
+            return None;
+        }
+        let endpoint = self
+            .table
+            .find_endpoint(envelope.local, header.destination_port);
+        // Rule A of section 8.5.1, and section 6.10.
+        if (header.tag == 0) != (first.kind == chunk::INIT) {
+            return None;
+        }
+        let id = match first.kind {
+            chunk::INIT | chunk::INIT_ACK | chunk::SHUTDOWN_COMPLETE if chunks.next().is_some() => {
+                return None;
+            }
+            chunk::INIT | chunk::INIT_ACK | chunk::COOKIE_ECHO => match Chunk::parse(first)? {
+                Chunk::Init(init) => return self.on_init(endpoint, &init, incoming),
+                Chunk::InitAck(init) => return self.on_init_ack(endpoint, &init, incoming),
+                Chunk::CookieEcho(cookie) => {
+                    Some(self.on_cookie_echo(endpoint?, cookie, incoming)?)
+                }
+                _ => None,
+            },
+            _ => self.find(endpoint, incoming),
+        };
+        match id {
+            Some(id) => self.deliver(id, incoming),
+            None => incoming.answer_stray(),
+        }
+        Some(())
+    }
+
+    fn find(
+        &mut self,
+        endpoint: Option<EndpointId>,
+        incoming: &Incoming<'_>,
+    ) -> Option<AssociationId> {
+        let port = incoming.packet.header.source_port;
+        let id = self.table.find(endpoint?, incoming.envelope.remote, port)?;
+        // Rule E of section 8.5.1.
+        let connecting = self.table.entry(id).association.is_connecting();
+        (!connecting || !incoming.packet.contains(chunk::SHUTDOWN_ACK)).then_some(id)
+    }
+
+    fn deliver(&mut self, id: AssociationId, incoming: &mut Incoming<'_>) {
+        let (now, network, rng) = (incoming.now, &mut *incoming.network, &mut self.rng);
+        let association = &mut self.table.entry(id).association;
+        let env = &mut Env { now, network, rng };
+        let urgent = association.on_packet(&incoming.envelope, &incoming.packet, env);
+        self.make_ready(id);
+        if urgent {
+            self.serve(id, &mut 0, incoming.network, now);
+        }
+    }
+
+    /// Rules ICMP5 and ICMP6 of section 10.
+    fn on_icmp(
+        &mut self,
+        envelope: &Envelope,
+        icmp: Icmp,
+        quoted: &[u8],
+        now: Timestamp,
+    ) -> Option<()> {
+        let header = Header::parse(quoted)?;
+        let endpoint = self
+            .table
+            .find_endpoint(envelope.local, header.source_port)?;
+        let id = self
+            .table
+            .find(endpoint, envelope.remote, header.destination_port)?;
+        let association = &mut self.table.entry(id).association;
+        let genuine = match (header.tag, quoted.get(12..20)) {
+            (0, Some(&[chunk::INIT, _, _, _, a, b, c, d])) => {
+                association.state == State::CookieWait
+                    && u32::from_be_bytes([a, b, c, d]) == association.local.tag
+            }
+            (tag, _) => tag != 0 && tag == association.peer_tag,
+        };
+        if genuine {
+            association.on_icmp(envelope.remote, icmp, now);
+            self.make_ready(id);
+        }
+        Some(())
+    }
+}

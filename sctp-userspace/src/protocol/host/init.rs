@@ -1,0 +1,249 @@
+//! INIT and INIT ACK, with or without an association (RFC 9260 sections 5.1 and 5.2.1 to 5.2.3).
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use sctp_common::wire::chunk;
+
+use super::dispatch::Incoming;
+use super::{AssociationId, EndpointId, Host};
+use crate::protocol::association::State;
+use crate::protocol::cookie::{Cookie, Terms};
+use crate::protocol::endpoint::Objection;
+use crate::protocol::{Association, Env, Failure};
+use crate::wire::{Init, InitFields, Parameters, TAG_REFLECTED, cause, parameter, tlv};
+
+/// The most of an INIT's unknown parameters that are sent back, which bounds amplification.
+const MAX_UNRECOGNIZED: usize = 8;
+
+impl Host {
+    /// Keeps no state: all that the association will need goes into the cookie.
+    pub(super) fn on_init(
+        &mut self,
+        id: Option<EndpointId>,
+        init: &Init<'_>,
+        incoming: &mut Incoming<'_>,
+    ) -> Option<()> {
+        let peer = Some(init.fields).filter(|fields| fields.tag != 0)?;
+        let header = incoming.packet.header;
+        let Some(id) = id else {
+            incoming.refuse(peer.tag, &[]);
+            return None;
+        };
+        let endpoint = self.table.endpoint(id).endpoint.clone();
+        let asked = init.parameters();
+        let reviewed = endpoint.review(&peer, &asked, incoming.envelope.remote);
+        let peer_addresses = reviewed
+            .map_err(|it| incoming.refuse(peer.tag, &it.causes))
+            .ok()?;
+        let (local, tie_tags) = self.offer(id, &peer, &peer_addresses, incoming)?;
+        let life = endpoint.config.cookie_life;
+        let extension = Duration::from_millis(asked.cookie_preservative.unwrap_or(0).into());
+        let cookie = Cookie {
+            created: incoming.now,
+            expires: incoming.now + life + extension.min(life.max(Duration::from_secs(60))),
+            tie_tags,
+            ports: (header.destination_port, header.source_port),
+            terms: Terms {
+                local,
+                peer,
+                peer_features: asked.features,
+                peer_addresses,
+            },
+        };
+        let cookie = self.keys.seal(&cookie, &mut self.rng);
+        let mut addresses = endpoint.addresses_for(incoming.envelope.remote);
+        let listed = |it: &IpAddr| asked.address_types.contains(&Parameters::address_type(*it));
+        let in_use = |it: &IpAddr| {
+            let mut peers = asked.addresses.iter().chain([&incoming.envelope.remote]);
+            peers.any(|peer| peer.is_ipv6() == it.is_ipv6())
+        };
+        addresses.retain(|it| asked.address_types.is_empty() || listed(it) || in_use(it));
+        if !addresses.contains(&incoming.envelope.local) {
+            addresses.push(incoming.envelope.local);
+        }
+        let parameters = Parameters {
+            cookie: Some(&cookie),
+            unrecognized: asked
+                .unrecognized
+                .iter()
+                .copied()
+                .take(MAX_UNRECOGNIZED)
+                .collect(),
+            ..endpoint.parameters(&addresses)
+        };
+        incoming.reply(
+            peer.tag,
+            chunk::INIT_ACK,
+            0,
+            &parameters.chunk_value(&local),
+        );
+        Some(())
+    }
+
+    /// Our fields and tie-tags for an INIT ACK, unless the INIT gets another answer.
+    fn offer(
+        &mut self,
+        id: EndpointId,
+        peer: &InitFields,
+        addresses: &[IpAddr],
+        incoming: &mut Incoming<'_>,
+    ) -> Option<(InitFields, u64)> {
+        let endpoint = self.table.endpoint(id).endpoint.clone();
+        let mut fresh = self.fresh_fields(&endpoint);
+        // As many streams back as forth, so that any message can be answered on its stream.
+        let mirrored = peer.outbound_streams.min(fresh.inbound_streams);
+        fresh.outbound_streams = fresh
+            .outbound_streams
+            .max(mirrored)
+            .min(peer.inbound_streams);
+        let port = incoming.packet.header.source_port;
+        let Some(existing) = self.table.find_any(id, addresses, port) else {
+            return self.admits(id, peer.tag, incoming).then_some((fresh, 0));
+        };
+        let association = &mut self.table.entry(existing).association;
+        let added = new_addresses(association, addresses);
+        match association.state {
+            // Section 5.2.1: only an address that the user named may get the answer.
+            State::CookieWait if added.contains(&incoming.envelope.remote) => None,
+            State::CookieWait => Some((association.local, 0)),
+            State::ShutdownAckSent => {
+                association.repeat_shutdown_ack();
+                self.make_ready(existing);
+                None
+            }
+            _ if !added.is_empty() => {
+                let mut listed = Vec::new();
+                let parameters = Parameters {
+                    addresses: added,
+                    ..Parameters::default()
+                };
+                parameters.write(&mut listed);
+                incoming.refuse(
+                    peer.tag,
+                    &tlv::encode(cause::RESTART_WITH_NEW_ADDRESSES, &listed),
+                );
+                None
+            }
+            State::CookieEchoed => Some((association.local, association.tie_tags)),
+            _ => Some((fresh, association.tie_tags)),
+        }
+    }
+
+    /// Whether the endpoint takes another association; if not, the peer is told.
+    pub(super) fn admits(
+        &mut self,
+        id: EndpointId,
+        peer_tag: u32,
+        incoming: &mut Incoming<'_>,
+    ) -> bool {
+        let entry = self.table.endpoint(id);
+        if !entry.listening {
+            incoming.refuse(peer_tag, &[]);
+        } else if entry.is_full() {
+            incoming.refuse(peer_tag, &tlv::encode(cause::OUT_OF_RESOURCE, &[]));
+        }
+        entry.listening && !entry.is_full()
+    }
+
+    pub(super) fn on_init_ack(
+        &mut self,
+        endpoint_id: Option<EndpointId>,
+        init: &Init<'_>,
+        incoming: &mut Incoming<'_>,
+    ) -> Option<()> {
+        let (source, header) = (incoming.envelope.remote, incoming.packet.header);
+        let parameters = init.parameters();
+        let claimed = [&[source][..], &parameters.addresses].concat();
+        let found =
+            endpoint_id.and_then(|it| self.table.find_any(it, &claimed, header.source_port));
+        let (Some(endpoint_id), Some(id)) = (endpoint_id, found) else {
+            incoming.answer_stray();
+            return None;
+        };
+        let association = &self.table.entry(id).association;
+        let local = association.local;
+        // Section 5.2.3.
+        if association.state != State::CookieWait || header.tag != local.tag {
+            return None;
+        }
+        let reviewed = match parameters.cookie {
+            Some(_) => {
+                self.table
+                    .endpoint(endpoint_id)
+                    .endpoint
+                    .review(&init.fields, &parameters, source)
+            }
+            None => Err(missing_cookie()),
+        };
+        match reviewed {
+            Ok(peer_addresses) => {
+                let terms = Terms {
+                    local,
+                    peer: init.fields,
+                    peer_features: parameters.features,
+                    peer_addresses,
+                };
+                let udp_port = incoming.envelope.udp_port;
+                self.renegotiate(id, terms, incoming, |association, terms, env| {
+                    association.on_init_ack(terms, &parameters, udp_port, env);
+                });
+            }
+            Err(objection) => {
+                match init.fields.tag {
+                    0 => incoming.reply(header.tag, chunk::ABORT, TAG_REFLECTED, &objection.causes),
+                    tag => incoming.refuse(tag, &objection.causes),
+                }
+                self.table
+                    .entry(id)
+                    .association
+                    .close(Some(objection.failure));
+            }
+        }
+        self.make_ready(id);
+        Some(())
+    }
+
+    /// Lets an association change its peer's addresses, but not to those of another.
+    pub(super) fn renegotiate(
+        &mut self,
+        id: AssociationId,
+        mut terms: Terms,
+        incoming: &mut Incoming<'_>,
+        change: impl FnOnce(&mut Association, &Terms, &mut Env),
+    ) {
+        let (endpoint, port) = (
+            self.table.entry(id).endpoint,
+            incoming.packet.header.source_port,
+        );
+        let free = |it: &IpAddr| {
+            self.table
+                .find(endpoint, *it, port)
+                .is_none_or(|owner| owner == id)
+        };
+        terms.peer_addresses.retain(free);
+        if terms.peer_addresses.is_empty() {
+            return;
+        }
+        self.table.unindex(id);
+        let (now, network, rng) = (incoming.now, &mut *incoming.network, &mut self.rng);
+        let association = &mut self.table.entry(id).association;
+        change(association, &terms, &mut Env { now, network, rng });
+        self.table.index(id);
+    }
+}
+
+fn new_addresses(association: &Association, addresses: &[IpAddr]) -> Vec<IpAddr> {
+    let is_new = |it: &IpAddr| association.remote_addresses().all(|known| known != *it);
+    addresses.iter().copied().filter(is_new).collect()
+}
+
+fn missing_cookie() -> Objection {
+    let value = [
+        &1_u32.to_be_bytes()[..],
+        &parameter::STATE_COOKIE.to_be_bytes(),
+    ]
+    .concat();
+    let failure = Failure::Violation("its INIT ACK has no state cookie");
+    Objection::new(cause::MISSING_PARAMETER, &value, failure)
+}

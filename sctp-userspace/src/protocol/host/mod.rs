@@ -1,0 +1,220 @@
+//! The endpoints and associations of one datapath.
+
+mod cookie_echo;
+mod dispatch;
+mod init;
+mod schedule;
+mod stray;
+mod table;
+
+use std::collections::{BTreeSet, VecDeque};
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+use sctp_common::Tsn;
+
+pub use self::schedule::Progress;
+use self::table::Table;
+pub use self::table::{AssociationId, EndpointId};
+use super::association::Peer;
+use super::cookie::CookieKeys;
+use super::endpoint::{Endpoint, is_routable_unicast};
+use super::network::Network;
+use super::{Association, Env};
+use crate::config::Config;
+use crate::time::Timestamp;
+use crate::wire::InitFields;
+
+/// Something that a waiting user may want to look at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Notice {
+    Changed(AssociationId),
+    Acceptable(EndpointId),
+    /// Unbound and without associations: its port can be given back.
+    Retired(EndpointId),
+}
+
+/// Why a handshake cannot even begin.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ConnectError {
+    /// The address cannot be a peer's.
+    #[error("{0} cannot be a peer: give a unicast address that is not link-local")]
+    NotUnicast(IpAddr),
+    /// No route leads to the peer from the bound addresses.
+    #[error(
+        "no route to {0} from the bound addresses: check the address, the links and `ip route`"
+    )]
+    NoRoute(IpAddr),
+    /// SCTP allows one association between two endpoints.
+    #[error("this endpoint already has an association with {0} on that port: use another endpoint")]
+    AlreadyConnected(IpAddr),
+    /// The setting given would be exceeded.
+    #[error("that would go past `{0}`: raise that setting")]
+    Limit(&'static str),
+}
+
+pub struct Host {
+    table: Table,
+    keys: CookieKeys,
+    rng: StdRng,
+    next_number: u64,
+    /// Associations that may have something to send, served in turn.
+    ready: VecDeque<AssociationId>,
+    /// Each association's entry is no later than its deadline, and is moved only to be earlier.
+    timers: BTreeSet<(Timestamp, AssociationId)>,
+    notices: VecDeque<Notice>,
+    /// Replaces the random initial TSN, so that tests can start near the wrap.
+    pub(super) initial_tsn: Option<Tsn>,
+}
+
+impl Host {
+    /// On a real network the seed must be unpredictable: tags and cookie keys come from it.
+    pub fn new(seed: [u8; 32]) -> Self {
+        let mut rng = StdRng::from_seed(seed);
+        Self {
+            table: Table::default(),
+            keys: CookieKeys::new(&mut rng),
+            // Short enough to type, and unlikely to meet those of another process.
+            next_number: rng.random_range(1..90_000) * 1000,
+            rng,
+            ready: VecDeque::new(),
+            timers: BTreeSet::new(),
+            notices: VecDeque::new(),
+            initial_tsn: None,
+        }
+    }
+
+    /// Adds an endpoint on at least one address. The datapath has made sure that it is alone.
+    pub fn bind(&mut self, addresses: Vec<IpAddr>, port: u16, config: Arc<Config>) -> EndpointId {
+        self.table.add_endpoint(Endpoint {
+            port,
+            addresses,
+            config,
+        })
+    }
+
+    /// When listening stops, associations not yet accepted are aborted.
+    pub fn set_listening(&mut self, id: EndpointId, listening: bool) {
+        self.table.endpoint(id).listening = listening;
+        while !listening && let Some(waiting) = self.accept(id) {
+            self.with(waiting, |association| {
+                association.abort(b"no longer listening")
+            });
+            self.release(waiting);
+        }
+    }
+
+    /// Gives an endpoint up. It retires when its last association has gone.
+    pub fn unbind(&mut self, id: EndpointId) {
+        self.set_listening(id, false);
+        self.table.endpoint(id).bound = false;
+        self.retire_if_unused(id);
+    }
+
+    pub fn accept(&mut self, id: EndpointId) -> Option<AssociationId> {
+        self.table.endpoint(id).backlog.pop_front()
+    }
+
+    /// Starts a handshake with a peer that has at least one address. The first is the primary.
+    pub fn connect(
+        &mut self,
+        id: EndpointId,
+        addresses: &[IpAddr],
+        (port, udp_port): (u16, u16),
+        network: &mut dyn Network,
+        now: Timestamp,
+    ) -> Result<AssociationId, ConnectError> {
+        let endpoint = self.table.endpoint(id).endpoint.clone();
+        if let Some(&address) = addresses.iter().find(|&&it| !is_routable_unicast(it)) {
+            return Err(ConnectError::NotUnicast(address));
+        }
+        if addresses.len() > usize::from(endpoint.config.max_addresses) {
+            return Err(ConnectError::Limit("max-addresses"));
+        }
+        if self.table.endpoint(id).is_full() {
+            return Err(ConnectError::Limit("max-associations"));
+        }
+        if self.table.find_any(id, addresses, port).is_some() {
+            return Err(ConnectError::AlreadyConnected(addresses[0]));
+        }
+        let (number, local) = (self.take_number(), self.fresh_fields(&endpoint));
+        let peer = Peer {
+            addresses,
+            port,
+            udp_port,
+        };
+        let rng = &mut self.rng;
+        let env = &mut Env { now, network, rng };
+        let mut association =
+            Association::new(number, endpoint, local, &peer, addresses.len(), env);
+        if !association.has_route() {
+            return Err(ConnectError::NoRoute(addresses[0]));
+        }
+        association.connect();
+        let id = self.table.add_association(id, association);
+        self.make_ready(id);
+        Ok(id)
+    }
+
+    pub fn association(&self, id: AssociationId) -> Option<&Association> {
+        self.table.get(id).map(|entry| &entry.association)
+    }
+
+    pub fn associations(&self) -> impl Iterator<Item = (AssociationId, &Association)> {
+        self.table.associations()
+    }
+
+    /// The first association whose index is at least `index`, for a walk that pauses.
+    pub fn association_from(&self, index: usize) -> Option<AssociationId> {
+        self.table.association_from(index)
+    }
+
+    /// Lets the user act on an association that has not been released.
+    #[inline]
+    pub fn with<T>(&mut self, id: AssociationId, act: impl FnOnce(&mut Association) -> T) -> T {
+        let association = &mut self.table.entry(id).association;
+        let outcome = act(association);
+        if association.prodded {
+            self.make_ready(id);
+        }
+        outcome
+    }
+
+    /// The user has let go. The association shuts down, and is forgotten when it has closed.
+    pub fn release(&mut self, id: AssociationId) {
+        let entry = self.table.entry(id);
+        entry.released = true;
+        entry.association.let_go();
+        self.make_ready(id);
+    }
+
+    pub fn next_notice(&mut self) -> Option<Notice> {
+        let notice = self.notices.pop_front()?;
+        if let Notice::Changed(id) = notice
+            && let Some(entry) = self.table.get_mut(id)
+        {
+            entry.noticed = false;
+        }
+        Some(notice)
+    }
+
+    fn retire_if_unused(&mut self, id: EndpointId) {
+        if self.table.remove_endpoint_if_unused(id) {
+            self.notices.push_back(Notice::Retired(id));
+        }
+    }
+
+    fn take_number(&mut self) -> u64 {
+        self.next_number += 1;
+        self.next_number
+    }
+
+    /// Section 5.3.1.
+    fn fresh_fields(&mut self, endpoint: &Endpoint) -> InitFields {
+        let initial_tsn = self.initial_tsn.unwrap_or_else(|| Tsn(self.rng.random()));
+        endpoint.fields(self.rng.random_range(1..=u32::MAX), initial_tsn)
+    }
+}

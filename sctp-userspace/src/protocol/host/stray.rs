@@ -1,0 +1,54 @@
+//! Answers that need no association (RFC 9260 section 8.4).
+
+use sctp_common::wire::chunk;
+
+use super::dispatch::Incoming;
+use crate::protocol::network::Fragmentation;
+use crate::protocol::path::Outlet;
+use crate::wire::{Ecn, Envelope, PacketBuilder, TAG_REFLECTED, cause, tlv};
+
+/// An answer that would not fit IPv6's smallest MTU is fragmented to it.
+const SAFE_MTU: u32 = 1280;
+const SAFE_PACKET: usize = 1232;
+
+impl Incoming<'_> {
+    /// Sends one chunk back. If the queue is full it is lost, and the peer asks again.
+    pub fn reply(&mut self, tag: u32, kind: u8, flags: u8, value: &[u8]) {
+        let size = PacketBuilder::size_for(value.len());
+        let outlet = Outlet {
+            envelope: Some(Envelope {
+                ecn: Ecn::NotCapable,
+                ..self.envelope
+            }),
+            size,
+            fragmentation: match size {
+                ..=SAFE_PACKET => Fragmentation::Forbidden,
+                _ => Fragmentation::To { mtu: SAFE_MTU },
+            },
+        };
+        let _ = outlet.send(self.network, self.packet.header.reply(tag), |builder| {
+            builder.chunk(kind, flags, value);
+        });
+    }
+
+    pub fn refuse(&mut self, tag: u32, causes: &[u8]) {
+        self.reply(tag, chunk::ABORT, 0, causes);
+    }
+
+    /// Rules 2 and 5 to 8.
+    pub fn answer_stray(&mut self) {
+        let packet = self.packet;
+        let stale_cookie = packet.chunks().any(|raw| {
+            raw.kind == chunk::ERROR
+                && tlv::parse(raw.value()).any(|it| it.kind == cause::STALE_COOKIE)
+        });
+        let answer = match packet {
+            _ if packet.contains(chunk::ABORT) => return,
+            _ if packet.contains(chunk::SHUTDOWN_ACK) => chunk::SHUTDOWN_COMPLETE,
+            _ if packet.contains(chunk::SHUTDOWN_COMPLETE) => return,
+            _ if packet.contains(chunk::COOKIE_ACK) || stale_cookie => return,
+            _ => chunk::ABORT,
+        };
+        self.reply(packet.header.tag, answer, TAG_REFLECTED, &[]);
+    }
+}

@@ -1,0 +1,259 @@
+//! The receiving half of an association: DATA in, messages and SACKs out.
+
+mod reassembly;
+mod sack_timing;
+mod streams;
+mod tsn_map;
+
+use bytes::{Bytes, BytesMut};
+use sctp_common::Tsn;
+use sctp_common::wire::SACK_HEADER_LEN;
+
+use self::reassembly::{Reassembly, Whole};
+use self::sack_timing::SackTiming;
+use self::streams::Streams;
+pub use self::tsn_map::REACH;
+use self::tsn_map::TsnMap;
+use super::message::charge;
+use super::{Failure, Message, Stats};
+use crate::config::Config;
+use crate::time::Timestamp;
+use crate::wire::{Data, DataFlags, PacketBuilder, StreamId};
+
+/// The most duplicate TSNs remembered for one SACK.
+const MAX_DUPLICATES: usize = 256;
+/// Less free space than this is advertised as none (section 6.2, silly window syndrome).
+const SMALLEST_WINDOW: usize = 1024;
+
+/// What the DATA chunks of one packet have shown so far.
+#[derive(Debug, Default)]
+pub struct Arrival {
+    /// One allocation serves all the messages of a packet.
+    store: BytesMut,
+    /// The bytes of the packet from the present chunk on.
+    pub remaining: usize,
+    has_data: bool,
+    sack_at_once: bool,
+    /// A stream that the peer may not use (section 6.5).
+    pub invalid_stream: Option<StreamId>,
+}
+
+impl Arrival {
+    pub fn has_data(&self) -> bool {
+        self.has_data
+    }
+
+    #[inline]
+    fn copy(&mut self, payload: &[u8]) -> Bytes {
+        if self.store.capacity() < payload.len() {
+            // Sharing would pin a whole packet for one message if nothing more were in it.
+            if !self.has_data || self.remaining == Data::wire_len(payload.len()) {
+                return Bytes::copy_from_slice(payload);
+            }
+            self.store = BytesMut::with_capacity(self.remaining.min(32 * charge(payload.len())));
+        }
+        self.store.extend_from_slice(payload);
+        self.store.split().freeze()
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Receiver {
+    tsns: TsnMap,
+    reassembly: Reassembly,
+    streams: Streams,
+    pub timing: SackTiming,
+    duplicates: Vec<Tsn>,
+    stream_count: u16,
+    buffer: usize,
+    max_message: usize,
+    /// What the peer believes is left of the window.
+    offered: usize,
+    messages_received: u64,
+    bytes_received: u64,
+}
+
+impl Receiver {
+    pub fn new(config: &Config, initial_tsn: Tsn, stream_count: u16) -> Self {
+        let buffer = config.receive_buffer as usize;
+        Self {
+            tsns: TsnMap::new(initial_tsn),
+            streams: Streams::new(buffer / 2),
+            stream_count,
+            buffer,
+            max_message: config.max_message_size as usize,
+            offered: buffer,
+            ..Self::default()
+        }
+    }
+
+    #[inline]
+    pub fn on_data(&mut self, data: Data<'_>, arrival: &mut Arrival) -> Result<(), Failure> {
+        let tsn = data.header.tsn;
+        let in_sequence = tsn == self.tsns.cumulative() + 1;
+        arrival.sack_at_once |=
+            !in_sequence || self.tsns.has_gaps() || data.header.flags.has(DataFlags::IMMEDIATE);
+        if !in_sequence && self.tsns.contains(tsn) {
+            if self.duplicates.len() < MAX_DUPLICATES {
+                self.duplicates.push(tsn);
+            }
+        } else if self.admits(tsn)? {
+            self.tsns.insert(tsn);
+            self.offered = self.offered.saturating_sub(charge(data.payload.len()));
+            self.accept(data, in_sequence, arrival)?;
+        } else {
+            arrival.sack_at_once = true;
+        }
+        arrival.has_data = true;
+        Ok(())
+    }
+
+    /// Section 6.2. A chunk that fills a gap may overrun the buffer, which spares us from ever
+    /// reneging: a peer that respects the window has set its room aside.
+    #[inline]
+    fn admits(&self, tsn: Tsn) -> Result<bool, Failure> {
+        let ahead = tsn - self.tsns.cumulative();
+        let used = self.charged();
+        if self.held() > 3 * self.buffer + 3 * self.max_message || used > 4 * self.buffer + 0x20000
+        {
+            return match self.streams.has_ready() {
+                true => Ok(false),
+                false => Err(Failure::Violation("it sent far past the receive window")),
+            };
+        }
+        Ok(match ahead {
+            _ if ahead > REACH => false,
+            _ if tsn > self.tsns.highest() => used < self.buffer,
+            1 => true,
+            _ => used < 2 * self.buffer,
+        })
+    }
+
+    #[inline]
+    fn accept(
+        &mut self,
+        data: Data<'_>,
+        in_sequence: bool,
+        arrival: &mut Arrival,
+    ) -> Result<(), Failure> {
+        let header = data.header;
+        let whole = if header.stream.0 >= self.stream_count {
+            arrival.invalid_stream = Some(header.stream);
+            None
+        } else if header.flags.has(DataFlags::BEGIN) && header.flags.has(DataFlags::END) {
+            if data.payload.len() > self.max_message {
+                return Err(Failure::Limit("max-message-size"));
+            }
+            Some((header, arrival.copy(data.payload)))
+        } else if let Some(run) = self.tsns.run_around(header.tsn) {
+            self.reassembly.hold(data, run, self.max_message)?
+        } else {
+            self.reassembly.append(data, self.max_message)?
+        };
+        self.deliver(whole)?;
+        while in_sequence
+            && let Some((header, payload)) = self.reassembly.release(self.tsns.cumulative())
+        {
+            let payload = &payload;
+            let whole = self
+                .reassembly
+                .append(Data { header, payload }, self.max_message)?;
+            self.deliver(whole)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn deliver(&mut self, whole: Option<Whole>) -> Result<(), Failure> {
+        let Some(whole) = whole else { return Ok(()) };
+        self.messages_received += 1;
+        self.bytes_received += whole.1.len() as u64;
+        self.streams.deliver(whole)
+    }
+
+    pub fn end_packet(&mut self, now: Timestamp, arrival: &Arrival, config: &Config) {
+        self.timing
+            .on_packet(now, config.sack_delay, arrival.sack_at_once);
+    }
+
+    pub fn has_received(&self) -> bool {
+        self.messages_received > 0 || self.charged() > 0
+    }
+
+    pub fn has_ready(&self) -> bool {
+        self.streams.has_ready()
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<Message> {
+        let message = self.streams.pop()?;
+        // Section 6.2: tell a peer that is running short, once a quarter more is free.
+        if self.offered < self.buffer / 2 && self.window() >= self.offered + self.buffer / 4 {
+            self.timing.demand();
+        }
+        Some(message)
+    }
+
+    pub fn cumulative(&self) -> Tsn {
+        self.tsns.cumulative()
+    }
+
+    /// Whether the cumulative TSN says all that a SACK would.
+    pub fn is_in_sequence(&self) -> bool {
+        !self.tsns.has_gaps() && self.duplicates.is_empty()
+    }
+
+    pub fn sack_len(&self) -> usize {
+        SACK_HEADER_LEN + 4 * (self.tsns.gap_blocks().len() + self.duplicates.len())
+    }
+
+    pub fn write_sack(&mut self, builder: &mut PacketBuilder<'_>) {
+        self.offered = self.window();
+        let gaps = self.tsns.gap_blocks();
+        builder.sack(
+            self.cumulative(),
+            self.offered as u32,
+            gaps,
+            &self.duplicates,
+        );
+        self.duplicates.clear();
+        self.timing.on_sent();
+    }
+
+    fn window(&self) -> usize {
+        let free = self.buffer.saturating_sub(self.charged());
+        if free < SMALLEST_WINDOW.min(self.buffer / 4) {
+            return 0;
+        }
+        free
+    }
+
+    /// What counts against the window. No message counts for more than half of it, which lets
+    /// one larger than the buffer finish.
+    fn charged(&self) -> usize {
+        self.reassembly.partial_len().min(self.buffer / 2)
+            + self.reassembly.held_charge()
+            + self.streams.waiting_charge()
+            + self.streams.ready_charge()
+    }
+
+    /// All the data held.
+    fn held(&self) -> usize {
+        let partial_excess = self
+            .reassembly
+            .partial_len()
+            .saturating_sub(self.buffer / 2);
+        self.charged() + partial_excess + self.streams.excess()
+    }
+
+    pub fn shrink(&mut self) {
+        self.streams.shrink();
+    }
+
+    pub fn report(&self, stats: &mut Stats) {
+        stats.messages_received = self.messages_received;
+        stats.bytes_received = self.bytes_received;
+        stats.receive_buffered = self.held() as u64;
+        stats.inbound_streams = self.stream_count;
+    }
+}

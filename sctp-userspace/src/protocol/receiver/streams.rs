@@ -1,0 +1,105 @@
+//! Delivery in stream order (RFC 9260 sections 6.5 and 6.6).
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::reassembly::Whole;
+use crate::protocol::message::charge;
+use crate::protocol::{Failure, Message};
+use crate::wire::{DataFlags, Ssn, StreamId};
+
+#[derive(Debug, Default)]
+pub struct Streams {
+    /// The next number on each stream up to the highest used.
+    expected: Vec<Ssn>,
+    /// Messages that wait for an earlier one of their stream.
+    waiting: BTreeMap<(StreamId, Ssn), Message>,
+    ready: VecDeque<Message>,
+    /// The most that one message is charged, so that any size passes through the window.
+    largest_charge: usize,
+    waiting_charge: usize,
+    ready_charge: usize,
+    /// What the messages hold beyond their charge.
+    excess: usize,
+}
+
+impl Streams {
+    pub fn new(largest_charge: usize) -> Self {
+        Self {
+            largest_charge,
+            ..Self::default()
+        }
+    }
+
+    pub fn has_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    pub fn ready_charge(&self) -> usize {
+        self.ready_charge
+    }
+
+    pub fn waiting_charge(&self) -> usize {
+        self.waiting_charge
+    }
+
+    pub fn excess(&self) -> usize {
+        self.excess
+    }
+
+    #[inline]
+    pub fn deliver(&mut self, (header, data): Whole) -> Result<(), Failure> {
+        let stream = header.stream;
+        let message = Message {
+            data,
+            stream,
+            ppid: header.ppid,
+            unordered: header.flags.has(DataFlags::UNORDERED),
+        };
+        self.excess += message.data.len().saturating_sub(self.largest_charge);
+        if message.unordered {
+            self.make_ready(message);
+            return Ok(());
+        }
+        let index = usize::from(stream.0);
+        if self.expected.len() <= index {
+            self.expected.resize(index + 1, Ssn::default());
+        }
+        if header.ssn != self.expected[index] {
+            self.waiting_charge += self.charge(&message);
+            return match self.waiting.insert((stream, header.ssn), message) {
+                None => Ok(()),
+                Some(_) => Err(Failure::Violation("a stream sequence number was reused")),
+            };
+        }
+        self.make_ready(message);
+        let mut next = header.ssn.next();
+        while let Some(message) = self.waiting.remove(&(stream, next)) {
+            self.waiting_charge -= self.charge(&message);
+            self.make_ready(message);
+            next = next.next();
+        }
+        self.expected[index] = next;
+        Ok(())
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<Message> {
+        let message = self.ready.pop_front()?;
+        self.ready_charge -= self.charge(&message);
+        self.excess -= message.data.len().saturating_sub(self.largest_charge);
+        Some(message)
+    }
+
+    pub fn shrink(&mut self) {
+        self.ready.shrink_to_fit();
+    }
+
+    fn make_ready(&mut self, message: Message) {
+        self.ready_charge += self.charge(&message);
+        self.ready.push_back(message);
+    }
+
+    fn charge(&self, message: &Message) -> usize {
+        charge(message.data.len()).min(self.largest_charge)
+    }
+}

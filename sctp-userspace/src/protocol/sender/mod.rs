@@ -1,0 +1,116 @@
+//! The sending half of an association: messages and SACKs in, DATA out.
+
+mod acknowledge;
+mod peer_window;
+mod queue;
+mod retransmit;
+mod scoreboard;
+mod transmit;
+mod wake;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use sctp_common::Tsn;
+
+use self::peer_window::PeerWindow;
+use self::queue::SendQueue;
+use self::scoreboard::Scoreboard;
+use super::message::charge;
+use super::{Message, Stats};
+use crate::config::Config;
+use crate::congestion::loss::{LossDetector, new_detector};
+use crate::congestion::recovery::{Recovery, new_recovery};
+
+pub struct Sender {
+    config: Arc<Config>,
+    queue: SendQueue,
+    board: Scoreboard,
+    window: PeerWindow,
+    detector: Box<dyn LossDetector>,
+    recovery: Box<dyn Recovery>,
+    /// Chunks given up on, to be sent again lowest first.
+    resend: BTreeSet<Tsn>,
+    /// Packets of those that may ignore the congestion window.
+    free_packets: u32,
+    /// Packets of new data that `max-burst` still allows.
+    burst: u32,
+    /// What the send buffer holds: the bytes not yet acknowledged, and a surcharge for each
+    /// tiny message.
+    buffered: usize,
+    /// Someone waits for everything to be acknowledged.
+    pub draining: bool,
+    stream_count: u16,
+    messages_acked: u64,
+    bytes_acked: u64,
+}
+
+impl Sender {
+    pub fn new(config: Arc<Config>, initial_tsn: Tsn, peer_window: u32, stream_count: u16) -> Self {
+        Self {
+            queue: SendQueue::default(),
+            board: Scoreboard::new(initial_tsn),
+            window: PeerWindow::new(peer_window),
+            detector: new_detector(&config),
+            recovery: new_recovery(&config),
+            resend: BTreeSet::new(),
+            free_packets: 0,
+            burst: 0,
+            buffered: 0,
+            draining: false,
+            stream_count,
+            messages_acked: 0,
+            bytes_acked: 0,
+            config,
+        }
+    }
+
+    pub fn stream_count(&self) -> u16 {
+        self.stream_count
+    }
+
+    /// Any room admits a whole message, so one larger than the buffer passes too.
+    pub fn has_room(&self) -> bool {
+        self.buffered < self.config.send_buffer as usize
+    }
+
+    /// Everything has been sent and acknowledged.
+    pub fn is_drained(&self) -> bool {
+        self.queue.is_empty() && self.board.is_empty()
+    }
+
+    pub fn has_unacknowledged(&self) -> bool {
+        !self.board.is_empty()
+    }
+
+    #[inline]
+    pub fn enqueue(&mut self, message: Message) {
+        // A message behind a backlog is released by SACKs and earns no burst of its own.
+        if self.queue.is_empty() || self.burst > 0 {
+            self.burst = self.burst.saturating_add(self.config.max_burst);
+        }
+        self.buffered += charge(message.data.len());
+        self.queue.push(message);
+    }
+
+    /// Frees what an idle association does not need.
+    pub fn shrink(&mut self) {
+        self.queue.shrink();
+        self.board.shrink();
+    }
+
+    /// Frees everything; nothing more will be sent.
+    pub fn clear(&mut self) {
+        self.queue = SendQueue::default();
+        self.board = Scoreboard::default();
+        self.resend.clear();
+    }
+
+    pub fn report(&self, stats: &mut Stats) {
+        stats.messages_acked = self.messages_acked;
+        stats.bytes_acked = self.bytes_acked;
+        stats.send_buffered = self.buffered as u64;
+        stats.peer_window = self.window.advertised();
+        stats.outbound_streams = self.stream_count;
+    }
+}

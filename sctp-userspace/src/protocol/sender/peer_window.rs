@@ -1,0 +1,110 @@
+//! Flow control and zero-window probes (RFC 9260 sections 6.1 and 6.2.1).
+
+use std::time::Duration;
+
+use crate::time::Timestamp;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Probe {
+    #[default]
+    None,
+    At(Timestamp),
+    Due,
+    /// What is in flight lies outside the window, and is expected to be dropped.
+    Sent,
+}
+
+#[derive(Debug, Default)]
+pub struct PeerWindow {
+    advertised: u32,
+    initial: u32,
+    /// The charge of the chunks in flight.
+    pub outstanding: usize,
+    probe: Probe,
+    /// A SACK has arrived since the last timeout.
+    heard: bool,
+}
+
+impl PeerWindow {
+    pub fn new(advertised: u32) -> Self {
+        Self {
+            advertised,
+            initial: advertised,
+            ..Self::default()
+        }
+    }
+
+    pub fn advertised(&self) -> u32 {
+        self.advertised
+    }
+
+    /// The most user data in one chunk. A receiver may wait for a quarter of its buffer before it
+    /// says so, and a chunk larger than that would wait for a probe every time.
+    pub fn largest_chunk(&self) -> usize {
+        (self.initial as usize / 4) & !3
+    }
+
+    pub fn fits(&self, charge: usize) -> bool {
+        self.outstanding + charge <= self.advertised as usize
+    }
+
+    /// Rule A. The first probe of a closed window waits one `rto`.
+    pub fn admits(&mut self, charge: usize, idle: bool, now: Timestamp, rto: Duration) -> bool {
+        if self.fits(charge) {
+            return true;
+        }
+        if idle && self.probe == Probe::None {
+            self.probe = Probe::At(now + rto);
+        }
+        self.probe == Probe::Due
+    }
+
+    #[inline]
+    pub fn on_new_chunk(&mut self, charge: usize) {
+        self.probe = if self.fits(charge) {
+            Probe::None
+        } else {
+            Probe::Sent
+        };
+        self.outstanding += charge;
+    }
+
+    /// Takes a SACK's window; `head` is the charge of the first unacknowledged chunk. Returns
+    /// whether the window has just opened for a probe that it had dropped.
+    pub fn on_sack(&mut self, advertised: u32, head: Option<usize>) -> bool {
+        self.advertised = advertised;
+        self.heard = true;
+        let over = self.probe == Probe::Sent && head.is_none_or(|it| it <= advertised as usize);
+        if over {
+            self.probe = Probe::None;
+        }
+        over && head.is_some()
+    }
+
+    /// Whether a timeout only shows a peer that is alive and has no room for `head`.
+    pub fn excuses_timeout(&mut self, head: Option<usize>) -> bool {
+        let closed = head.is_some_and(|charge| charge > self.advertised as usize);
+        let excused = std::mem::take(&mut self.heard) && closed;
+        if excused {
+            self.probe = Probe::Sent;
+        }
+        excused
+    }
+
+    pub fn is_probing(&self) -> bool {
+        self.probe == Probe::Sent
+    }
+
+    pub fn deadline(&self) -> Option<Timestamp> {
+        match self.probe {
+            Probe::At(at) => Some(at),
+            _ => None,
+        }
+    }
+
+    pub fn on_timer(&mut self, now: Timestamp) {
+        if self.deadline().is_some_and(|at| at <= now) {
+            self.probe = Probe::Due;
+        }
+    }
+}

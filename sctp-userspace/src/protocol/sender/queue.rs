@@ -1,0 +1,82 @@
+//! Messages that wait for their first transmission, and their fragmentation (RFC 9260 section 6.9).
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+use sctp_common::Tsn;
+
+use crate::protocol::Message;
+use crate::wire::{DataFlags, DataHeader, Ssn};
+
+/// A fragment smaller than this is not worth its header; the next packet takes it.
+const SMALLEST_FILLER: usize = 128;
+
+#[derive(Debug, Default)]
+pub struct SendQueue {
+    messages: VecDeque<Message>,
+    /// The first message's number, once part of it has been cut off.
+    begun: Option<Ssn>,
+    /// The next number on each stream up to the highest used.
+    next_ssn: Vec<Ssn>,
+}
+
+impl SendQueue {
+    pub fn is_empty(&self) -> bool {
+        self.messages.is_empty()
+    }
+
+    pub fn push(&mut self, message: Message) {
+        self.messages.push_back(message);
+    }
+
+    /// The user data in the next chunk, if a worthwhile one fits in `room`. Only a message longer
+    /// than `largest` is cut.
+    #[inline]
+    pub fn next_len(&self, room: usize, largest: usize) -> Option<usize> {
+        let len = self.messages.front()?.data.len();
+        if len <= largest {
+            return (len <= room).then_some(len);
+        }
+        (room >= SMALLEST_FILLER.min(largest)).then_some(room.min(largest))
+    }
+
+    /// Cuts the next chunk, of the length that [`next_len`](Self::next_len) gave.
+    #[inline]
+    pub fn take(&mut self, len: usize, tsn: Tsn) -> Option<(DataHeader, Bytes)> {
+        let message = self.messages.front_mut()?;
+        let ends = len == message.data.len();
+        let flags = DataFlags::default()
+            .with(DataFlags::BEGIN, self.begun.is_none())
+            .with(DataFlags::END, ends)
+            .with(DataFlags::UNORDERED, message.unordered);
+        let ssn = match self.begun.take() {
+            Some(ssn) => ssn,
+            None if message.unordered => Ssn::default(),
+            None => {
+                let index = usize::from(message.stream.0);
+                if self.next_ssn.len() <= index {
+                    self.next_ssn.resize(index + 1, Ssn::default());
+                }
+                let ssn = self.next_ssn[index];
+                self.next_ssn[index] = ssn.next();
+                ssn
+            }
+        };
+        let header = DataHeader {
+            tsn,
+            stream: message.stream,
+            ssn,
+            ppid: message.ppid,
+            flags,
+        };
+        if ends {
+            return Some((header, self.messages.pop_front()?.data));
+        }
+        self.begun = Some(ssn);
+        Some((header, message.data.split_to(len)))
+    }
+
+    pub fn shrink(&mut self) {
+        self.messages.shrink_to_fit();
+    }
+}

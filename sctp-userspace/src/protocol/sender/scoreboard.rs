@@ -1,0 +1,239 @@
+//! The chunks beyond the cumulative TSN ack point, by TSN.
+//!
+//! Gap-acknowledged ranges are remembered, so a SACK touches only the chunks that it is the first
+//! to acknowledge.
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+use sctp_common::Tsn;
+
+use crate::congestion::PathId;
+use crate::congestion::loss::Transmission;
+use crate::protocol::message::charge;
+use crate::protocol::path::Entry;
+use crate::wire::{Data, DataHeader, Sack};
+
+#[derive(Debug)]
+pub struct SentChunk {
+    pub header: DataHeader,
+    pub payload: Bytes,
+    pub sent: Transmission,
+    /// Where it goes next, once lost.
+    pub target: PathId,
+    pub gap_acked: bool,
+}
+
+impl SentChunk {
+    pub fn wire_len(&self) -> u32 {
+        Data::wire_len(self.payload.len()) as u32
+    }
+
+    pub fn charge(&self) -> usize {
+        charge(self.payload.len())
+    }
+}
+
+/// TSNs from `start` up to, but without, `end`.
+#[derive(Clone, Copy, Debug)]
+struct Span {
+    start: Tsn,
+    end: Tsn,
+}
+
+#[derive(Debug, Default)]
+pub struct Scoreboard {
+    cumulative: Tsn,
+    chunks: VecDeque<SentChunk>,
+    /// Ascending and apart.
+    gaps: Vec<Span>,
+    /// Scratch space: the SACK's own gaps, and the union of both.
+    reported: Vec<Span>,
+    merged: Vec<Span>,
+}
+
+impl Scoreboard {
+    pub fn new(initial: Tsn) -> Self {
+        Self {
+            cumulative: initial - 1,
+            ..Self::default()
+        }
+    }
+
+    pub fn cumulative(&self) -> Tsn {
+        self.cumulative
+    }
+
+    pub fn next_tsn(&self) -> Tsn {
+        self.cumulative + self.len() + 1
+    }
+
+    pub fn len(&self) -> u32 {
+        self.chunks.len() as u32
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.chunks.is_empty()
+    }
+
+    pub fn has_gaps(&self) -> bool {
+        !self.gaps.is_empty()
+    }
+
+    pub fn push(&mut self, chunk: SentChunk) {
+        self.chunks.push_back(chunk);
+    }
+
+    pub fn get(&mut self, tsn: Tsn) -> Option<&mut SentChunk> {
+        self.chunks.get_mut((tsn - (self.cumulative + 1)) as usize)
+    }
+
+    /// The chunk that `entry` of `path` stands for, unless the entry is stale.
+    pub fn current(&mut self, path: PathId, entry: Entry) -> Option<&mut SentChunk> {
+        self.get(entry.tsn).filter(|chunk| {
+            !chunk.gap_acked && (chunk.sent.path, chunk.sent.psn) == (path, entry.psn)
+        })
+    }
+
+    /// Removes the chunks up to `cumulative`, which lies among those sent.
+    pub fn advance(&mut self, cumulative: Tsn, mut removed: impl FnMut(&SentChunk)) {
+        let count = (cumulative - self.cumulative) as usize;
+        self.chunks.range(..count).for_each(&mut removed);
+        self.chunks.drain(..count);
+        self.cumulative = cumulative;
+        let passed = self.gaps.partition_point(|gap| gap.end <= cumulative + 1);
+        self.gaps.drain(..passed);
+    }
+
+    /// Takes back every gap acknowledgement if the peer has dropped data that it had reported
+    /// (RFC 9260 section 6.2.1). A SACK that lacks a block proves nothing, since SACKs get
+    /// reordered and truncated; one that stops just short of a reported chunk does.
+    pub fn take_reneged(&mut self) -> Vec<Tsn> {
+        if !self.chunks.front().is_some_and(|chunk| chunk.gap_acked) {
+            return Vec::new();
+        }
+        self.gaps.clear();
+        let reneged = self.chunks.iter_mut().filter(|chunk| chunk.gap_acked);
+        reneged
+            .map(|chunk| {
+                chunk.gap_acked = false;
+                chunk.header.tsn
+            })
+            .collect()
+    }
+
+    /// Marks what the gap blocks acknowledge for the first time, and returns the highest TSN
+    /// that the SACK covers.
+    pub fn mark_gaps(&mut self, sack: &Sack<'_>, mut marked: impl FnMut(&SentChunk)) -> Tsn {
+        if sack.gaps().len() == 0 {
+            return self.cumulative;
+        }
+        self.read_gaps(sack);
+        self.merged.clear();
+        let mut known = self.gaps.iter().copied().peekable();
+        for &span in &self.reported {
+            let mut from = self
+                .merged
+                .last()
+                .map_or(span.start, |last| last.end.max(span.start));
+            while from < span.end {
+                let next = known.next_if(|gap| gap.start < span.end);
+                let until = next.map_or(span.end, |gap| gap.start);
+                if from < until {
+                    let offset = |tsn: Tsn| (tsn - (self.cumulative + 1)) as usize;
+                    for chunk in self.chunks.range_mut(offset(from)..offset(until)) {
+                        chunk.gap_acked = true;
+                        marked(chunk);
+                    }
+                    join(
+                        &mut self.merged,
+                        Span {
+                            start: from,
+                            end: until,
+                        },
+                    );
+                }
+                let Some(gap) = next else { break };
+                join(&mut self.merged, gap);
+                from = from.max(gap.end);
+            }
+        }
+        known.for_each(|gap| join(&mut self.merged, gap));
+        std::mem::swap(&mut self.gaps, &mut self.merged);
+        let highest = self.reported.iter().map(|span| span.end - 1).max();
+        highest.unwrap_or(self.cumulative)
+    }
+
+    /// The SACK's blocks in order, within what was sent. None starts right behind the
+    /// cumulative TSN, which is the sign of reneging.
+    fn read_gaps(&mut self, sack: &Sack<'_>) {
+        let (base, sent) = (self.cumulative, self.len());
+        let spans = sack.gaps().map(|gap| Span {
+            start: base + u32::from(gap.start).max(2),
+            end: base + u32::from(gap.end).min(sent) + 1,
+        });
+        self.reported.clear();
+        self.reported
+            .extend(spans.filter(|span| span.start < span.end));
+        self.reported.sort_unstable_by_key(|span| span.start);
+    }
+
+    pub fn shrink(&mut self) {
+        if self.is_empty() {
+            *self = Self::new(self.next_tsn());
+        }
+    }
+}
+
+/// Appends a span that starts no earlier than the last one.
+fn join(spans: &mut Vec<Span>, span: Span) {
+    match spans.last_mut() {
+        Some(last) if span.start <= last.end => last.end = last.end.max(span.end),
+        _ => spans.push(span),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::congestion::Psn;
+    use crate::time::Timestamp;
+    use crate::wire::{Chunk, GapBlock, Header, Packet, PacketBuilder};
+
+    proptest! {
+        #[test]
+        fn any_gap_blocks_mark_each_chunk_once(
+            sacks in prop::collection::vec(prop::collection::vec((0..50u16, 0..50u16), 0..5), 1..8)
+        ) {
+            let initial = Tsn(u32::MAX - 20);
+            let mut board = Scoreboard::new(initial);
+            for tsn in (0..40).map(|step| initial + step) {
+                board.push(SentChunk {
+                    header: DataHeader { tsn, ..DataHeader::default() },
+                    payload: Bytes::new(),
+                    sent: Transmission::first(tsn, PathId(0), Psn(0), Timestamp::default()),
+                    target: PathId(0),
+                    gap_acked: false,
+                });
+            }
+            let (mut expected, mut marked) = (BTreeSet::new(), Vec::new());
+            for blocks in sacks {
+                let mut buffer = [0; 100];
+                let header = Header::parse(&buffer).unwrap();
+                let gaps = blocks.iter().map(|&(start, end)| GapBlock { start, end });
+                PacketBuilder::new(&mut buffer, header).sack(initial - 1, 0, gaps, &[]);
+                let raw = Packet::parse(&buffer).unwrap().chunks().next().unwrap();
+                let Some(Chunk::Sack(sack)) = Chunk::parse(raw) else { unreachable!() };
+                board.mark_gaps(&sack, |chunk| marked.push(chunk.header.tsn - (initial - 1)));
+                let offsets = blocks.iter().flat_map(|&(start, end)| start.max(2)..=end.min(40));
+                expected.extend(offsets.map(u32::from));
+            }
+            marked.sort_unstable();
+            prop_assert_eq!(marked, Vec::from_iter(expected));
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! Snapshots of an association (RFC 9260 section 11.1.8).
+
+use std::net::SocketAddr;
+
+use serde::{Deserialize, Serialize};
+
+use super::PathState;
+
+/// An association's totals and its paths.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Messages that the peer has acknowledged whole.
+    pub messages_acked: u64,
+    /// User data that the peer has acknowledged cumulatively.
+    pub bytes_acked: u64,
+    /// Messages received whole.
+    pub messages_received: u64,
+    /// The user data in them.
+    pub bytes_received: u64,
+    /// The part of the send buffer in use.
+    pub send_buffered: u64,
+    /// Received data not yet read, whole or not.
+    pub receive_buffered: u64,
+    /// The receive window that the peer last advertised.
+    pub peer_window: u32,
+    /// How many streams this side may send on.
+    pub outbound_streams: u16,
+    /// How many streams the peer may send on.
+    pub inbound_streams: u16,
+    /// One for each of the peer's addresses.
+    pub paths: Vec<PathStats>,
+}
+
+/// One path. Windows are in bytes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PathStats {
+    /// The source address, while there is a route.
+    pub local: Option<SocketAddr>,
+    /// The destination.
+    pub remote: SocketAddr,
+    /// How far it is trusted.
+    pub state: PathState,
+    /// New data goes here while it is active.
+    pub primary: bool,
+    /// The congestion window.
+    pub cwnd: u32,
+    /// The slow-start threshold.
+    pub ssthresh: u32,
+    /// Sent, and neither acknowledged nor given up on.
+    pub flight: u32,
+    /// The smoothed round-trip time, once measured.
+    pub srtt_us: Option<u64>,
+    /// The retransmission timeout.
+    pub rto_us: u64,
+    /// The largest IP packet sent.
+    pub mtu: u32,
+    /// What has happened so far.
+    #[serde(flatten)]
+    pub counters: PathCounters,
+}
+
+/// Running totals of one path. SACKs count on the path that they arrived from.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct PathCounters {
+    /// SACKs received, absorbed ones included.
+    pub sacks: u64,
+    /// SACKs that XDP recorded without waking userspace.
+    pub sacks_absorbed: u64,
+    /// Gap blocks in those SACKs.
+    pub gap_blocks: u64,
+    /// Duplicate TSNs that they reported.
+    pub duplicate_tsns: u64,
+    /// Packets that arrived marked Congestion Experienced.
+    pub ce_marks: u64,
+    /// User data sent for the first time.
+    pub bytes_sent: u64,
+    /// Chunks first or last sent here that had to be sent again, for any reason.
+    pub retransmissions: u64,
+    /// Those of them that SACKs, not a timer, showed to be lost.
+    pub fast_retransmits: u64,
+    /// Those of them that probed a silent tail.
+    pub tail_probes: u64,
+    /// Expiries of the retransmission timer.
+    pub timeouts: u64,
+    /// Times that the window was reduced.
+    pub window_reductions: u64,
+}

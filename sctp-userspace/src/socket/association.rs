@@ -1,0 +1,141 @@
+//! The public association.
+
+use std::collections::VecDeque;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use tokio::net::ToSocketAddrs;
+
+use super::addresses::Addresses;
+use super::handle::{Handle, Hold};
+use super::stack::Local;
+use super::{Endpoint, Monitor, RecvHalf, SendHalf};
+use crate::config::Config;
+use crate::error::Error;
+use crate::protocol::{Event, Message, Stats};
+
+/// An association with one peer, over one or more paths.
+///
+/// Every method is cancel safe: a future that is dropped has sent or taken no message, in whole
+/// or in part. Dropping the association discards what arrives and shuts it down gracefully in
+/// the background.
+#[derive(Debug)]
+pub struct Association {
+    handle: Arc<Hold>,
+}
+
+impl Association {
+    pub(super) fn new(handle: Handle) -> Self {
+        Self {
+            handle: Arc::new(Hold(Arc::new(handle))),
+        }
+    }
+
+    /// Connects with the default settings. All of `peer`'s addresses are taken to belong to one
+    /// endpoint, and the first is the primary. The source address of the route to each is bound.
+    pub async fn connect(peer: impl ToSocketAddrs) -> Result<Self, Error> {
+        Self::connect_with(peer, Config::default()).await
+    }
+
+    /// Connects like [`connect`](Self::connect), with `config`. To choose the local addresses or
+    /// port, use [`Endpoint`].
+    pub async fn connect_with(peer: impl ToSocketAddrs, config: Config) -> Result<Self, Error> {
+        let peer = Addresses::of_peer(peer).await?;
+        let endpoint = Endpoint::open(Local::Facing(&peer.ips), 0, config)?;
+        endpoint.connect_to(&peer).await
+    }
+
+    /// Queues a message, waiting while the send buffer is full.
+    ///
+    /// It leaves as soon as the windows allow, bundled with whatever else is queued by then.
+    #[inline]
+    pub async fn send(&self, message: impl Into<Message>) -> Result<(), Error> {
+        self.handle.send(message.into()).await
+    }
+
+    /// Queues all of `messages`, more cheaply than one by one. After an error or a
+    /// cancellation, those still in `messages` were not taken.
+    pub async fn send_many(&self, messages: &mut VecDeque<Message>) -> Result<(), Error> {
+        self.handle.send_many(messages).await
+    }
+
+    /// The next message, or `None` once the peer has shut down and all are read. Messages that
+    /// arrived before a failure come before its error.
+    #[inline]
+    pub async fn recv(&self) -> Result<Option<Message>, Error> {
+        self.handle.recv().await
+    }
+
+    /// Waits for a message, then appends up to `limit` and returns how many. Zero means the end,
+    /// unless `limit` is zero.
+    pub async fn recv_many(
+        &self,
+        messages: &mut Vec<Message>,
+        limit: usize,
+    ) -> Result<usize, Error> {
+        self.handle.recv_many(messages, limit).await
+    }
+
+    /// Waits until the peer has acknowledged every message.
+    pub async fn flush(&self) -> Result<(), Error> {
+        self.handle.flush().await
+    }
+
+    /// Shuts down gracefully: `Ok` means that the peer has acknowledged every message.
+    ///
+    /// SCTP has no half-close, so the peer stops sending too. What it had queued still arrives,
+    /// and must be read meanwhile if it is more than the receive buffer. The shutdown goes on if
+    /// the future is dropped.
+    pub async fn shutdown(&self) -> Result<(), Error> {
+        self.handle.shutdown().await
+    }
+
+    /// Ends the association at once, and tells the peer `reason`. Unacknowledged data is lost.
+    pub fn abort(&self, reason: &str) {
+        self.monitor().abort(reason);
+    }
+
+    /// Makes the path to `remote` the one that new data takes while it is active.
+    pub fn set_primary(&self, remote: IpAddr) -> Result<(), Error> {
+        self.monitor().set_primary(remote)
+    }
+
+    /// The next event, or `None` once the association has closed. The last 64 are kept.
+    pub async fn next_event(&self) -> Option<Event> {
+        self.monitor().next_event().await
+    }
+
+    /// The totals, and the state of every path.
+    pub fn stats(&self) -> Stats {
+        self.handle.stats()
+    }
+
+    /// The peer's primary address.
+    pub fn peer_addr(&self) -> SocketAddr {
+        self.handle.peer_addr()
+    }
+
+    /// The local addresses in use.
+    pub fn local_addrs(&self) -> Vec<SocketAddr> {
+        self.handle.with(|it| it.local_addresses().collect())
+    }
+
+    /// A handle for watching and steering the association from another task, also once split.
+    pub fn monitor(&self) -> Monitor {
+        Monitor {
+            handle: self.handle.0.clone(),
+        }
+    }
+
+    /// Splits the association, so that one task can receive while another sends. It shuts down
+    /// when both halves are dropped.
+    pub fn into_split(self) -> (RecvHalf, SendHalf) {
+        let handle = self.handle;
+        (
+            RecvHalf {
+                handle: handle.clone(),
+            },
+            SendHalf { handle },
+        )
+    }
+}

@@ -1,0 +1,143 @@
+//! The server behind `sctpx paths` and `sctpx primary`. Anyone may look; only root and the
+//! process's owner may change anything.
+
+use std::io;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use super::stack::Stack;
+use crate::datapath::monotonic_now;
+use crate::inspect::control::{Reply, Request, SOCKET_PREFIX};
+use crate::protocol::PathStats;
+
+/// Clients served at once. Strangers have as many again, so they cannot lock the owner out.
+const MAX_CLIENTS: usize = 8;
+const MAX_REQUEST: u64 = 1024;
+const PATIENCE: Duration = Duration::from_secs(2);
+/// Associations read under one hold of the locks.
+const PAGE: usize = 128;
+
+#[derive(Serialize)]
+struct Path {
+    association: u64,
+    #[serde(flatten)]
+    stats: PathStats,
+}
+
+pub fn serve(stack: Arc<Stack>) -> impl Future<Output = ()> {
+    // Bound here, in the namespace of the thread that opened the datapath.
+    let name = format!("\0{SOCKET_PREFIX}{:016x}", rand::random::<u64>());
+    let listener = UnixListener::bind(name);
+    async move {
+        match listener {
+            Ok(listener) => accept_clients(&listener, &stack).await,
+            Err(error) => tracing::warn!("`sctpx paths` will not see this process: {error}"),
+        }
+    }
+}
+
+async fn accept_clients(listener: &UnixListener, stack: &Arc<Stack>) {
+    let mut clients = [JoinSet::new(), JoinSet::new()];
+    loop {
+        let Ok((client, _)) = listener.accept().await else {
+            sleep(PATIENCE / 20).await;
+            continue;
+        };
+        let owner = nix::unistd::geteuid().as_raw();
+        let trusted = client
+            .peer_cred()
+            .is_ok_and(|it| [0, owner].contains(&it.uid()));
+        let clients = &mut clients[usize::from(trusted)];
+        while clients.try_join_next().is_some() {}
+        if trusted && clients.len() == MAX_CLIENTS {
+            clients.join_next().await;
+        }
+        if clients.len() < MAX_CLIENTS {
+            clients.spawn(answer(client, trusted, stack.clone()));
+        }
+    }
+}
+
+async fn answer(mut client: UnixStream, trusted: bool, stack: Arc<Stack>) -> io::Result<()> {
+    let mut line = String::new();
+    let mut reader = BufReader::new((&mut client).take(MAX_REQUEST));
+    timeout(PATIENCE, reader.read_line(&mut line)).await??;
+    let last = match serde_json::from_str(&line)? {
+        Request::Paths => {
+            let interfaces = stack.interfaces().into_iter().map(Reply::Interface);
+            write(&mut client, interfaces).await?;
+            let mut next = Some(0);
+            while let Some(from) = next {
+                let mut paths = Vec::new();
+                next = read_page(&stack, from, &mut paths);
+                write(&mut client, paths.into_iter().map(Reply::Path)).await?;
+                tokio::task::yield_now().await;
+            }
+            Reply::Done
+        }
+        Request::Primary {
+            association,
+            remote,
+        } => set_primary(&stack, association, remote, trusted),
+    };
+    write(&mut client, [last]).await
+}
+
+async fn write(
+    client: &mut UnixStream,
+    replies: impl IntoIterator<Item = Reply<Path>>,
+) -> io::Result<()> {
+    let mut lines = Vec::new();
+    for reply in replies {
+        serde_json::to_writer(&mut lines, &reply)?;
+        lines.push(b'\n');
+    }
+    timeout(PATIENCE, client.write_all(&lines)).await?
+}
+
+/// Returns where the next page starts.
+fn read_page(stack: &Stack, mut from: usize, paths: &mut Vec<Path>) -> Option<usize> {
+    let page = stack.with_datapath(|core, datapath| {
+        for _ in 0..PAGE {
+            let id = core.host.association_from(from)?;
+            from = id.index() + 1;
+            core.host.refresh(id, datapath.network(), monotonic_now());
+            let association = core.host.association(id)?;
+            if !association.is_closed() && !association.is_connecting() {
+                paths.extend(association.stats().paths.into_iter().map(|stats| Path {
+                    association: association.number(),
+                    stats,
+                }));
+            }
+        }
+        Some(from)
+    });
+    page.ok()?
+}
+
+fn set_primary(stack: &Stack, number: u64, remote: IpAddr, trusted: bool) -> Reply<Path> {
+    let mut core = stack.core();
+    let found = core
+        .host
+        .associations()
+        .find(|(_, it)| it.number() == number && !it.is_closed());
+    let Some((id, _)) = found else {
+        return Reply::NoSuchAssociation;
+    };
+    let reply = core.host.with(id, |association| match trusted {
+        false => Reply::NotPermitted,
+        true if association.set_primary(remote) => Reply::Done,
+        true => Reply::NoSuchPath {
+            known: association.remote_addresses().collect(),
+        },
+    });
+    core.wake_driver_for_work();
+    reply
+}

@@ -1,0 +1,118 @@
+//! The public endpoint.
+
+use std::fmt;
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use tokio::net::ToSocketAddrs;
+
+use super::Association;
+use super::addresses::Addresses;
+use super::handle::{Handle, outcome};
+use super::stack::{Local, Port, Stack};
+use super::waiters::Interest;
+use crate::config::{Config, DatapathKind};
+use crate::datapath::{InterfaceStats, monotonic_now};
+use crate::error::Error;
+use crate::protocol;
+
+/// A port on chosen local addresses, to connect from. The port stays bound until the endpoint
+/// and its associations are gone.
+pub struct Endpoint {
+    pub(super) stack: Arc<Stack>,
+    pub(super) port: Port,
+    /// The UDP port of peers, or zero without encapsulation.
+    peer_udp_port: u16,
+}
+
+impl Endpoint {
+    /// Binds all of `local`, which share one port; port 0 picks a free one. `0.0.0.0` stands for
+    /// every IPv4 address that the host has now, and `[::]` for those of both families.
+    ///
+    /// Only bound addresses are advertised to peers.
+    pub async fn bind(local: impl ToSocketAddrs, config: Config) -> Result<Self, Error> {
+        let local = Addresses::resolve(local).await?;
+        Self::open(Local::Given(&local.ips), local.port, config)
+    }
+
+    /// Binds `port` on the source address of the route to each address of `peer`.
+    pub async fn bind_facing(
+        peer: impl ToSocketAddrs,
+        port: u16,
+        config: Config,
+    ) -> Result<Self, Error> {
+        let peer = Addresses::of_peer(peer).await?;
+        Self::open(Local::Facing(&peer.ips), port, config)
+    }
+
+    pub(super) fn open(local: Local<'_>, port: u16, mut config: Config) -> Result<Self, Error> {
+        let encapsulated = config.datapath.kind == DatapathKind::Udp;
+        if !encapsulated {
+            // Otherwise endpoints that differ only in this could not share the XDP hook.
+            config.datapath.local_udp_port = None;
+        }
+        let peer_udp_port = if encapsulated { config.udp_port } else { 0 };
+        let (stack, port) = Stack::bind(local, port, Arc::new(config))?;
+        Ok(Self {
+            stack,
+            port,
+            peer_udp_port,
+        })
+    }
+
+    /// Connects to the endpoint that has all of `peer`'s addresses; the first is the primary.
+    ///
+    /// A silent peer takes four minutes to fail with the default settings. Dropping the future,
+    /// as `tokio::time::timeout` does, abandons the handshake.
+    pub async fn connect(&self, peer: impl ToSocketAddrs) -> Result<Association, Error> {
+        self.connect_to(&Addresses::of_peer(peer).await?).await
+    }
+
+    pub(super) async fn connect_to(&self, peer: &Addresses) -> Result<Association, Error> {
+        let handle = self.stack.with_datapath(|core, datapath| {
+            let ports = (peer.port, self.peer_udp_port);
+            let (network, now) = (datapath.network(), monotonic_now());
+            let id = core
+                .host
+                .connect(self.port.id, &peer.ips, ports, network, now)?;
+            Ok::<Handle, Error>(Handle::new(&self.stack, core, id))
+        })??;
+        let attempt = |it: &mut protocol::Association| match it.failure() {
+            _ if it.is_connecting() => None,
+            // What a peer sent before it failed can still be read.
+            Some(_) if !it.has_message() => Some(outcome(it)),
+            _ => Some(Ok(())),
+        };
+        handle.wait(Interest::Established, attempt).await?;
+        Ok(Association::new(handle))
+    }
+
+    /// The bound addresses.
+    pub fn local_addrs(&self) -> Vec<SocketAddr> {
+        let claim = &self.port.claim;
+        let addresses = claim.addresses.iter();
+        addresses
+            .map(|&ip| SocketAddr::new(ip, claim.port))
+            .collect()
+    }
+
+    /// The interfaces that carry its packets: how, why, and with what counts.
+    pub fn interfaces(&self) -> Vec<InterfaceStats> {
+        self.stack.interfaces()
+    }
+}
+
+impl Drop for Endpoint {
+    fn drop(&mut self) {
+        self.stack.core().host.unbind(self.port.id);
+        self.stack.settle();
+    }
+}
+
+impl fmt::Debug for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Endpoint")
+            .field(&self.local_addrs())
+            .finish()
+    }
+}

@@ -1,0 +1,19 @@
+//! The tokio API, and the task that drives the protocol under it.
+
+mod addresses;
+mod association;
+mod control;
+mod driver;
+mod endpoint;
+mod halves;
+mod handle;
+mod listener;
+mod monitor;
+mod stack;
+mod waiters;
+
+pub use association::Association;
+pub use endpoint::Endpoint;
+pub use halves::{RecvHalf, SendHalf};
+pub use listener::Listener;
+pub use monitor::Monitor;
