@@ -27,9 +27,9 @@ fn fails_alone(line: &str, words: &[&str]) -> Result<()> {
 
 cases! {
     listen_without_privileges:
-        fails_alone(&format!("{AS_NOBODY} sctpx listen --port 5000"), &["root", "udp"]);
+        fails_alone(&format!("{AS_NOBODY} sctpx listen --port 5000"), &["sudo", "udp"]);
     connect_without_privileges:
-        fails_alone(&format!("{AS_NOBODY} sctpx connect 10.0.2.2 --port 5000"), &["root", "udp"]);
+        fails_alone(&format!("{AS_NOBODY} sctpx connect 10.0.2.2 --port 5000"), &["sudo", "udp"]);
     unknown_interface: fails_alone("sctpx listen --port 5000 --iface nosuch0", &["nosuch0", "interface"]);
     foreign_address: fails_alone("sctpx listen --port 5000 --bind 10.0.1.99", &["10.0.1.99", "this host"]);
     no_route: fails_alone("sctpx connect 10.7.7.7 --port 5000", &["no route to 10.7.7.7"]);

@@ -162,3 +162,16 @@ fn perf_reports_rate_and_latency() -> Result<()> {
     assert!(latency[0] > 0.0 && latency.is_sorted(), "{ping}");
     Ok(())
 }
+
+#[test]
+fn a_progress_bar_shows_on_a_terminal_only() -> Result<()> {
+    let lab = Lab::routed()?;
+    lab.router.limit_rate(20)?;
+    lab.scratch.random_file("sent", 1_000_000)?;
+    let _server = Endpoint::sctpx(&lab.right).listen("--discard")?;
+    let connect = "sctpx connect 10.0.2.2 --port 5000 --input sent";
+    let on_terminal = format!("TERM=xterm script -qec '{connect}' /dev/null");
+    assert!(lab.left.run(&on_terminal)?.contains("/1.00 MB"));
+    assert!(!lab.left.run(connect)?.contains("/1.00 MB"));
+    Ok(())
+}
