@@ -24,9 +24,10 @@ cases! {
     usrsctp_restart: both_roles(Peer::Usrsctp, &[V4], restart);
     linux_ipv4_messages: both_roles(Peer::Linux, &[V4], messages);
     linux_ipv6_messages: both_roles(Peer::Linux, &[V6], messages);
-    linux_loss: both_roles(Peer::Linux, &[V6, V6], loss);
-    linux_ipv4_failover: both_roles(Peer::Linux, &[V4, V4], failover);
-    linux_mixed_failover: both_roles(Peer::Linux, &[V6, V4], failover);
+    linux_loss: both_roles(Peer::Linux, &[V4, V4], loss);
+    linux_ipv6_failover: both_roles(Peer::Linux, &[V6, V6], failover);
+    // IPv4 first: Linux keeps its private IPv4 addresses from a peer that calls over IPv6.
+    linux_mixed_failover: both_roles(Peer::Linux, &[V4, V6], failover);
     linux_restart: both_roles(Peer::Linux, &[V4], restart);
 }
 

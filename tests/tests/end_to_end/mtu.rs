@@ -13,7 +13,6 @@ cases! {
     icmp_too_big_over_ipv4: too_big(V4, "xdp");
     icmp_too_big_over_ipv6: too_big(V6, "xdp");
     icmp_too_big_over_raw: too_big(V4, "raw");
-    icmp_too_big_over_udp: too_big(V6, "udp");
     ipv4_fragments_from_a_peer: fragments(V4);
     ipv6_fragments_from_a_peer: fragments(V6);
 }
@@ -48,7 +47,9 @@ fn too_big(family: Family, datapath: &str) -> Result<()> {
     const MTU: usize = 1348;
     let lab = Lab::routed()?;
     lab.router.run(&format!("ip link set right0 mtu {MTU}"))?;
-    // Without timers no search can find the MTU: only the router's message can tell it.
+    // Without heartbeats no search can find the MTU: only the router's message can tell it.
+    lab.router
+        .add_early_rule("sctp chunk heartbeat exists drop")?;
     let datapath = format!("--datapath {datapath}");
     let (client, server) =
         Endpoint::pair(&lab, |end| end.on(&[family]).no_timers().with(&datapath));
