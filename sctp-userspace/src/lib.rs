@@ -44,12 +44,15 @@ mod wire;
 
 pub use bytes::Bytes;
 pub use config::{
-    Config, ConfigError, CrcMode, DatapathConfig, DatapathKind, LossDetection, Profile,
+    Backoff, Changeover, Config, ConfigError, CrcMode, DatapathConfig, DatapathKind, EcnMode,
+    EcnWindow, FastRetransmit, LossDetection, Multipath, Profile, RtxPath, Scheduler, Spurious,
+    WirelessRtx,
 };
 pub use datapath::{DatapathError, InterfaceStats};
 pub use error::Error;
 pub use protocol::{
-    ConnectError, Event, Failure, Message, PathCounters, PathState, PathStats, Refusal, Stats,
+    ConnectError, Event, Failure, Message, PathCounters, PathMode, PathState, PathStats, Refusal,
+    Stats,
 };
 pub use socket::{Association, Endpoint, Listener, Monitor, RecvHalf, SendHalf};
 pub use wire::StreamId;

@@ -4,6 +4,7 @@ use std::io::IsTerminal;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use serde_json::Value;
 
 use super::table::{count, micros, render};
 use super::terminal::{print, printable, status};
@@ -58,9 +59,49 @@ fn text(snapshot: &Snapshot) -> String {
     paths.extend(snapshot.paths.iter().map(path_cells));
     let paths = match snapshot.paths.is_empty() {
         true => "no associations\n".to_owned(),
-        false => render(&paths, 4) + "* primary\n",
+        false => render(&paths, 4) + "* primary\n" + &algorithms(&snapshot.paths),
     };
     render(&interfaces, 2) + "\n" + &paths
+}
+
+/// What the algorithms are doing, for the paths whose process says.
+fn algorithms(paths: &[PathRow]) -> String {
+    const COLUMNS: [(&str, &str); 7] = [
+        ("MODE", "mode"),
+        ("CHANGEOVER", "changeover_active"),
+        ("THRESHOLD", "dup_threshold"),
+        ("TIMEOUTS", "timeouts"),
+        ("REDUCTIONS", "window_reductions"),
+        ("SPURIOUS", "spurious_events"),
+        ("ECHOES", "ecn_echoes"),
+    ];
+    let titles = ["ASSOCIATION", "REMOTE"]
+        .into_iter()
+        .chain(COLUMNS.map(|(title, _)| title));
+    let mut rows = vec![titles.map(str::to_owned).collect::<Vec<String>>()];
+    for path in paths.iter().filter(|path| path.more.contains_key("mode")) {
+        let cells = COLUMNS.map(|(_, key)| match path.more.get(key) {
+            Some(Value::String(text)) => printable(text),
+            Some(Value::Bool(true)) => "active".to_owned(),
+            Some(Value::Number(number)) => count(number.as_u64().unwrap_or_default()),
+            _ => "-".to_owned(),
+        });
+        let remote = path
+            .remote
+            .map(|remote| remote.to_string())
+            .unwrap_or_default();
+        rows.push(
+            [path.association.to_string(), remote]
+                .into_iter()
+                .chain(cells)
+                .collect(),
+        );
+    }
+    if rows.len() == 1 {
+        String::new()
+    } else {
+        "\n".to_owned() + &render(&rows, 4)
+    }
 }
 
 fn interface_cells(it: &InterfaceStats) -> Vec<String> {

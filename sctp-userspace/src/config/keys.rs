@@ -2,7 +2,10 @@
 
 use super::error::nearest;
 use super::units::{canonical, choice, count, duration, size, switch};
-use super::{Config, ConfigError, CrcMode, DatapathKind, LossDetection, Profile};
+use super::{
+    Backoff, Changeover, Config, ConfigError, CrcMode, DatapathKind, EcnMode, EcnWindow,
+    FastRetransmit, LossDetection, Multipath, Profile, RtxPath, Scheduler, Spurious, WirelessRtx,
+};
 
 type Apply = fn(&mut Config, &str) -> Result<(), String>;
 
@@ -65,10 +68,65 @@ const KEYS: &[(&str, Apply)] = keys! {
     "max-burst" => max_burst: count,
     "dup-threshold" => dup_threshold: count,
     "loss-detection" => loss_detection: |text| choice(text, &[
+        ("auto", LossDetection::Auto),
         ("reports", LossDetection::Reports),
         ("time", LossDetection::Time),
     ]),
     "immediate-sack" => immediate_sack: switch,
+    "tail-probe" => tail_probe: switch,
+
+    "fast-retransmit" => fast_retransmit: |text| choice(text, &[
+        ("rfc9260", FastRetransmit::Rfc9260),
+        ("rfc2960", FastRetransmit::Rfc2960),
+        ("ref-impl", FastRetransmit::RefImpl),
+        ("modified", FastRetransmit::Modified),
+    ]),
+    "gap-reports" => gap_reports: switch,
+    "changeover" => changeover: |text| choice(text, &[
+        ("none", Changeover::None),
+        ("c-cacc", Changeover::CCacc),
+        ("sfr-cacc", Changeover::SfrCacc),
+    ]),
+    "rtx-path" => rtx_path: |text| choice(text, &[
+        ("same", RtxPath::Same),
+        ("alternate", RtxPath::Alternate),
+        ("model", RtxPath::Model),
+    ]),
+    "small-window" => small_window: switch,
+    "spurious" => spurious: |text| choice(text, &[
+        ("ignore", Spurious::Ignore),
+        ("undo", Spurious::Undo),
+        ("adapt", Spurious::Adapt),
+    ]),
+    "ecn" => ecn: |text| choice(text, &[
+        ("off", EcnMode::Off),
+        ("standard", EcnMode::Standard),
+        ("no-cwr", EcnMode::NoCwr),
+    ]),
+    "ecn-window" => ecn_window: |text| choice(text, &[
+        ("half", EcnWindow::Half),
+        ("bdp", EcnWindow::Bdp),
+    ]),
+    "wireless" => wireless: switch,
+    "wireless-rtx" => wireless_rtx: |text| choice(text, &[
+        ("one-per-rtt", WirelessRtx::OnePerRtt),
+        ("amap", WirelessRtx::Amap),
+    ]),
+    "backoff" => backoff: |text| choice(text, &[
+        ("exponential", Backoff::Exponential),
+        ("limited", Backoff::Limited),
+    ]),
+    "multipath" => multipath: |text| choice(text, &[
+        ("failover", Multipath::Failover),
+        ("ipcc", Multipath::Ipcc),
+        ("load-share", Multipath::LoadShare),
+    ]),
+    "scheduler" => scheduler: |text| choice(text, &[
+        ("round-robin", Scheduler::RoundRobin),
+        ("earliest", Scheduler::Earliest),
+    ]),
+    "reorder-buffer" => reorder_buffer: size,
+    "sack-every" => sack_every: |text| count(text).map(Some),
 };
 
 const PROFILE: (&str, Apply) = ("profile", |config, text| {

@@ -12,7 +12,10 @@ mod validate;
 
 use std::time::Duration;
 
-pub use choices::LossDetection;
+pub use choices::{
+    Backoff, Changeover, EcnMode, EcnWindow, FastRetransmit, LossDetection, Multipath, RtxPath,
+    Scheduler, Spurious, WirelessRtx,
+};
 pub use datapath::{CrcMode, DatapathConfig, DatapathKind};
 pub use error::ConfigError;
 pub use profile::Profile;
@@ -96,8 +99,54 @@ pub struct Config {
     pub loss_detection: LossDetection,
     /// Ask for a prompt SACK, with the I bit, whenever a delayed one would stall the sender.
     pub immediate_sack: bool,
+    /// Probe a path that has gone quiet long before its timeout, and leave it if it stays so.
+    pub tail_probe: bool,
+
+    /// How missing reports start a retransmission.
+    pub fast_retransmit: FastRetransmit,
+    /// Whether our SACKs carry gap blocks.
+    pub gap_reports: bool,
+    /// Which missing reports to believe after a change of primary path.
+    pub changeover: Changeover,
+    /// The path of a fast retransmission.
+    pub rtx_path: RtxPath,
+    /// Retransmit early when the window is too small to draw enough missing reports.
+    pub small_window: bool,
+    /// What to do about needless retransmissions.
+    pub spurious: Spurious,
+    /// Explicit congestion notification.
+    pub ecn: EcnMode,
+    /// What an ECN echo leaves of the window.
+    pub ecn_window: EcnWindow,
+    /// Keep the window when a loss comes without an ECN echo. Only for paths whose queues mark.
+    pub wireless: bool,
+    /// How fast wireless losses are repaired.
+    pub wireless_rtx: WirelessRtx,
+    /// The retransmission timeout after a timeout.
+    pub backoff: Backoff,
+    /// How several paths are used.
+    pub multipath: Multipath,
+    /// Which path takes the next packet when load is shared.
+    pub scheduler: Scheduler,
+    /// Out-of-order data held beyond the receive buffer, without closing the window.
+    pub reorder_buffer: u32,
+    /// Acknowledge every this many packets, in order or not; unset, as RFC 9260 says.
+    pub sack_every: Option<u32>,
 
     pub(crate) controller: Option<ControllerFactory>,
+}
+
+impl Config {
+    /// Whether a setting chooses how missing reports are counted.
+    fn shapes_reports(&self) -> bool {
+        self.fast_retransmit != FastRetransmit::Rfc9260
+            || self.changeover != Changeover::None
+            || self.spurious == Spurious::Adapt
+    }
+
+    pub(crate) fn detects_loss_by_time(&self) -> bool {
+        self.loss_detection != LossDetection::Reports && !self.shapes_reports()
+    }
 }
 
 impl Default for Config {

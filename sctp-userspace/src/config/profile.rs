@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use super::{Config, DatapathConfig, LossDetection};
+use super::{
+    Backoff, Changeover, Config, DatapathConfig, EcnMode, EcnWindow, FastRetransmit, LossDetection,
+    Multipath, RtxPath, Scheduler, Spurious, WirelessRtx,
+};
 
 /// A named set of values for every setting.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,7 +27,11 @@ impl Config {
                 potentially_failed: true,
                 slow_start_limit: 0,
                 max_burst: 0,
-                loss_detection: LossDetection::Time,
+                loss_detection: LossDetection::Auto,
+                tail_probe: true,
+                spurious: Spurious::Undo,
+                ecn: EcnMode::Standard,
+                scheduler: Scheduler::Earliest,
                 immediate_sack: true,
                 ..Self::standard()
             },
@@ -62,6 +69,22 @@ impl Config {
             dup_threshold: 3,
             loss_detection: LossDetection::Reports,
             immediate_sack: false,
+            tail_probe: false,
+            fast_retransmit: FastRetransmit::Rfc9260,
+            gap_reports: true,
+            changeover: Changeover::None,
+            rtx_path: RtxPath::Same,
+            small_window: false,
+            spurious: Spurious::Ignore,
+            ecn: EcnMode::Off,
+            ecn_window: EcnWindow::Half,
+            wireless: false,
+            wireless_rtx: WirelessRtx::Amap,
+            backoff: Backoff::Exponential,
+            multipath: Multipath::Failover,
+            scheduler: Scheduler::RoundRobin,
+            reorder_buffer: 0,
+            sack_every: None,
             controller: None,
         }
     }

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::{Config, ConfigError};
+use super::{Config, ConfigError, EcnMode, EcnWindow, LossDetection, WirelessRtx};
 
 const GIB: u32 = 1 << 30;
 const TIMER: RangeInclusive<Duration> = Duration::from_millis(1)..=DAY;
@@ -37,6 +37,8 @@ impl Config {
         let sack_delays = Duration::ZERO..=Duration::from_millis(500);
         within("sack-delay", self.sack_delay, sack_delays)?;
         within("dup-threshold", self.dup_threshold, 1..=1000)?;
+        within("reorder-buffer", self.reorder_buffer, 0..=GIB)?;
+        within("sack-every", self.sack_every.unwrap_or(1), 1..=1000)?;
         for (key, window) in [
             ("initial-cwnd", self.initial_cwnd),
             ("min-cwnd", self.min_cwnd),
@@ -51,10 +53,29 @@ impl Config {
     }
 
     fn conflicts(&self) -> Vec<(bool, &'static str)> {
-        vec![(
-            self.rto_min > self.rto_max,
-            "`rto-min` is above `rto-max`: lower the one or raise the other",
-        )]
+        vec![
+            (
+                self.rto_min > self.rto_max,
+                "`rto-min` is above `rto-max`: lower the one or raise the other",
+            ),
+            (
+                self.loss_detection == LossDetection::Time && self.shapes_reports(),
+                "`loss-detection = time` counts no missing reports for `fast-retransmit`, \
+                 `changeover` or `spurious = adapt` to act on: set it to `auto`",
+            ),
+            (
+                self.wireless && self.ecn == EcnMode::Off,
+                "`wireless` learns of congestion from ECN alone: set `ecn` to `standard` or `no-cwr`",
+            ),
+            (
+                self.ecn_window == EcnWindow::Bdp && self.ecn == EcnMode::Off,
+                "`ecn-window` acts on ECN echoes: set `ecn` to `standard` or `no-cwr`",
+            ),
+            (
+                self.wireless_rtx == WirelessRtx::OnePerRtt && !self.wireless,
+                "`wireless-rtx` paces the repair of wireless losses: set `wireless` to true",
+            ),
+        ]
     }
 }
 

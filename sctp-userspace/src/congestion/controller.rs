@@ -26,6 +26,12 @@ pub trait Controller: Send {
     /// The path is congested.
     fn on_congestion(&mut self, congestion: &Congestion);
 
+    /// The last reduction was needless: all that it retransmitted arrived twice. `window` is what
+    /// the window was before it.
+    fn on_spurious(&mut self, window: u32) {
+        let _ = window;
+    }
+
     /// Nothing was sent for `periods` retransmission timeouts, and now there is data again.
     fn on_idle(&mut self, periods: u32) {
         let _ = periods;
@@ -63,6 +69,8 @@ pub struct Ack<'a> {
 pub enum Signal {
     /// SACKs revealed a loss.
     Loss,
+    /// The peer echoed a congestion mark.
+    Ecn,
     /// The retransmission timer expired.
     Timeout,
 }
@@ -75,6 +83,8 @@ pub struct Congestion {
     pub now: Timestamp,
     /// How it showed.
     pub signal: Signal,
+    /// The threshold to take, where a setting such as `ecn-window` knows better than a fixed factor.
+    pub target: Option<u32>,
 }
 
 /// What a controller is told about its path at the start, in bytes.

@@ -3,14 +3,23 @@
 //!
 //! [`Config::set_controller`](crate::Config::set_controller) installs one of your own.
 
+mod changeover;
 mod controller;
+pub(crate) mod ecn;
+mod fast_retransmit;
+mod ipcc;
 pub(crate) mod loss;
 mod newreno;
 pub(crate) mod recovery;
+pub(crate) mod retransmission_path;
 mod rtt;
+pub(crate) mod scheduler;
+pub(crate) mod small_window;
+pub(crate) mod spurious;
 pub(crate) mod tail_probe;
 #[cfg(test)]
 mod testing;
+pub(crate) mod wireless;
 
 pub use controller::{Ack, Congestion, Controller, PathParameters, Signal};
 pub(crate) use controller::{ControllerFactory, new_controller};

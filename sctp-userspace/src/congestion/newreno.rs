@@ -61,12 +61,23 @@ impl Controller for NewReno {
 
     /// Section 7.2.3.
     fn on_congestion(&mut self, congestion: &Congestion) {
-        self.ssthresh = (self.cwnd / 2).max(self.path.floor());
+        self.ssthresh = congestion
+            .target
+            .unwrap_or(self.cwnd / 2)
+            .max(self.path.floor());
         self.partial_bytes_acked = 0;
         self.cwnd = match congestion.signal {
             Signal::Timeout => self.path.packet_size,
-            _ => self.ssthresh,
+            Signal::Loss => self.ssthresh,
+            Signal::Ecn => self.ssthresh.min(self.cwnd),
         };
+    }
+
+    /// Barletta et al., section 4.2: slow start climbs back, without a burst.
+    fn on_spurious(&mut self, window: u32) {
+        if self.cwnd < window {
+            self.ssthresh = self.ssthresh.max(window);
+        }
     }
 
     /// Section 7.2.1. The threshold only rises: an early pause must not end slow start.
@@ -114,6 +125,15 @@ mod tests {
         assert_eq!((reno.window(), reno.threshold()), (10_000, 10_000));
         congest(&mut reno, Signal::Timeout);
         assert_eq!((reno.window(), reno.threshold()), (1468, 4 * 1468));
+    }
+
+    #[test]
+    fn a_needless_reduction_restores_the_threshold_and_not_the_window() {
+        let mut reno = NewReno::new(&standard_path());
+        reno.cwnd = 20_000;
+        congest(&mut reno, Signal::Loss);
+        reno.on_spurious(20_000);
+        assert_eq!((reno.window(), reno.threshold()), (10_000, 20_000));
     }
 
     #[test]

@@ -4,7 +4,7 @@ use sctp_common::Tsn;
 
 use super::loss::{PathReport, SackReport};
 use super::{PathId, Psn};
-use crate::config::{Config, LossDetection};
+use crate::config::{Config, FastRetransmit, Multipath};
 
 /// A sign of congestion about one transmission, and how far the sender had got by then.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +21,9 @@ pub trait Recovery: Send {
 
     fn on_timeout(&mut self, incident: &Incident);
 
+    /// The recovery of `path` was needless.
+    fn cancel(&mut self, path: PathId);
+
     /// Hears the cumulative TSN of each SACK, and returns whether a recovery goes on.
     fn continues(&mut self, cumulative: Tsn) -> bool;
 
@@ -29,16 +32,45 @@ pub trait Recovery: Send {
 }
 
 pub fn new_recovery(config: &Config) -> Box<dyn Recovery> {
-    match config.loss_detection {
-        LossDetection::Reports => Box::<FastRecovery>::default(),
-        LossDetection::Time => Box::<PathRecovery>::default(),
+    let per_path = config.detects_loss_by_time() || config.multipath != Multipath::Failover;
+    match config.fast_retransmit {
+        FastRetransmit::Rfc2960 | FastRetransmit::RefImpl => Box::new(NoRecovery { per_path }),
+        _ if per_path => Box::<PathRecovery>::default(),
+        variant => Box::new(FastRecovery {
+            exit_point: None,
+            needs_cumulative: variant == FastRetransmit::Modified,
+        }),
+    }
+}
+
+/// RFC 2960: every trigger reduces the window, and only a new cumulative TSN grows it.
+struct NoRecovery {
+    per_path: bool,
+}
+
+impl Recovery for NoRecovery {
+    fn begin(&mut self, _: &Incident) -> bool {
+        true
+    }
+
+    fn on_timeout(&mut self, _: &Incident) {}
+
+    fn cancel(&mut self, _: PathId) {}
+
+    fn continues(&mut self, _: Tsn) -> bool {
+        false
+    }
+
+    fn holds_window(&self, _: &PathReport<'_>, sack: &SackReport) -> bool {
+        !self.per_path && !sack.advanced
     }
 }
 
 /// One recovery for the whole association (RFC 9260 section 7.2.4, step 6).
-#[derive(Default)]
 struct FastRecovery {
     exit_point: Option<Tsn>,
+    /// As in RFC 2960, only a new cumulative TSN grows a window.
+    needs_cumulative: bool,
 }
 
 impl Recovery for FastRecovery {
@@ -52,17 +84,21 @@ impl Recovery for FastRecovery {
         self.exit_point = None;
     }
 
+    fn cancel(&mut self, _: PathId) {
+        self.exit_point = None;
+    }
+
     fn continues(&mut self, cumulative: Tsn) -> bool {
         self.exit_point.take_if(|exit| cumulative >= *exit);
         self.exit_point.is_some()
     }
 
-    fn holds_window(&self, _: &PathReport<'_>, _: &SackReport) -> bool {
-        self.exit_point.is_some()
+    fn holds_window(&self, _: &PathReport<'_>, sack: &SackReport) -> bool {
+        self.exit_point.is_some() || (self.needs_cumulative && !sack.advanced)
     }
 }
 
-/// A recovery for each path, in that path's own sequence.
+/// A recovery for each path, in that path's own sequence (Ye, section 6.4.2.1).
 #[derive(Default)]
 struct PathRecovery {
     paths: Vec<Reduction>,
@@ -103,6 +139,10 @@ impl Recovery for PathRecovery {
             from: incident.next_psn,
             holds_window: false,
         };
+    }
+
+    fn cancel(&mut self, path: PathId) {
+        *self.of(path) = Reduction::default();
     }
 
     fn continues(&mut self, _: Tsn) -> bool {

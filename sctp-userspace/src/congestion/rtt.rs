@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use crate::config::Config;
+use rand::Rng;
+
+use super::wireless::limited_backoff;
+use crate::config::{Backoff, Config};
 
 /// The clock granularity G.
 const GRANULARITY: Duration = Duration::from_micros(1);
@@ -14,6 +17,9 @@ pub struct Rtt {
     variation: Duration,
     latest: Duration,
     min: Duration,
+    max: Duration,
+    /// The timeout without back-off.
+    measured_timeout: Duration,
     timeout: Duration,
 }
 
@@ -24,6 +30,8 @@ impl Rtt {
             variation: Duration::ZERO,
             latest: config.rto_initial,
             min: Duration::MAX,
+            max: Duration::ZERO,
+            measured_timeout: config.rto_initial.min(config.rto_max),
             timeout: config.rto_initial.min(config.rto_max),
         }
     }
@@ -36,6 +44,11 @@ impl Rtt {
     /// The shortest round trip seen.
     pub fn min(&self) -> Option<Duration> {
         self.smoothed.map(|_| self.min)
+    }
+
+    /// The longest round trip seen.
+    pub(crate) fn max(&self) -> Duration {
+        self.max
     }
 
     /// The last round trip seen, or `rto-initial` before the first.
@@ -57,6 +70,7 @@ impl Rtt {
     pub(crate) fn observe(&mut self, sample: Duration) {
         self.latest = sample;
         self.min = self.min.min(sample);
+        self.max = self.max.max(sample);
     }
 
     /// Rules C2, C3, C6 and C7.
@@ -72,11 +86,16 @@ impl Rtt {
         self.smoothed = Some(smoothed);
         self.variation = variation.max(GRANULARITY);
         self.timeout = (smoothed + 4 * self.variation).clamp(config.rto_min, config.rto_max);
+        self.measured_timeout = self.timeout;
     }
 
-    /// Rule E2 of section 6.3.3.
-    pub(crate) fn back_off(&mut self, config: &Config) {
-        self.timeout = (self.timeout * 2).min(config.rto_max);
+    /// Rule E2 of section 6.3.3, or its limited form.
+    pub(crate) fn back_off(&mut self, backoff: Backoff, config: &Config, rng: &mut impl Rng) {
+        let next = match backoff {
+            Backoff::Exponential => self.timeout * 2,
+            Backoff::Limited => limited_backoff(self.measured_timeout, rng),
+        };
+        self.timeout = next.min(config.rto_max);
     }
 }
 
@@ -94,7 +113,7 @@ mod tests {
         assert_eq!(rtt.timeout(), ms(800 + 4 * 400));
         rtt.measure(ms(400), &config);
         assert_eq!((rtt.smoothed(), rtt.timeout()), (Some(ms(750)), ms(2350)));
-        (0..10).for_each(|_| rtt.back_off(&config));
+        (0..10).for_each(|_| rtt.back_off(Backoff::Exponential, &config, &mut rand::rng()));
         assert_eq!(rtt.timeout(), config.rto_max);
         (0..50).for_each(|_| rtt.measure(ms(10), &config));
         assert_eq!(rtt.timeout(), config.rto_min);

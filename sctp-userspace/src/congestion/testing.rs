@@ -37,7 +37,11 @@ pub fn ack(controller: &mut dyn Controller, bytes: u32, window_limited: bool) {
 }
 
 pub fn congest(controller: &mut dyn Controller, signal: Signal) {
-    controller.on_congestion(&Congestion { now: at(0), signal });
+    controller.on_congestion(&Congestion {
+        now: at(0),
+        signal,
+        target: None,
+    });
 }
 
 /// The first transmission of `tsn`, at time zero, whose PSN equals its TSN.

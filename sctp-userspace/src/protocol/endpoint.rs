@@ -7,7 +7,7 @@ use std::sync::Arc;
 use sctp_common::Tsn;
 
 use super::Failure;
-use crate::config::{Config, LossDetection};
+use crate::config::{Config, EcnMode};
 use crate::wire::{Features, InitFields, Parameters, cause, tlv};
 
 /// The smallest window that section 3.3.2 allows.
@@ -59,8 +59,9 @@ impl Endpoint {
 
     pub fn features(&self) -> Features {
         Features {
-            batched_sacks: self.config.loss_detection == LossDetection::Time,
-            ..Features::default()
+            ecn: self.config.ecn != EcnMode::Off,
+            ecn_without_cwr: self.config.ecn == EcnMode::NoCwr,
+            batched_sacks: self.config.detects_loss_by_time(),
         }
     }
 

@@ -20,7 +20,7 @@ pub use association::{Association, Refusal};
 pub use event::{Event, Failure, PathState};
 pub use host::{AssociationId, ConnectError, EndpointId, Host, Notice, Progress};
 pub use message::Message;
-pub use stats::{PathCounters, PathStats, Stats};
+pub use stats::{PathCounters, PathMode, PathStats, Stats};
 
 use crate::time::Timestamp;
 

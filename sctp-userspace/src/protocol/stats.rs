@@ -56,9 +56,33 @@ pub struct PathStats {
     pub rto_us: u64,
     /// The largest IP packet sent.
     pub mtu: u32,
+    /// What congestion control is doing.
+    pub mode: PathMode,
+    /// The missing reports that start a fast retransmission at present.
+    pub dup_threshold: u16,
+    /// A `changeover` algorithm is withholding missing reports.
+    pub changeover_active: bool,
     /// What has happened so far.
     #[serde(flatten)]
     pub counters: PathCounters,
+}
+
+/// What congestion control is doing on a path.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum PathMode {
+    /// The window grows quickly.
+    #[default]
+    SlowStart,
+    /// The window grows slowly.
+    Avoidance,
+    /// The window is held while a loss is repaired.
+    Recovery,
+    /// Losses are blamed on the channel, and leave the window alone.
+    Wireless,
+    /// Data waits until a heartbeat shows that the channel is back.
+    Probing,
 }
 
 /// Running totals of one path. SACKs count on the path that they arrived from.
@@ -88,4 +112,12 @@ pub struct PathCounters {
     pub timeouts: u64,
     /// Times that the window was reduced.
     pub window_reductions: u64,
+    /// Those of them that ECN asked for.
+    pub ecn_reductions: u64,
+    /// Those of them that proved needless, and were undone.
+    pub spurious_events: u64,
+    /// ECN echoes received about this path.
+    pub ecn_echoes: u64,
+    /// Losses and timeouts blamed on the channel.
+    pub wireless_losses: u64,
 }

@@ -17,12 +17,21 @@ pub enum Chunk<'a> {
     Sack(Sack<'a>),
     Heartbeat(&'a [u8]),
     HeartbeatAck(&'a [u8]),
-    Abort { causes: &'a [u8] },
-    Shutdown { cumulative: Tsn },
+    Abort {
+        causes: &'a [u8],
+    },
+    Shutdown {
+        cumulative: Tsn,
+    },
     ShutdownAck,
-    Error { causes: &'a [u8] },
+    Error {
+        causes: &'a [u8],
+    },
     CookieEcho(&'a [u8]),
     CookieAck,
+    /// Bare if it has no TSN. usrsctp appends a count, which is ignored.
+    EcnEcho(Option<Tsn>),
+    WindowReduced(Tsn),
     ShutdownComplete,
     Unknown(Unrecognized),
 }
@@ -47,6 +56,8 @@ impl<'a> Chunk<'a> {
             kind::ERROR => Self::Error { causes: value },
             kind::COOKIE_ECHO => Self::CookieEcho(value),
             kind::COOKIE_ACK => Self::CookieAck,
+            kind::ECNE => Self::EcnEcho(value.try_get_u32().ok().map(Tsn)),
+            kind::CWR => Self::WindowReduced(Tsn(value.try_get_u32().ok()?)),
             kind::SHUTDOWN_COMPLETE => Self::ShutdownComplete,
             other => Self::Unknown(Unrecognized::from_first_byte(other)),
         })

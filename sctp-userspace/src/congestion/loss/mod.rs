@@ -9,8 +9,9 @@ mod reports;
 
 use sctp_common::Tsn;
 
+pub use self::reports::ReportFilter;
 use super::{PathId, Psn, Rtt, Timestamp};
-use crate::config::{Config, LossDetection};
+use crate::config::Config;
 
 /// The latest sending of an unacknowledged chunk.
 #[derive(Clone, Copy, Debug)]
@@ -19,7 +20,10 @@ pub struct Transmission {
     pub path: PathId,
     pub psn: Psn,
     pub sent_at: Timestamp,
+    pub first_sent_at: Timestamp,
     pub missing_reports: u16,
+    /// The detector's count of SACKs at the first missing report.
+    pub first_reported: Option<u32>,
     pub retransmitted: bool,
     pub fast_retransmitted: bool,
     /// Given up on, and waiting to be sent again.
@@ -33,10 +37,32 @@ impl Transmission {
             path,
             psn,
             sent_at,
+            first_sent_at: sent_at,
             missing_reports: 0,
+            first_reported: None,
             retransmitted: false,
             fast_retransmitted: false,
             lost: false,
+        }
+    }
+
+    /// A timeout makes a chunk eligible for fast retransmit again.
+    pub fn forget_reports(&mut self) {
+        (
+            self.missing_reports,
+            self.first_reported,
+            self.fast_retransmitted,
+        ) = (0, None, false);
+    }
+
+    pub fn again(&self, path: PathId, psn: Psn, sent_at: Timestamp) -> Self {
+        Self {
+            path,
+            psn,
+            sent_at,
+            retransmitted: true,
+            lost: false,
+            ..*self
         }
     }
 }
@@ -69,6 +95,10 @@ impl SackReport {
             in_recovery: false,
         }
     }
+
+    pub fn is_below_htna(&self, chunk: &Transmission) -> bool {
+        self.highest_new.is_some_and(|htna| chunk.tsn < htna)
+    }
 }
 
 /// What SACKs say about one path.
@@ -97,7 +127,49 @@ pub enum Verdict {
     Lost,
 }
 
+/// Which fast retransmissions may ignore the congestion window.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Urgency {
+    None,
+    /// The first packet of a recovery.
+    FirstLoss,
+    EveryLoss,
+}
+
+/// How the sender treats what a detector finds.
+#[derive(Clone, Copy, Debug)]
+pub struct Rules {
+    pub urgency: Urgency,
+    /// A chunk stays a suspect while it waits for its retransmission, and right after it.
+    pub judges_again: bool,
+}
+
+impl Rules {
+    pub const STANDARD: Self = Self {
+        urgency: Urgency::FirstLoss,
+        judges_again: false,
+    };
+    pub const RFC2960: Self = Self {
+        urgency: Urgency::None,
+        judges_again: true,
+    };
+}
+
+/// What a detector is doing, for `sctpx paths`.
+#[derive(Clone, Copy, Debug)]
+pub struct Insight {
+    pub threshold: u16,
+    pub changeover_active: bool,
+}
+
 pub trait LossDetector: Send {
+    fn rules(&self) -> Rules {
+        Rules::STANDARD
+    }
+
+    /// Hears each SACK before its suspects are gathered.
+    fn on_sack(&mut self, _sack: &SackReport) {}
+
     /// Whether `chunk`, the oldest of its path not yet suspected, must be judged from now on.
     fn suspects(&self, chunk: &Transmission, path: &PathReport<'_>, sack: &SackReport) -> bool;
 
@@ -108,13 +180,25 @@ pub trait LossDetector: Send {
         sack: &SackReport,
     ) -> Verdict;
 
-    /// A chunk sent only once was acknowledged after later ones of its path.
-    fn on_reordering(&mut self, _chunk: &Transmission, _rtt: &Rtt, _now: Timestamp) {}
+    /// A chunk was acknowledged after later ones of its path, or after a fast retransmission.
+    fn on_late_arrival(&mut self, chunk: &Transmission, rtt: &Rtt, now: Timestamp);
+
+    /// The peer received `tsn` twice.
+    fn on_duplicate(&mut self, tsn: Tsn);
+
+    fn on_spurious_fast_retransmit(&mut self) {}
+
+    fn on_timeout(&mut self, _rtt: &Rtt) {}
+
+    /// New data now goes to `to`, starting with `next_tsn`.
+    fn on_changeover(&mut self, _from: PathId, _to: PathId, _next_tsn: Tsn) {}
+
+    fn insight(&self) -> Insight;
 }
 
 pub fn new_detector(config: &Config) -> Box<dyn LossDetector> {
-    match config.loss_detection {
-        LossDetection::Reports => Box::new(reports::MissingReports::new(config)),
-        LossDetection::Time => Box::new(rack::Rack::new(config)),
+    match config.detects_loss_by_time() {
+        true => Box::new(rack::Rack::new(config)),
+        false => Box::new(reports::MissingReports::new(config)),
     }
 }

@@ -5,27 +5,37 @@
 
 use std::time::Duration;
 
-use super::{LossDetector, PathReport, SackReport, Transmission, Verdict};
+use sctp_common::Tsn;
+
+use super::{Insight, LossDetector, PathReport, SackReport, Transmission, Verdict};
 use crate::config::Config;
+use crate::congestion::spurious::Doubts;
 use crate::congestion::{Rtt, Timestamp};
 
 /// Losses after which the allowance for reordering is forgotten, unless it is seen again.
 const PERSISTENCE: u32 = 64;
 
 pub struct Rack {
-    threshold: u64,
+    threshold: u16,
     /// How late a reordered chunk has been; `None` while the order has held.
     lateness: Option<Duration>,
     losses_since_reordering: u32,
+    doubts: Doubts<Duration>,
 }
 
 impl Rack {
     pub fn new(config: &Config) -> Self {
         Self {
-            threshold: config.dup_threshold.into(),
+            threshold: config.dup_threshold,
+            doubts: Doubts::default(),
             lateness: None,
             losses_since_reordering: 0,
         }
+    }
+
+    fn on_reordering(&mut self, lateness: Duration) {
+        self.lateness = self.lateness.max(Some(lateness));
+        self.losses_since_reordering = 0;
     }
 
     /// Step 4 of section 6.2, with measured lateness in place of counted rounds.
@@ -33,7 +43,7 @@ impl Rack {
         let base = path.rtt.min().unwrap_or_default() / 4;
         let overtaken_by = path.newest_acked.map_or(0, |psn| psn.0 - chunk.psn.0);
         match self.lateness {
-            None if overtaken_by >= self.threshold => Duration::ZERO,
+            None if overtaken_by >= self.threshold.into() => Duration::ZERO,
             None => base,
             Some(lateness) => (lateness + lateness / 4)
                 .min(path.rtt.timeout() / 2)
@@ -67,10 +77,25 @@ impl LossDetector for Rack {
         Verdict::Lost
     }
 
-    fn on_reordering(&mut self, chunk: &Transmission, rtt: &Rtt, now: Timestamp) {
-        let lateness = (now - chunk.sent_at).saturating_sub(rtt.latest());
-        self.lateness = self.lateness.max(Some(lateness));
-        self.losses_since_reordering = 0;
+    fn on_late_arrival(&mut self, chunk: &Transmission, rtt: &Rtt, now: Timestamp) {
+        let lateness = (now - chunk.first_sent_at).saturating_sub(rtt.latest());
+        match chunk.retransmitted {
+            true => self.doubts.push(chunk.tsn, lateness),
+            false => self.on_reordering(lateness),
+        }
+    }
+
+    fn on_duplicate(&mut self, tsn: Tsn) {
+        if let Some(lateness) = self.doubts.confirm(tsn) {
+            self.on_reordering(lateness);
+        }
+    }
+
+    fn insight(&self) -> Insight {
+        Insight {
+            threshold: self.threshold,
+            changeover_active: false,
+        }
     }
 }
 
@@ -103,7 +128,7 @@ mod tests {
     #[test]
     fn reordering_widens_the_window() {
         let mut rack = Rack::new(&Config::default());
-        rack.on_reordering(&sent(1, 0), &rtt_of(100), at(140));
+        rack.on_late_arrival(&sent(1, 0), &rtt_of(100), at(140));
         assert_eq!(verdict(&mut rack, 9, 100), Verdict::WaitUntil(at(150)));
     }
 }

@@ -1,45 +1,161 @@
-//! Fast retransmit on gap reports (RFC 9260 section 7.2.4).
+//! Loss detection by counting missing reports: a fast-retransmit variant, behind the filters that
+//! decide which reports to believe.
 
-use super::{LossDetector, PathReport, SackReport, Transmission, Verdict};
-use crate::config::Config;
+use std::time::Duration;
+
+use sctp_common::Tsn;
+
+use super::{Insight, LossDetector, PathReport, Rules, SackReport, Transmission, Verdict};
+use crate::config::{Changeover, Config, Multipath, Spurious};
+use crate::congestion::changeover::{ConservativeCacc, SplitFastRetransmit};
+use crate::congestion::fast_retransmit::{Variant, new_variant};
+use crate::congestion::ipcc::Ipcc;
+use crate::congestion::spurious::{AdaptiveThreshold, Doubts};
+use crate::congestion::{PathId, Rtt, Timestamp};
+
+pub trait ReportFilter: Send {
+    /// New data now goes to `to`, starting with `next_tsn`.
+    fn on_changeover(&mut self, _from: PathId, _to: PathId, _next_tsn: Tsn) {}
+
+    fn on_sack(&mut self, _sack: &SackReport) {}
+
+    /// Whether `sack` counts as a missing report, given the `standard` answer.
+    fn counts(
+        &self,
+        standard: bool,
+        chunk: &Transmission,
+        path: &PathReport<'_>,
+        sack: &SackReport,
+    ) -> bool;
+
+    fn changeover_active(&self) -> bool {
+        false
+    }
+}
 
 pub struct MissingReports {
-    threshold: u16,
+    variant: Box<dyn Variant>,
+    filters: Vec<Box<dyn ReportFilter>>,
+    fixed_threshold: u16,
+    adaptive: Option<(AdaptiveThreshold, Doubts<u16>)>,
+    /// SACKs with news so far. It times a chunk's reordering across its retransmission.
+    clock: u32,
 }
 
 impl MissingReports {
     pub fn new(config: &Config) -> Self {
+        let mut filters: Vec<Box<dyn ReportFilter>> = Vec::new();
+        if config.multipath != Multipath::Failover {
+            filters.push(Box::new(Ipcc));
+        }
+        match config.changeover {
+            Changeover::None => {}
+            Changeover::CCacc => filters.push(Box::<ConservativeCacc>::default()),
+            Changeover::SfrCacc => filters.push(Box::<SplitFastRetransmit>::default()),
+        }
+        let adaptive = || {
+            (
+                AdaptiveThreshold::new(config.dup_threshold),
+                Doubts::default(),
+            )
+        };
         Self {
-            threshold: config.dup_threshold,
+            variant: new_variant(config.fast_retransmit),
+            filters,
+            fixed_threshold: config.dup_threshold,
+            adaptive: (config.spurious == Spurious::Adapt).then(adaptive),
+            clock: 0,
         }
     }
 
-    fn reports_missing(chunk: &Transmission, sack: &SackReport) -> bool {
-        if sack.in_recovery && sack.advanced {
-            return chunk.tsn < sack.highest;
-        }
-        sack.highest_new.is_some_and(|htna| chunk.tsn < htna)
+    fn threshold(&self) -> u16 {
+        self.adaptive
+            .as_ref()
+            .map_or(self.fixed_threshold, |(it, _)| it.get())
+    }
+
+    fn counts(&self, chunk: &Transmission, path: &PathReport<'_>, sack: &SackReport) -> bool {
+        let standard = self.variant.reports_missing(chunk, sack);
+        let filters = self.filters.iter();
+        filters.fold(standard, |so_far, filter| {
+            filter.counts(so_far, chunk, path, sack)
+        })
     }
 }
 
 impl LossDetector for MissingReports {
+    fn rules(&self) -> Rules {
+        self.variant.rules()
+    }
+
+    fn on_sack(&mut self, sack: &SackReport) {
+        self.clock = self.clock.wrapping_add(sack.highest_new.is_some().into());
+        self.filters.iter_mut().for_each(|it| it.on_sack(sack));
+    }
+
     fn suspects(&self, chunk: &Transmission, path: &PathReport<'_>, sack: &SackReport) -> bool {
-        Self::reports_missing(chunk, sack) || path.overtook(chunk)
+        self.counts(chunk, path, sack) || path.overtook(chunk)
     }
 
     fn judge(
         &mut self,
         chunk: &mut Transmission,
-        _: &PathReport<'_>,
+        path: &PathReport<'_>,
         sack: &SackReport,
     ) -> Verdict {
-        if chunk.lost || chunk.fast_retransmitted || !Self::reports_missing(chunk, sack) {
+        if !self.counts(chunk, path, sack) {
             return Verdict::Wait;
         }
-        chunk.missing_reports += 1;
-        if chunk.missing_reports < self.threshold {
-            return Verdict::Wait;
+        chunk.first_reported.get_or_insert(self.clock);
+        match self.variant.count(chunk, self.threshold()) {
+            true => Verdict::Lost,
+            false => Verdict::Wait,
         }
-        Verdict::Lost
+    }
+
+    fn on_late_arrival(&mut self, chunk: &Transmission, _: &Rtt, _: Timestamp) {
+        let (Some((threshold, doubts)), Some(first)) = (&mut self.adaptive, chunk.first_reported)
+        else {
+            return;
+        };
+        let reports = u16::try_from(self.clock.wrapping_sub(first)).unwrap_or(u16::MAX);
+        match chunk.retransmitted {
+            true => doubts.push(chunk.tsn, reports.saturating_add(1)),
+            false => threshold.record(reports.saturating_add(1)),
+        }
+    }
+
+    fn on_duplicate(&mut self, tsn: Tsn) {
+        if let Some((threshold, doubts)) = &mut self.adaptive
+            && let Some(reports) = doubts.confirm(tsn)
+        {
+            threshold.record(reports);
+        }
+    }
+
+    fn on_spurious_fast_retransmit(&mut self) {
+        if let Some((threshold, _)) = &mut self.adaptive {
+            threshold.on_spurious_fast_retransmit();
+        }
+    }
+
+    fn on_timeout(&mut self, rtt: &Rtt) {
+        if let Some((threshold, _)) = &mut self.adaptive {
+            let round_trip = rtt.latest().max(Duration::from_micros(1));
+            threshold.on_timeout(rtt.timeout().div_duration_f32(round_trip));
+        }
+    }
+
+    fn on_changeover(&mut self, from: PathId, to: PathId, next_tsn: Tsn) {
+        for filter in &mut self.filters {
+            filter.on_changeover(from, to, next_tsn);
+        }
+    }
+
+    fn insight(&self) -> Insight {
+        Insight {
+            threshold: self.threshold(),
+            changeover_active: self.filters.iter().any(|it| it.changeover_active()),
+        }
     }
 }

@@ -7,8 +7,8 @@ use bytes::Buf;
 use sctp_common::wire::chunk;
 
 use super::{Association, State};
-use crate::config::LossDetection;
 use crate::congestion::PathId;
+use crate::congestion::ecn::Echoer;
 use crate::protocol::cookie::Terms;
 use crate::protocol::path::{Heartbeat, Path, Paths};
 use crate::protocol::receiver::Receiver;
@@ -109,7 +109,9 @@ impl Association {
         let outbound = local.outbound_streams.min(peer.inbound_streams);
         let inbound = local.inbound_streams.min(peer.outbound_streams);
         self.sender = Sender::new(config.clone(), local.initial_tsn, peer.window, outbound);
-        self.receiver = Receiver::new(config, peer.initial_tsn, inbound);
+        let echoer = Echoer::negotiate(self.endpoint.features(), terms.peer_features);
+        self.sender.ecn = echoer != Echoer::Off;
+        self.receiver = Receiver::new(config, peer.initial_tsn, inbound, echoer);
         self.peer_tag = peer.tag;
         self.peer_features = terms.peer_features;
     }
@@ -119,7 +121,12 @@ impl Association {
     pub(in crate::protocol) fn on_new_peer_tag(&mut self, terms: &Terms) {
         if !self.receiver.has_received() {
             let streams = terms.local.inbound_streams.min(terms.peer.outbound_streams);
-            self.receiver = Receiver::new(self.config(), terms.peer.initial_tsn, streams);
+            self.receiver = Receiver::new(
+                self.config(),
+                terms.peer.initial_tsn,
+                streams,
+                self.receiver.echoer,
+            );
             self.peer_tag = terms.peer.tag;
         }
     }
@@ -127,7 +134,7 @@ impl Association {
     /// Tail probes need an estimate before the first SACK; the standard waits for DATA.
     pub(in crate::protocol) fn note_handshake_round_trip(&mut self, id: PathId, sample: Duration) {
         let config = &self.endpoint.config;
-        if config.loss_detection == LossDetection::Time && sample < PLAUSIBLE_ROUND_TRIP {
+        if config.tail_probe && sample < PLAUSIBLE_ROUND_TRIP {
             self.paths[id].rtt.measure(sample, config);
         }
     }
@@ -143,9 +150,14 @@ impl Association {
         }
         let config = &self.endpoint.config;
         let mut unconfirmed: u32 = 0;
-        for path in self.paths.iter_mut() {
+        let primary = self.paths.primary;
+        for id in self.paths.ids() {
+            let path = &mut self.paths[id];
             let rto = path.rtt.timeout();
             path.health.schedule(env.now, rto, config, env);
+            if path.health.confirmed && path.algorithms.packet_pair.is_some() && id != primary {
+                path.health.probe();
+            }
             if !path.health.confirmed {
                 let turn = unconfirmed / VERIFICATION_BURST;
                 path.health.heartbeat = Heartbeat::At(env.now + rto * turn);

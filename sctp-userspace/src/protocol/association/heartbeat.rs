@@ -26,6 +26,8 @@ enum Purpose {
     Probe(u32),
     /// Right behind the probe of this size.
     Follower(u32),
+    /// One of two of this size, which measure bandwidth (Qiao et al., section 5.2).
+    Pair(u32),
 }
 
 impl Info {
@@ -34,6 +36,7 @@ impl Info {
             Purpose::Liveness => (0, 0),
             Purpose::Probe(size) => (1, size),
             Purpose::Follower(size) => (2, size),
+            Purpose::Pair(size) => (3, size),
         };
         let mut info = Vec::with_capacity(24);
         info.put_u64(self.nonce);
@@ -51,6 +54,7 @@ impl Info {
             purpose: match (info.get_u32(), info.get_u32()) {
                 (1, size) => Purpose::Probe(size),
                 (2, size) => Purpose::Follower(size),
+                (3, size) => Purpose::Pair(size),
                 _ => Purpose::Liveness,
             },
         })
@@ -60,6 +64,12 @@ impl Info {
 impl Association {
     pub(super) fn send_heartbeats(&mut self, env: &mut Env) -> Result<(), Blocked> {
         for id in self.paths.ids() {
+            if self.paths[id].algorithms.pair_due {
+                let pair = Purpose::Pair(self.paths[id].mtu.size());
+                self.send_heartbeat(id, pair, env)?;
+                self.send_heartbeat(id, pair, env)?;
+                self.paths[id].algorithms.pair_due = false;
+            }
             let path = &self.paths[id];
             let probe = path.mtu.due().filter(|_| path.is_usable());
             if probe.is_none() && path.health.heartbeat != Heartbeat::Due {
@@ -95,7 +105,7 @@ impl Association {
             purpose,
         };
         let outlet = match purpose {
-            Purpose::Probe(mtu) => Outlet {
+            Purpose::Probe(mtu) | Purpose::Pair(mtu) => Outlet {
                 envelope: path.envelope(),
                 size: path.packet_within(mtu),
                 fragmentation: Fragmentation::Forbidden,
@@ -104,7 +114,7 @@ impl Association {
         };
         outlet.send(env.network, self.header(self.peer_tag), |builder| {
             builder.chunk(chunk::HEARTBEAT, 0, &info.encode());
-            if let Purpose::Probe(_) = purpose {
+            if let Purpose::Probe(_) | Purpose::Pair(_) = purpose {
                 builder.pad();
             }
         })
@@ -123,10 +133,19 @@ impl Association {
             path.rtt.measure(sample, config);
         }
         match info.purpose {
-            Purpose::Liveness => {}
+            Purpose::Liveness => {
+                let idle = path.flight.bytes == 0 && !path.flight.awaits_probe;
+                path.algorithms.pair_due = idle && path.algorithms.packet_pair.is_some();
+            }
+            Purpose::Pair(size) => {
+                if let Some(pair) = &mut path.algorithms.packet_pair {
+                    pair.on_answer(size, info.sent_at, env.now);
+                }
+            }
             Purpose::Probe(size) => path.mtu.on_probe_answered(size, env.now),
             Purpose::Follower(size) => path.mtu.on_follower_answered(size, env.now),
         }
+        path.flight.awaits_probe = false;
         path.health.confirmed = true;
         path.health.on_answer();
         path.health
@@ -163,10 +182,11 @@ impl Association {
                     self.errors += u32::from(id == current && path.health.confirmed);
                     path.health.heartbeat = Heartbeat::Off;
                     path.health.on_timeout(config);
-                    path.rtt.back_off(config);
+                    path.rtt.back_off(config.backoff, config, env.rng);
                     path.health
                         .schedule(env.now, path.rtt.timeout(), config, env);
-                    if path.state() == PathState::Inactive && id == current {
+                    let last_hope = path.state() == PathState::Inactive && id == current;
+                    if last_hope || (path.flight.awaits_probe && path.is_active()) {
                         path.health.probe();
                     }
                 }

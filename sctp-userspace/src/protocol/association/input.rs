@@ -6,6 +6,7 @@ use sctp_common::wire::chunk;
 
 use super::{Association, State};
 use crate::congestion::PathId;
+use crate::congestion::ecn::Echo;
 use crate::protocol::receiver::Arrival;
 use crate::protocol::{Env, Event, Failure};
 use crate::time::Timestamp;
@@ -36,6 +37,7 @@ impl Association {
         self.on_heard(from, envelope);
         let mut arrival = Arrival::default();
         arrival.remaining = packet.body_len();
+        arrival.marked = envelope.ecn == Ecn::Congested;
         for raw in packet.chunks() {
             match self.on_chunk(raw, from, &mut arrival, env) {
                 Ok(ControlFlow::Continue(())) if !self.is_closed() => {}
@@ -77,6 +79,7 @@ impl Association {
         if !path.is_active() && path.route.is_some() {
             path.health.probe();
         }
+        self.denied_since = None;
         if self.state == State::ShutdownSent {
             self.errors = 0;
         }
@@ -108,6 +111,16 @@ impl Association {
             Chunk::ShutdownComplete if own_tag => self.on_shutdown_complete(),
             Chunk::Error { causes } => self.on_error(causes),
             Chunk::CookieAck if self.state == State::CookieEchoed => self.establish(env),
+            Chunk::EcnEcho(marked) if self.sends_data() => {
+                let cwr = self
+                    .sender
+                    .on_ecn_echo(Echo(marked), from, &mut self.paths, env.now);
+                if let Some(tsn) = cwr {
+                    let path = self.reply_path(self.paths[from].remote);
+                    self.queue(path, chunk::CWR, tsn.0.to_be_bytes().to_vec());
+                }
+            }
+            Chunk::WindowReduced(tsn) => self.receiver.echoer.on_cwr(tsn),
             Chunk::Unknown(action) => {
                 if action.report {
                     let quote = &raw.whole[..raw.whole.len().min(MAX_QUOTE)];

@@ -72,6 +72,8 @@ pub struct Association {
     guard: Option<Timestamp>,
     /// Timeouts since the peer last answered (section 8.1).
     errors: u32,
+    /// Since when ICMP, and nothing else, has come from the peer's host.
+    denied_since: Option<Timestamp>,
     /// The peer has sent SHUTDOWN, and so has no more data.
     peer_finished: bool,
     /// Nobody reads, so arriving messages are dropped.
@@ -123,6 +125,7 @@ impl Association {
             retry: None,
             guard: None,
             errors: 0,
+            denied_since: None,
             peer_finished: false,
             discarding: false,
             failure: None,

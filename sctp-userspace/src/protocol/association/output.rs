@@ -9,7 +9,7 @@ use super::{Association, State};
 use crate::congestion::PathId;
 use crate::protocol::path::Blocked;
 use crate::protocol::{Env, Progress};
-use crate::wire::PacketBuilder;
+use crate::wire::{Ecn, PacketBuilder};
 
 impl Association {
     /// Sends what is due, and at most `budget` packets of DATA, which it counts down.
@@ -60,7 +60,15 @@ impl Association {
             if self.receiver.timing.is_due() && !bundles_sack {
                 self.send_sack(env)?;
             }
-            let outlet = self.paths[plan.path].outlet(COMMON_HEADER_LEN + plan.first_len);
+            let mut outlet = self.paths[plan.path].outlet(COMMON_HEADER_LEN + plan.first_len);
+            // RFC 3168 section 6.1.5: a retransmission is not ECN-capable.
+            if let Some(envelope) = outlet
+                .envelope
+                .as_mut()
+                .filter(|_| self.sender.ecn && !plan.repeats)
+            {
+                envelope.ecn = Ecn::Capable;
+            }
             outlet.send(env.network, header, |builder| {
                 if bundles_sack {
                     self.receiver.write_sack(builder);

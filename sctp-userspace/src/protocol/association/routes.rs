@@ -1,12 +1,15 @@
 //! Following the network: routes, links, ICMP, and the changes of path that they cause.
 
 use std::net::IpAddr;
+use std::time::Duration;
 
 use super::{Association, State};
 use crate::protocol::network::Icmp;
 use crate::protocol::{Env, Event, Failure, PathState};
 use crate::time::Timestamp;
 
+/// Just under the shortest standard RTO, so that the first retransmission settles it.
+const LASTING_DENIAL: Duration = Duration::from_millis(900);
 const NO_SCTP: &str = "its host has no SCTP endpoint there";
 
 impl Association {
@@ -51,7 +54,15 @@ impl Association {
             }
             // Whoever holds an unconfirmed address does not speak for the peer.
             Icmp::ProtocolUnreachable if !path.health.confirmed => {}
-            Icmp::ProtocolUnreachable => self.on_abort(NO_SCTP.to_owned()),
+            // Rule ICMP8, once it has held for a while: Linux also sends this error when a
+            // userspace stack's raw socket is merely full.
+            Icmp::ProtocolUnreachable => {
+                path.health.probe();
+                let silence = now - *self.denied_since.get_or_insert(now);
+                if silence >= LASTING_DENIAL || self.state == State::ShutdownAckSent {
+                    self.on_abort(NO_SCTP.to_owned());
+                }
+            }
             Icmp::Unreachable if path.is_active() => path.health.suspect(),
             Icmp::Unreachable => {}
         }

@@ -1,6 +1,7 @@
 //! An association's timers.
 
 use super::{Association, State};
+use crate::config::Backoff;
 use crate::congestion::PathId;
 use crate::protocol::{Env, Failure};
 use crate::time::{Timestamp, earliest};
@@ -55,14 +56,18 @@ impl Association {
         let now = env.now;
         self.receiver.timing.on_timer(now);
         if self.sends_data() {
-            self.errors += self.sender.on_timer(&mut self.paths, now);
+            self.errors += self.sender.on_timer(&mut self.paths, env);
             self.on_heartbeat_timers(env);
         }
         if let Some(retry) = self.retry
             && self.retry_deadline().is_some_and(|at| at <= now)
         {
             self.errors += 1;
-            self.paths[retry.path].rtt.back_off(&self.endpoint.config);
+            self.paths[retry.path].rtt.back_off(
+                Backoff::Exponential,
+                &self.endpoint.config,
+                env.rng,
+            );
             self.start_retry(self.next_to_try(retry.path));
         }
         if self.guard.is_some_and(|at| at <= now) {

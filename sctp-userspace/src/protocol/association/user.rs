@@ -155,7 +155,8 @@ impl Association {
 
     pub fn stats(&self) -> Stats {
         let ports = (self.endpoint.port, self.remote_port);
-        let of_path = |id| self.paths[id].stats(ports, id == self.paths.primary);
+        let of_path =
+            |id| self.paths[id].stats(ports, id == self.paths.primary, self.sender.insight());
         let mut stats = Stats {
             paths: self.paths.ids().map(of_path).collect(),
             ..Stats::default()

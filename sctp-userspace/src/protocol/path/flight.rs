@@ -49,6 +49,10 @@ pub struct Flight {
     pub window_limited: bool,
     /// After a timeout only one packet may be in flight (RFC 9260 section 7.2.3).
     pub timed_out: bool,
+    /// Nothing may be, until a heartbeat is answered (Ye, section 5.3.4).
+    pub awaits_probe: bool,
+    /// The last SACK found the window held.
+    pub recovering: bool,
     pub last_sent: Option<Timestamp>,
     /// The first PSN of the last packet, if the peer may delay its SACK.
     delayable_from: Option<Psn>,
@@ -71,6 +75,8 @@ impl Flight {
             tail: TailProbe::default(),
             window_limited: false,
             timed_out: false,
+            awaits_probe: false,
+            recovering: false,
             last_sent: None,
             delayable_from: None,
         }
@@ -82,7 +88,8 @@ impl Flight {
 
     /// Rule B of section 6.1: any room at all admits a whole packet.
     pub fn has_room(&self) -> bool {
-        self.bytes == 0 || (!self.timed_out && self.bytes < self.controller.window())
+        let in_window = !self.timed_out && self.bytes < self.controller.window();
+        !self.awaits_probe && (in_window || self.bytes == 0)
     }
 
     #[inline]

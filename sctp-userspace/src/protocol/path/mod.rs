@@ -1,5 +1,6 @@
 //! Everything that is kept for each of the peer's addresses.
 
+mod algorithms;
 mod flight;
 mod health;
 mod mtu;
@@ -11,6 +12,7 @@ use std::net::{IpAddr, SocketAddr};
 use rand::RngExt;
 use sctp_common::wire::COMMON_HEADER_LEN;
 
+use self::algorithms::Algorithms;
 pub use self::flight::{Entry, Flight, Tally};
 pub use self::health::{Health, Heartbeat};
 use self::mtu::PathMtu;
@@ -19,8 +21,9 @@ pub use self::outlet::{Blocked, Outlet};
 pub use self::set::Paths;
 use super::network::Route;
 use super::offload::{PathIdentity, Slot};
-use super::{Env, PathCounters, PathState, PathStats};
+use super::{Env, PathCounters, PathMode, PathState, PathStats};
 use crate::config::Config;
+use crate::congestion::loss::Insight;
 use crate::congestion::{Controller, PathParameters, Rtt, new_controller};
 use crate::wire::{Ecn, Envelope};
 
@@ -36,6 +39,7 @@ pub struct Path {
     pub rtt: Rtt,
     pub mtu: PathMtu,
     pub flight: Flight,
+    pub algorithms: Algorithms,
     /// Only someone who receives this path's heartbeats knows it (RFC 9260 section 5.4).
     pub nonce: u64,
     pub counters: PathCounters,
@@ -68,6 +72,7 @@ impl Path {
             rtt: Rtt::new(config),
             mtu,
             flight: Flight::new(controller),
+            algorithms: Algorithms::new(config),
             nonce: env.rng.random(),
             counters: PathCounters::default(),
             offloaded: None,
@@ -86,6 +91,7 @@ impl Path {
         // Section 7.2.5.2: what was learnt of the old route says nothing of the new one.
         if before.is_none_or(|before| before.source != route.source) {
             self.flight.controller = controller;
+            self.algorithms = Algorithms::new(config);
             self.rtt = Rtt::new(config);
         }
         if before.is_none() {
@@ -133,7 +139,7 @@ impl Path {
         self.largest_packet() - COMMON_HEADER_LEN
     }
 
-    pub fn stats(&self, ports: (u16, u16), primary: bool) -> PathStats {
+    pub fn stats(&self, ports: (u16, u16), primary: bool, insight: Insight) -> PathStats {
         PathStats {
             local: self.route.map(|route| (route.source, ports.0).into()),
             remote: (self.remote, ports.1).into(),
@@ -145,7 +151,26 @@ impl Path {
             srtt_us: self.rtt.smoothed().map(|srtt| srtt.as_micros() as u64),
             rto_us: self.rtt.timeout().as_micros() as u64,
             mtu: self.mtu.size(),
+            mode: self.mode(),
+            dup_threshold: insight.threshold,
+            changeover_active: insight.changeover_active,
             counters: self.counters.clone(),
+        }
+    }
+
+    fn mode(&self) -> PathMode {
+        let controller = &self.flight.controller;
+        let wireless = self.algorithms.wireless.as_ref();
+        match () {
+            () if self.flight.awaits_probe => PathMode::Probing,
+            () if self.flight.recovering => PathMode::Recovery,
+            () if self.counters.wireless_losses > 0
+                && wireless.is_some_and(|it| !it.has_fallen_back()) =>
+            {
+                PathMode::Wireless
+            }
+            () if controller.window() <= controller.threshold() => PathMode::SlowStart,
+            () => PathMode::Avoidance,
         }
     }
 }

@@ -7,7 +7,7 @@ mod tsn_map;
 
 use bytes::{Bytes, BytesMut};
 use sctp_common::Tsn;
-use sctp_common::wire::SACK_HEADER_LEN;
+use sctp_common::wire::{SACK_HEADER_LEN, chunk};
 
 use self::reassembly::{Reassembly, Whole};
 use self::sack_timing::SackTiming;
@@ -17,6 +17,7 @@ use self::tsn_map::TsnMap;
 use super::message::charge;
 use super::{Failure, Message, Stats};
 use crate::config::Config;
+use crate::congestion::ecn::{Echo, Echoer};
 use crate::time::Timestamp;
 use crate::wire::{Data, DataFlags, PacketBuilder, StreamId};
 
@@ -32,7 +33,10 @@ pub struct Arrival {
     store: BytesMut,
     /// The bytes of the packet from the present chunk on.
     pub remaining: usize,
+    /// The packet came marked Congestion Experienced.
+    pub marked: bool,
     has_data: bool,
+    out_of_order: bool,
     sack_at_once: bool,
     /// A stream that the peer may not use (section 6.5).
     pub invalid_stream: Option<StreamId>,
@@ -63,9 +67,13 @@ pub struct Receiver {
     reassembly: Reassembly,
     streams: Streams,
     pub timing: SackTiming,
+    pub echoer: Echoer,
     duplicates: Vec<Tsn>,
+    gap_reports: bool,
     stream_count: u16,
     buffer: usize,
+    /// The second-level buffer of Ye, section 6.6.
+    reorder_buffer: usize,
     max_message: usize,
     /// What the peer believes is left of the window.
     offered: usize,
@@ -74,13 +82,16 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    pub fn new(config: &Config, initial_tsn: Tsn, stream_count: u16) -> Self {
+    pub fn new(config: &Config, initial_tsn: Tsn, stream_count: u16, echoer: Echoer) -> Self {
         let buffer = config.receive_buffer as usize;
         Self {
             tsns: TsnMap::new(initial_tsn),
             streams: Streams::new(buffer / 2),
+            echoer,
+            gap_reports: config.gap_reports,
             stream_count,
             buffer,
+            reorder_buffer: config.reorder_buffer as usize,
             max_message: config.max_message_size as usize,
             offered: buffer,
             ..Self::default()
@@ -91,9 +102,13 @@ impl Receiver {
     pub fn on_data(&mut self, data: Data<'_>, arrival: &mut Arrival) -> Result<(), Failure> {
         let tsn = data.header.tsn;
         let in_sequence = tsn == self.tsns.cumulative() + 1;
-        arrival.sack_at_once |=
-            !in_sequence || self.tsns.has_gaps() || data.header.flags.has(DataFlags::IMMEDIATE);
+        arrival.out_of_order |= !in_sequence || self.tsns.has_gaps();
+        arrival.sack_at_once |= data.header.flags.has(DataFlags::IMMEDIATE);
+        if arrival.marked && !arrival.has_data {
+            arrival.sack_at_once |= self.echoer.on_mark(tsn);
+        }
         if !in_sequence && self.tsns.contains(tsn) {
+            arrival.sack_at_once = true;
             if self.duplicates.len() < MAX_DUPLICATES {
                 self.duplicates.push(tsn);
             }
@@ -114,7 +129,8 @@ impl Receiver {
     fn admits(&self, tsn: Tsn) -> Result<bool, Failure> {
         let ahead = tsn - self.tsns.cumulative();
         let used = self.charged();
-        if self.held() > 3 * self.buffer + 3 * self.max_message || used > 4 * self.buffer + 0x20000
+        if self.held() > 3 * (self.buffer + self.max_message) + self.reorder_buffer
+            || used > 4 * self.buffer + self.reorder_buffer + 0x20000
         {
             return match self.streams.has_ready() {
                 true => Ok(false),
@@ -172,12 +188,15 @@ impl Receiver {
     }
 
     pub fn end_packet(&mut self, now: Timestamp, arrival: &Arrival, config: &Config) {
+        // Ye, section 6.6: with k-arrival SACKs, order makes no difference.
+        let at_once = arrival.sack_at_once || (arrival.out_of_order && config.sack_every.is_none());
+        let every = config.sack_every.unwrap_or(2);
         self.timing
-            .on_packet(now, config.sack_delay, arrival.sack_at_once);
+            .on_packet(now, config.sack_delay, if at_once { 1 } else { every });
     }
 
     pub fn has_received(&self) -> bool {
-        self.messages_received > 0 || self.charged() > 0
+        self.messages_received > 0 || self.held() > 0
     }
 
     pub fn has_ready(&self) -> bool {
@@ -204,12 +223,24 @@ impl Receiver {
     }
 
     pub fn sack_len(&self) -> usize {
-        SACK_HEADER_LEN + 4 * (self.tsns.gap_blocks().len() + self.duplicates.len())
+        let echo_len: usize = if self.echoer.pending().is_some() {
+            8
+        } else {
+            0
+        };
+        echo_len + SACK_HEADER_LEN + 4 * (self.tsns.gap_blocks().len() + self.duplicates.len())
     }
 
     pub fn write_sack(&mut self, builder: &mut PacketBuilder<'_>) {
         self.offered = self.window();
-        let gaps = self.tsns.gap_blocks();
+        if let Some(Echo(marked)) = self.echoer.take() {
+            let tsn = marked.map(|tsn| tsn.0.to_be_bytes());
+            builder.chunk(chunk::ECNE, 0, tsn.as_ref().map_or(&[], |bytes| bytes));
+        }
+        let gaps = self
+            .tsns
+            .gap_blocks()
+            .take(if self.gap_reports { usize::MAX } else { 0 });
         builder.sack(
             self.cumulative(),
             self.offered as u32,
@@ -232,18 +263,20 @@ impl Receiver {
     /// one larger than the buffer finish.
     fn charged(&self) -> usize {
         self.reassembly.partial_len().min(self.buffer / 2)
-            + self.reassembly.held_charge()
-            + self.streams.waiting_charge()
+            + self.out_of_order().saturating_sub(self.reorder_buffer)
             + self.streams.ready_charge()
+    }
+
+    fn out_of_order(&self) -> usize {
+        self.reassembly.held_charge() + self.streams.waiting_charge()
     }
 
     /// All the data held.
     fn held(&self) -> usize {
-        let partial_excess = self
-            .reassembly
-            .partial_len()
-            .saturating_sub(self.buffer / 2);
-        self.charged() + partial_excess + self.streams.excess()
+        self.reassembly.partial_len()
+            + self.out_of_order()
+            + self.streams.ready_charge()
+            + self.streams.excess()
     }
 
     pub fn shrink(&mut self) {

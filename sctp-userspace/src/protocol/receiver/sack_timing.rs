@@ -13,11 +13,11 @@ pub struct SackTiming {
 }
 
 impl SackTiming {
-    /// A packet with DATA arrived; `at_once` if anything in it forbids a delay.
-    pub fn on_packet(&mut self, now: Timestamp, delay: Duration, at_once: bool) {
+    /// A packet with DATA arrived, and a SACK is due for `every` such packets.
+    pub fn on_packet(&mut self, now: Timestamp, delay: Duration, every: u32) {
         self.unacknowledged_packets = self.unacknowledged_packets.saturating_add(1);
         // Section 5.1: the first DATA of an association is acknowledged immediately.
-        if at_once || !self.sent_any || self.unacknowledged_packets >= 2 || delay.is_zero() {
+        if !self.sent_any || self.unacknowledged_packets >= every || delay.is_zero() {
             self.due = true;
         } else if self.deadline.is_none() {
             self.deadline = Some(now + delay);

@@ -39,13 +39,13 @@ impl Ledger<'_> {
             let oldest = flight.tally.oldest.get_or_insert(sent.psn);
             *oldest = sent.psn.min(*oldest);
         }
-        if sent.retransmitted {
-            // Sooner than any round trip, so it is an earlier copy that arrived.
-            if Some(self.now - sent.sent_at) < rtt.min() {
-                return;
-            }
-        } else if flight.newest_acked > Some(sent.psn) {
-            self.detector.on_reordering(sent, rtt, self.now);
+        if sent.fast_retransmitted || (!sent.retransmitted && flight.newest_acked > Some(sent.psn))
+        {
+            self.detector.on_late_arrival(sent, rtt, self.now);
+        }
+        // Sooner than any round trip, so it is an earlier copy that arrived.
+        if sent.retransmitted && Some(self.now - sent.sent_at) < rtt.min() {
+            return;
         }
         if flight.tally.newest < Some(sent.psn) {
             flight.tally.newest = Some(sent.psn);
@@ -64,10 +64,8 @@ impl Sender {
         paths: &mut Paths,
         now: Timestamp,
     ) -> Result<bool, Failure> {
-        if sack.duplicates().len() > 0 {
-            paths.iter_mut().for_each(|path| path.flight.tail.settle());
-        }
         if sack.cumulative < self.board.cumulative() {
+            self.on_duplicates(sack.duplicates(), paths);
             return Ok(false);
         }
         if sack.cumulative - self.board.cumulative() > self.board.len() {
@@ -76,6 +74,10 @@ impl Sender {
             ));
         }
         let report = self.apply(sack, paths, now);
+        self.detector.on_sack(&report);
+        if sack.duplicates().len() > 0 {
+            self.on_duplicates(sack.duplicates(), paths);
+        }
         for id in paths.ids() {
             self.on_path_acked(id, &mut paths[id], &report, count);
         }
@@ -88,6 +90,7 @@ impl Sender {
         if self.window.on_sack(sack.window, head) {
             paths.ids().for_each(|id| self.abandon(id, id, paths, now));
         }
+        self.recover_small_window(&report, paths);
         self.draining &= !self.is_drained();
         Ok(report.highest_new.is_some())
     }
@@ -166,6 +169,10 @@ impl Sender {
             path.flight.timeout_at = Some(sack.now + path.rtt.timeout());
         }
         let in_recovery = self.recovery.holds_window(&path_report(id, path), sack);
+        path.flight.recovering = in_recovery;
+        if let Some(westwood) = &mut path.algorithms.westwood {
+            westwood.on_ack(tally.bytes, sack.now, path.rtt.min().unwrap_or_default());
+        }
         let count = count.clamp(1, tally.bytes);
         for left in (0..count).rev() {
             let share = tally.bytes / count;

@@ -3,8 +3,10 @@
 mod acknowledge;
 mod peer_window;
 mod queue;
+mod respond;
 mod retransmit;
 mod scoreboard;
+mod steer;
 mod transmit;
 mod wake;
 
@@ -18,9 +20,13 @@ use self::queue::SendQueue;
 use self::scoreboard::Scoreboard;
 use super::message::charge;
 use super::{Message, Stats};
-use crate::config::Config;
-use crate::congestion::loss::{LossDetector, new_detector};
+use crate::config::{Config, WirelessRtx};
+use crate::congestion::PathId;
+use crate::congestion::loss::{Insight, LossDetector, Rules, new_detector};
 use crate::congestion::recovery::{Recovery, new_recovery};
+use crate::congestion::scheduler::{Candidate, Schedule, new_scheduler};
+use crate::congestion::small_window::SmallWindow;
+use crate::congestion::wireless::OnePerRtt;
 
 pub struct Sender {
     config: Arc<Config>,
@@ -28,7 +34,17 @@ pub struct Sender {
     board: Scoreboard,
     window: PeerWindow,
     detector: Box<dyn LossDetector>,
+    rules: Rules,
     recovery: Box<dyn Recovery>,
+    scheduler: Option<Box<dyn Schedule>>,
+    /// Scratch space for the scheduler.
+    candidates: Vec<Candidate>,
+    small_window: Option<SmallWindow>,
+    one_per_rtt: Option<OnePerRtt>,
+    /// Both sides have offered ECN.
+    pub ecn: bool,
+    /// Where new data last went.
+    data_path: Option<PathId>,
     /// Chunks given up on, to be sent again lowest first.
     resend: BTreeSet<Tsn>,
     /// Packets of those that may ignore the congestion window.
@@ -47,11 +63,19 @@ pub struct Sender {
 
 impl Sender {
     pub fn new(config: Arc<Config>, initial_tsn: Tsn, peer_window: u32, stream_count: u16) -> Self {
+        let detector = new_detector(&config);
         Self {
             queue: SendQueue::default(),
             board: Scoreboard::new(initial_tsn),
             window: PeerWindow::new(peer_window),
-            detector: new_detector(&config),
+            rules: detector.rules(),
+            detector,
+            scheduler: new_scheduler(&config),
+            candidates: Vec::new(),
+            small_window: config.small_window.then_some(SmallWindow),
+            one_per_rtt: (config.wireless_rtx == WirelessRtx::OnePerRtt).then(OnePerRtt::default),
+            ecn: false,
+            data_path: None,
             recovery: new_recovery(&config),
             resend: BTreeSet::new(),
             free_packets: 0,
@@ -104,6 +128,10 @@ impl Sender {
         self.queue = SendQueue::default();
         self.board = Scoreboard::default();
         self.resend.clear();
+    }
+
+    pub fn insight(&self) -> Insight {
+        self.detector.insight()
     }
 
     pub fn report(&self, stats: &mut Stats) {

@@ -18,6 +18,7 @@ enum Probe {
 pub struct PeerWindow {
     advertised: u32,
     initial: u32,
+    largest: u32,
     /// The charge of the chunks in flight.
     pub outstanding: usize,
     probe: Probe,
@@ -30,12 +31,18 @@ impl PeerWindow {
         Self {
             advertised,
             initial: advertised,
+            largest: advertised,
             ..Self::default()
         }
     }
 
     pub fn advertised(&self) -> u32 {
         self.advertised
+    }
+
+    /// What the peer's buffer must hold at least.
+    pub fn largest(&self) -> u32 {
+        self.largest
     }
 
     /// The most user data in one chunk. A receiver may wait for a quarter of its buffer before it
@@ -73,6 +80,7 @@ impl PeerWindow {
     /// whether the window has just opened for a probe that it had dropped.
     pub fn on_sack(&mut self, advertised: u32, head: Option<usize>) -> bool {
         self.advertised = advertised;
+        self.largest = self.largest.max(advertised);
         self.heard = true;
         let over = self.probe == Probe::Sent && head.is_none_or(|it| it <= advertised as usize);
         if over {

@@ -14,6 +14,7 @@ const SMALLEST_FILLER: usize = 128;
 #[derive(Debug, Default)]
 pub struct SendQueue {
     messages: VecDeque<Message>,
+    bytes: usize,
     /// The first message's number, once part of it has been cut off.
     begun: Option<Ssn>,
     /// The next number on each stream up to the highest used.
@@ -25,7 +26,12 @@ impl SendQueue {
         self.messages.is_empty()
     }
 
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     pub fn push(&mut self, message: Message) {
+        self.bytes += message.data.len();
         self.messages.push_back(message);
     }
 
@@ -44,6 +50,7 @@ impl SendQueue {
     #[inline]
     pub fn take(&mut self, len: usize, tsn: Tsn) -> Option<(DataHeader, Bytes)> {
         let message = self.messages.front_mut()?;
+        self.bytes -= len;
         let ends = len == message.data.len();
         let flags = DataFlags::default()
             .with(DataFlags::BEGIN, self.begun.is_none())

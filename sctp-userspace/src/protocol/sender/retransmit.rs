@@ -5,10 +5,12 @@ use sctp_common::Tsn;
 
 use super::Sender;
 use super::acknowledge::path_report;
-use crate::config::LossDetection;
-use crate::congestion::loss::{SackReport, Verdict};
-use crate::congestion::recovery::Incident;
-use crate::congestion::{Congestion, PathId, Psn, Signal};
+use crate::config::Backoff;
+use crate::congestion::PathId;
+use crate::congestion::loss::{SackReport, Transmission, Urgency, Verdict};
+use crate::congestion::wireless::OnePerRtt;
+use crate::protocol::Env;
+use crate::protocol::message::charge;
 use crate::protocol::path::{Entry, Path, Paths};
 use crate::time::{Timestamp, earliest};
 
@@ -16,16 +18,14 @@ impl Sender {
     pub(super) fn detect_losses(&mut self, id: PathId, paths: &mut Paths, sack: &SackReport) {
         self.gather_suspects(id, &mut paths[id], sack);
         for entry in self.judge_suspects(id, &mut paths[id], sack) {
-            if let Some(chunk) = self.board.get(entry.tsn) {
-                chunk.sent.fast_retransmitted = true;
-            }
-            paths[id].counters.fast_retransmits += 1;
             paths[id].flight.tail.settle();
-            // Step 3: the first packet of a recovery does not wait for the window.
-            if self.on_loss(id, entry.psn, &mut paths[id], sack.now) {
-                self.free_packets = self.free_packets.max(1);
-            }
-            self.give_up(entry.tsn, id, paths);
+            let first = self.respond_to_loss(id, entry.psn, &mut paths[id], sack.now);
+            self.free_packets = match self.rules.urgency {
+                Urgency::EveryLoss => self.free_packets + 1,
+                Urgency::FirstLoss => self.free_packets.max(first.into()),
+                Urgency::None => self.free_packets,
+            };
+            self.fast_retransmit(entry.tsn, paths);
         }
         let path = &mut paths[id];
         self.find_oldest(id, path);
@@ -33,13 +33,49 @@ impl Sender {
             path.flight.restart_tail_probe(sack.now);
         }
         if let Some(psn) = path.flight.tail.take_repair(path.flight.newest_acked) {
-            self.on_loss(id, psn, path, sack.now);
+            self.respond_to_loss(id, psn, path, sack.now);
+        }
+    }
+
+    fn fast_retransmit(&mut self, tsn: Tsn, paths: &mut Paths) {
+        let Some(chunk) = self.board.get(tsn).filter(|chunk| !chunk.sent.lost) else {
+            return;
+        };
+        chunk.sent.fast_retransmitted = true;
+        let from = chunk.sent.path;
+        paths[from].counters.fast_retransmits += 1;
+        self.give_up(tsn, self.path_for_fast_retransmission(from, paths), paths);
+    }
+
+    pub(super) fn recover_small_window(&mut self, sack: &SackReport, paths: &mut Paths) {
+        let Some(small_window) = self.small_window.as_ref().filter(|_| self.board.has_gaps())
+        else {
+            return;
+        };
+        let room = paths.common_chunk_room();
+        let next = self
+            .queue
+            .next_len(room, room)
+            .filter(|&len| self.window.fits(charge(len)));
+        let can_send = next.is_some() && paths[paths.current()].flight.has_room();
+        let highest_sent = self.board.next_tsn() - 1;
+        if let Some(lowest) = self.board.get(sack.cumulative + 1).map(|chunk| chunk.sent)
+            && small_window.retransmits(&lowest, sack, highest_sent, can_send)
+        {
+            self.free_packets = 1;
+            self.fast_retransmit(lowest.tsn, paths);
+            self.find_oldest(lowest.path, &mut paths[lowest.path]);
         }
     }
 
     fn gather_suspects(&mut self, id: PathId, path: &mut Path, sack: &SackReport) {
         while let Some(entry) = path.flight.first_unsuspected() {
-            if let Some(chunk) = self.board.current(id, entry).filter(|it| !it.sent.lost) {
+            let listed = |it: &Transmission| it.retransmitted && self.rules.judges_again;
+            if let Some(chunk) = self
+                .board
+                .current(id, entry)
+                .filter(|it| !it.sent.lost && !listed(&it.sent))
+            {
                 if !self
                     .detector
                     .suspects(&chunk.sent, &path_report(id, path), sack)
@@ -59,7 +95,8 @@ impl Sender {
         let mut suspects = std::mem::take(&mut path.flight.suspects);
         let report = path_report(id, path);
         suspects.retain(|&entry| {
-            let Some(chunk) = self.board.current(id, entry).filter(|it| !it.sent.lost) else {
+            let current = self.board.current(id, entry);
+            let Some(chunk) = current.filter(|it| !it.sent.lost || self.rules.judges_again) else {
                 return false;
             };
             match self.detector.judge(&mut chunk.sent, &report, sack) {
@@ -93,24 +130,6 @@ impl Sender {
             .is_some_and(|it| !it.sent.lost)
     }
 
-    /// Reduces the window unless this loss belongs to a known event. Returns whether it did.
-    fn on_loss(&mut self, id: PathId, psn: Psn, path: &mut Path, now: Timestamp) -> bool {
-        let begins = self.recovery.begin(&self.incident(id, psn, path));
-        if begins {
-            reduce_window(path, Signal::Loss, now);
-        }
-        begins
-    }
-
-    fn incident(&self, id: PathId, psn: Psn, path: &Path) -> Incident {
-        Incident {
-            path: id,
-            psn,
-            next_psn: path.flight.next_psn(),
-            highest_sent: self.board.next_tsn() - 1,
-        }
-    }
-
     /// Takes a chunk out of flight, to be sent again on `target`.
     fn give_up(&mut self, tsn: Tsn, target: PathId, paths: &mut Paths) {
         let Some(chunk) = self.board.get(tsn).filter(|chunk| !chunk.sent.lost) else {
@@ -126,7 +145,7 @@ impl Sender {
     pub fn abandon(&mut self, id: PathId, target: PathId, paths: &mut Paths, now: Timestamp) {
         for entry in paths[id].flight.take_all(now) {
             if let Some(chunk) = self.board.current(id, entry) {
-                chunk.sent.fast_retransmitted = false;
+                chunk.sent.forget_reports();
                 self.give_up(entry.tsn, target, paths);
             }
         }
@@ -134,19 +153,24 @@ impl Sender {
 
     pub fn deadline(&self, paths: &Paths) -> Option<Timestamp> {
         let of_path = |path: &Path| earliest(path.flight.deadline(), self.probe_deadline(path));
+        let ration = self.one_per_rtt.as_ref().and_then(OnePerRtt::holds_until);
         paths
             .iter()
             .map(of_path)
-            .fold(self.window.deadline(), earliest)
+            .fold(earliest(self.window.deadline(), ration), earliest)
     }
 
     fn probe_deadline(&self, path: &Path) -> Option<Timestamp> {
-        let probes = self.config.loss_detection == LossDetection::Time && !self.window.is_probing();
+        let probes = self.config.tail_probe && !self.window.is_probing();
         probes.then(|| path.flight.tail.deadline(&path.rtt))?
     }
 
     /// Returns how many timeouts count against the association (section 8.1).
-    pub fn on_timer(&mut self, paths: &mut Paths, now: Timestamp) -> u32 {
+    pub fn on_timer(&mut self, paths: &mut Paths, env: &mut Env) -> u32 {
+        let now = env.now;
+        if let Some(gate) = &mut self.one_per_rtt {
+            gate.on_timer(now);
+        }
         self.window.on_timer(now);
         let expired = |deadline: Option<Timestamp>| deadline.is_some_and(|at| at <= now);
         let mut errors = 0;
@@ -155,7 +179,7 @@ impl Sender {
                 let report = SackReport::without_news(now, self.board.cumulative());
                 self.detect_losses(id, paths, &report);
             } else if expired(paths[id].flight.timeout_at) {
-                errors += u32::from(self.on_timeout(id, paths, now));
+                errors += u32::from(self.on_timeout(id, paths, env));
             } else if expired(self.probe_deadline(&paths[id])) {
                 self.probe_tail(id, paths, now);
             }
@@ -164,25 +188,31 @@ impl Sender {
     }
 
     /// Section 6.3.3. Returns whether it is an error rather than a closed window.
-    fn on_timeout(&mut self, id: PathId, paths: &mut Paths, now: Timestamp) -> bool {
+    fn on_timeout(&mut self, id: PathId, paths: &mut Paths, env: &mut Env) -> bool {
         let head = self.head_charge();
-        let excused = self.window.excuses_timeout(head);
         let path = &mut paths[id];
-        path.rtt.back_off(&self.config);
-        if excused {
-            self.abandon(id, id, paths, now);
+        if self.window.excuses_timeout(head) {
+            path.rtt
+                .back_off(Backoff::Exponential, &self.config, env.rng);
+            self.abandon(id, id, paths, env.now);
             return false;
         }
         path.counters.timeouts += 1;
         path.health.on_timeout(&self.config);
-        path.flight.timed_out = true;
         if self.config.mtu_search {
             path.mtu.doubt();
         }
-        let incident = self.incident(id, Psn::default(), path);
-        self.recovery.on_timeout(&incident);
-        reduce_window(path, Signal::Timeout, now);
-        self.abandon(id, paths.alternate(id), paths, now);
+        if self.respond_to_timeout(id, path, env.now) {
+            path.flight.awaits_probe = true;
+            path.health.probe();
+        }
+        // Ye, section 5.3.2: known congestion always backs off in full.
+        let backoff = match path.algorithms.ecn.is_congested(self.board.cumulative()) {
+            true => Backoff::Exponential,
+            false => self.config.backoff,
+        };
+        path.rtt.back_off(backoff, &self.config, env.rng);
+        self.abandon(id, paths.alternate(id), paths, env.now);
         self.free_packets = 1;
         true
     }
@@ -197,7 +227,7 @@ impl Sender {
             if self.config.mtu_search {
                 path.mtu.doubt();
             }
-            self.on_loss(id, path.flight.next_psn(), path, now);
+            self.respond_to_loss(id, path.flight.next_psn(), path, now);
             return self.abandon(id, paths.alternate(id), paths, now);
         }
         let flight = &mut path.flight;
@@ -217,10 +247,4 @@ impl Sender {
             paths[id].flight.timeout_at = timeout_at;
         }
     }
-}
-
-fn reduce_window(path: &mut Path, signal: Signal, now: Timestamp) {
-    path.counters.window_reductions += 1;
-    let congestion = Congestion { now, signal };
-    path.flight.controller.on_congestion(&congestion);
 }

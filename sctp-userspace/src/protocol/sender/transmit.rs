@@ -4,10 +4,12 @@ use sctp_common::wire::DATA_HEADER_LEN;
 
 use super::Sender;
 use super::scoreboard::SentChunk;
+use crate::config::Multipath;
 use crate::congestion::PathId;
 use crate::congestion::loss::Transmission;
+use crate::congestion::wireless::OnePerRtt;
 use crate::protocol::message::charge;
-use crate::protocol::path::{Path, Paths};
+use crate::protocol::path::{Entry, Path, Paths};
 use crate::protocol::receiver::REACH;
 use crate::time::Timestamp;
 use crate::wire::{Data, DataFlags, PacketBuilder};
@@ -21,6 +23,8 @@ pub struct Plan {
     pub path: PathId,
     /// The room that its first chunk takes.
     pub first_len: usize,
+    /// It starts with retransmissions.
+    pub repeats: bool,
     /// The most user data in a new chunk.
     largest: usize,
 }
@@ -33,24 +37,49 @@ impl Sender {
         }
         let largest =
             (paths.common_chunk_room() - DATA_HEADER_LEN).min(self.window.largest_chunk());
-        let (path, first_len) = match self.resend.is_empty() {
-            true => self.plan_new_data(paths, largest, now)?,
-            false => self.plan_retransmission(paths)?,
+        let retransmission = self.plan_retransmission(paths);
+        let (path, first_len) = match retransmission {
+            Some(planned) => planned,
+            None if self.new_data_must_wait() => return None,
+            None => self.plan_new_data(paths, largest, now)?,
         };
         paths[path].is_usable().then_some(Plan {
             path,
             first_len,
+            repeats: retransmission.is_some(),
             largest,
         })
     }
 
+    /// Rule C. Independent paths do not wait for each other's retransmissions.
+    fn new_data_must_wait(&mut self) -> bool {
+        !self.resend.is_empty()
+            && self.config.multipath == Multipath::Failover
+            && !self.is_rationed()
+    }
+
+    /// The next retransmission is a fast one, and this round trip has had its own.
+    fn is_rationed(&mut self) -> bool {
+        let held = self.one_per_rtt.as_ref().and_then(OnePerRtt::holds_until);
+        let next = held
+            .and(self.resend.first())
+            .and_then(|&tsn| self.board.get(tsn));
+        next.is_some_and(|chunk| chunk.sent.fast_retransmitted)
+    }
+
     fn plan_retransmission(&mut self, paths: &Paths) -> Option<(PathId, usize)> {
-        let chunk = self.board.get(*self.resend.first()?)?;
+        let tsn = self
+            .resend
+            .first()
+            .copied()
+            .filter(|_| !self.is_rationed())?;
+        let chunk = self.board.get(tsn)?;
         let path = paths.prefer(chunk.target);
         let flight = &paths[path].flight;
         // A closed window is probed by one packet at a time.
         let has_room = flight.has_room() && (!self.window.is_probing() || flight.bytes == 0);
-        (has_room || self.free_packets > 0).then_some((path, chunk.wire_len() as usize))
+        let free = self.free_packets > 0 && !flight.awaits_probe;
+        (has_room || free).then_some((path, chunk.wire_len() as usize))
     }
 
     fn plan_new_data(
@@ -59,9 +88,9 @@ impl Sender {
         largest: usize,
         now: Timestamp,
     ) -> Option<(PathId, usize)> {
-        let id = paths.current();
-        let path = &mut paths[id];
         let len = self.queue.next_len(largest, largest)?;
+        let id = self.path_for_new_data(paths)?;
+        let path = &mut paths[id];
         let may_burst = self.config.max_burst == 0 || self.burst > 0 || path.flight.bytes == 0;
         let rto = path.rtt.timeout();
         let allowed = may_burst
@@ -86,10 +115,14 @@ impl Sender {
     ) {
         let first = paths[plan.path].flight.next_psn();
         let had_room = paths[plan.path].flight.has_room();
-        let only_new = self.resend.is_empty();
-        let mut prompt = !only_new && self.fill_retransmissions(plan.path, builder, paths, now);
-        if only_new || (had_room && self.resend.is_empty() && plan.path == paths.current()) {
-            prompt |= self.fill_new_data(plan, builder, &mut paths[plan.path], only_new, now);
+        let mut prompt = plan.repeats && self.fill_retransmissions(plan.path, builder, paths, now);
+        if !plan.repeats
+            || (had_room && self.resend.is_empty() && self.data_path == Some(plan.path))
+        {
+            prompt |= self.fill_new_data(plan, builder, &mut paths[plan.path], now);
+        }
+        if let Some(scheduler) = &mut self.scheduler {
+            scheduler.on_sent(plan.path);
         }
         let path = &mut paths[plan.path];
         path.flight
@@ -114,14 +147,21 @@ impl Sender {
                 break;
             }
             self.resend.pop_first();
-            paths[chunk.sent.path].counters.retransmissions += 1;
+            let origin = &mut paths[chunk.sent.path];
+            origin.counters.retransmissions += 1;
+            if let Some(list) = &mut origin.algorithms.retransmissions {
+                list.on_retransmission(header.tsn);
+            }
             let path = &mut paths[id];
             let psn = path.flight.push(header.tsn, chunk.wire_len());
-            chunk.sent = Transmission {
-                retransmitted: true,
-                fast_retransmitted: chunk.sent.fast_retransmitted,
-                ..Transmission::first(header.tsn, id, psn, now)
-            };
+            chunk.sent = chunk.sent.again(id, psn, now);
+            if self.rules.judges_again {
+                let tsn = header.tsn;
+                path.flight.suspects.push(Entry { tsn, psn });
+            }
+            if let Some(gate) = &mut self.one_per_rtt {
+                gate.on_retransmission(now, path.rtt.latest());
+            }
             self.window.outstanding += chunk.charge();
             // Section 7.2.4, step 4. A probe must not put the timeout off for ever.
             if header.tsn == head && !path.flight.tail.is_probing() {
@@ -135,16 +175,16 @@ impl Sender {
         prompt
     }
 
-    /// Returns whether the packet asks for a prompt SACK. A first chunk that was `planned` has
-    /// passed flow control already, perhaps as a probe.
+    /// Returns whether the packet asks for a prompt SACK.
     fn fill_new_data(
         &mut self,
         plan: Plan,
         builder: &mut PacketBuilder<'_>,
         path: &mut Path,
-        mut planned: bool,
         now: Timestamp,
     ) -> bool {
+        // The planned chunk has passed flow control already, perhaps as a probe.
+        let mut planned = !plan.repeats;
         let watches_windows =
             self.config.immediate_sack && (path.flight.bytes as usize) < FEW_PACKETS * plan.largest;
         let mut prompt = false;

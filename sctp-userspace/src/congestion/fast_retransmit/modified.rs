@@ -1,0 +1,29 @@
+//! Brennan and Curran's "Modified": a chunk is fast retransmitted only once, and without waiting
+//! for the window.
+
+use super::{Variant, count_once};
+use crate::congestion::loss::{Rules, SackReport, Transmission, Urgency};
+
+pub struct Modified;
+
+impl Variant for Modified {
+    fn rules(&self) -> Rules {
+        Rules {
+            urgency: Urgency::EveryLoss,
+            judges_again: false,
+        }
+    }
+
+    fn reports_missing(&self, chunk: &Transmission, sack: &SackReport) -> bool {
+        sack.is_below_htna(chunk)
+    }
+
+    fn count(&self, chunk: &mut Transmission, threshold: u16) -> bool {
+        count_once(chunk, threshold)
+    }
+}
+
+#[test]
+fn one_loss_triggers_once() {
+    assert_eq!(super::triggers(&Modified), [4]);
+}

@@ -1,0 +1,39 @@
+//! Independent per-path congestion control (Ye, section 6.4).
+//!
+//! Every transmission has an implicit path sequence number, and each path sees a SACK only in
+//! those terms. A chunk retransmitted elsewhere leaves its first path's sequence, which is the
+//! ack-point adjustment of section 6.4.2.3. The windows recover apart in
+//! `PathRecovery`.
+
+use super::loss::{PathReport, ReportFilter, SackReport, Transmission};
+
+pub struct Ipcc;
+
+impl ReportFilter for Ipcc {
+    /// Section 6.4.2.2: missing means below a newly acknowledged PSN, whatever the TSNs say.
+    fn counts(&self, _: bool, chunk: &Transmission, path: &PathReport<'_>, _: &SackReport) -> bool {
+        path.newly_acked > Some(chunk.psn)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::congestion::testing::*;
+
+    #[test]
+    fn data_on_a_faster_path_reports_nothing_missing_on_a_slower() {
+        let rtt = rtt_of(50);
+        let counts = |newly_acked| {
+            Ipcc.counts(
+                true,
+                &sent(3, 0),
+                &path_report(0, newly_acked, &rtt),
+                &sack_of(9),
+            )
+        };
+        assert!(!counts(None));
+        assert!(!counts(Some(2)));
+        assert!(counts(Some(4)));
+    }
+}
