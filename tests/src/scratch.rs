@@ -1,8 +1,8 @@
 //! A directory for one test's files, and the name that its namespaces share.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, File, Permissions};
 use std::io::{self, Read};
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -25,8 +25,9 @@ impl Scratch {
         let name = format!("{PREFIX}{}-{}", std::process::id(), serial());
         let directory = std::env::temp_dir().join(&name);
         for path in [&directory, &directory.join("bin")] {
-            let made = DirBuilder::new().mode(0o755).create(path);
-            made.with_context(|| format!("creating {}", path.display()))?;
+            fs::create_dir(path).with_context(|| format!("creating {}", path.display()))?;
+            // Some commands run as other users, whatever the umask.
+            fs::set_permissions(path, Permissions::from_mode(0o755))?;
         }
         Ok(Self { name, directory })
     }

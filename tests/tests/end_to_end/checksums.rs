@@ -1,7 +1,7 @@
 //! Packets whose checksum is wrong, or was never filled in.
 
 use anyhow::Result;
-use sctpx_tests::Lab;
+use sctpx_tests::{Lab, wait_for};
 
 use crate::support::{EchoClient, Endpoint, cases};
 
@@ -19,14 +19,13 @@ fn damage(options: &str) -> Result<()> {
     let _server = server.listen("--echo")?;
     lab.router.add_rule("iifname left0 meta length > 1000 numgen inc mod 40 == 20 counter @th,800,32 set 0x12345678")?;
     let echo = EchoClient::start(&lab, &client, &server)?;
-    let damaged = lab.router.counted()?;
-    assert!(damaged > 0);
-    lab.right
-        .await_status(&format!("{damaged} bad checksums"), |status| {
-            status
-                .interface("eth0")
-                .is_ok_and(|eth0| eth0.bad_checksum == damaged && eth0.zero_checksum == 0)
-        })?;
+    assert!(lab.router.counted()? > 0);
+    wait_for("every damaged packet to be counted", || {
+        let status = lab.right.status()?;
+        let eth0 = status.interface("eth0")?;
+        assert_eq!(eth0.zero_checksum, 0);
+        Ok((eth0.bad_checksum == lab.router.counted()?).then_some(()))
+    })?;
     echo.finish().map(drop)
 }
 

@@ -4,7 +4,7 @@ use anyhow::Result;
 use sctpx_tests::Family::{self, V4, V6};
 use sctpx_tests::{Lab, Path};
 
-use crate::support::{EchoClient, Endpoint, cases};
+use crate::support::{DATA, EchoClient, Endpoint, cases};
 
 enum Fault {
     SilentCut,
@@ -117,7 +117,7 @@ fn an_address_that_never_answers_gets_no_data() -> Result<()> {
     echo.finish()?;
     let trace = capture.finish()?;
     trace.check()?;
-    assert_eq!(trace.count(crate::support::DATA), 0);
+    assert_eq!(trace.count(DATA), 0);
     Ok(())
 }
 
