@@ -38,6 +38,8 @@ mod datapath;
 mod error;
 mod inspect;
 mod protocol;
+#[cfg(feature = "cli")]
+mod sim;
 mod socket;
 mod time;
 mod wire;

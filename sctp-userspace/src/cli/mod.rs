@@ -9,6 +9,7 @@ mod paths;
 mod perf;
 mod primary;
 mod progress;
+mod sim;
 mod table;
 mod terminal;
 
@@ -43,6 +44,8 @@ enum Command {
     Paths(paths::Args),
     /// Change the primary path of a running association
     Primary(primary::Args),
+    /// Run a scenario on simulated links
+    Sim(sim::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -66,6 +69,7 @@ pub fn main() -> ExitCode {
         Command::Perf(args) => block_on(terminal::until_signal(perf::run(args, cli.verbose))),
         Command::Paths(args) => paths::run(&args),
         Command::Primary(args) => primary::run(&args),
+        Command::Sim(args) => sim::run(&args),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

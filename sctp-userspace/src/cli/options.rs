@@ -1,10 +1,12 @@
 //! Options that several subcommands share.
 
 use std::net::{IpAddr, SocketAddr};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 
+use crate::config::file::{self, Assignment};
 use crate::config::units;
 use crate::{Association, Config, Endpoint};
 
@@ -14,31 +16,44 @@ pub struct Settings {
     /// The settings to start from: default or rfc9260
     #[arg(long, value_name = "NAME")]
     profile: Option<String>,
-    /// Change one setting; may be repeated
+    /// A TOML file of settings
+    #[arg(long, value_name = "FILE.toml")]
+    config: Option<PathBuf>,
+    /// Change one setting, over the file's; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
 }
 
 impl Settings {
-    pub fn config(&self) -> Result<Config> {
-        let mut pairs: Vec<(&str, &str)> = Vec::new();
-        pairs.extend(self.profile.as_deref().map(|name| ("profile", name)));
-        for assignment in &self.set {
-            pairs.push(assignment.split_once('=').with_context(|| {
-                format!(
-                    "`--set {}` has no value: write KEY=VALUE",
-                    assignment.escape_debug()
-                )
-            })?);
+    /// In rising order of precedence.
+    pub fn assignments(&self) -> Result<Vec<Assignment>> {
+        let mut all = match &self.config {
+            Some(path) => file::settings(&file::load(path)?)?,
+            None => Vec::new(),
+        };
+        let profile = self.profile.as_deref();
+        all.extend(profile.map(|name| Assignment::typed("profile", name)));
+        for text in &self.set {
+            let (key, value) = key_and_value("--set", text)?;
+            all.push(Assignment::typed(key, value));
         }
-        // A profile resets everything, so it comes first wherever it was typed.
-        pairs.sort_by_key(|(key, _)| units::canonical(key) != "profile");
-        let mut config = Config::default();
-        for (key, value) in pairs {
-            config.set(key, value)?;
-        }
-        Ok(config)
+        Ok(all)
     }
+
+    pub fn file(&self) -> Option<&Path> {
+        self.config.as_deref()
+    }
+
+    pub fn config(&self) -> Result<Config> {
+        file::configure(&self.assignments()?)
+    }
+}
+
+pub fn key_and_value<'a>(option: &str, text: &'a str) -> Result<(&'a str, &'a str)> {
+    text.split_once('=').with_context(|| {
+        let text = text.escape_debug();
+        format!("`{option} {text}` has no value: write KEY=VALUE")
+    })
 }
 
 /// What `listen`, `connect` and `perf` share.

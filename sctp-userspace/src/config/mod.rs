@@ -2,7 +2,9 @@
 
 mod choices;
 mod datapath;
-mod error;
+pub(crate) mod error;
+#[cfg(feature = "cli")]
+pub(crate) mod file;
 mod keys;
 mod profile;
 #[cfg(test)]

@@ -80,6 +80,36 @@ pub fn duration(text: &str) -> Result<Duration, String> {
     Ok(Duration::from_nanos(nanos.round() as u64))
 }
 
+/// Bits a second: `10Mbit`, `10 Mbps`, `1.5 Gb/s`. `MB/s` and `MBps` count bytes.
+#[cfg(feature = "cli")]
+pub fn rate(text: &str) -> Result<f64, String> {
+    const CURE: &str = "give a rate with its unit, like 10Mbit or 384 kbps";
+    let (number, unit) = split(text).ok_or(CURE)?;
+    let (prefix, rest) = match "kmgt".find(|c: char| unit.to_ascii_lowercase().starts_with(c)) {
+        Some(power) => (1e3_f64.powi(power as i32 + 1), &unit[1..]),
+        None => (1.0, unit),
+    };
+    let bits = match (rest, &*rest.to_lowercase()) {
+        // A small bare number was surely meant in some larger unit.
+        ("", _) if prefix * number < 1e3 => return Err(CURE.to_owned()),
+        ("B", _) => return Err(CURE.to_owned()),
+        ("Bps" | "B/s" | "B/S", _) | (_, "byte/s" | "bytes/s") => 8.0,
+        (_, "" | "b" | "bit" | "bits" | "bps" | "b/s" | "bit/s" | "bits/s" | "bit/sec") => 1.0,
+        _ => return Err(CURE.to_owned()),
+    };
+    Some(number * prefix * bits)
+        .filter(|rate| (1.0..=1e13).contains(rate))
+        .ok_or_else(|| "give 1bit to 10Tbit".to_owned())
+}
+
+/// A part of the whole: `0.01` or `1%`.
+#[cfg(feature = "cli")]
+pub fn share(text: &str) -> Result<f64, String> {
+    scaled(text, &[(&[""], 1.0), (&["%"], 0.01)])
+        .filter(|share| *share <= 1.0)
+        .ok_or_else(|| "give a share from 0 to 1, like 0.01 or \"1%\"".to_owned())
+}
+
 pub fn switch(text: &str) -> Result<bool, String> {
     match &*text.trim().to_lowercase() {
         "true" | "on" | "yes" | "1" => Ok(true),

@@ -1,5 +1,7 @@
 //! Looking at SCTP from outside: snapshots of running endpoints.
 
+#[cfg(feature = "cli")]
+pub mod chart;
 pub mod control;
 #[cfg(feature = "cli")]
 pub mod query;

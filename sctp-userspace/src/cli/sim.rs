@@ -1,0 +1,143 @@
+//! `sctpx sim`: run a scenario on simulated links.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+
+use super::options::{Settings, key_and_value};
+use super::table;
+use super::terminal::{print, printable};
+use crate::config::file;
+use crate::sim::record::{Capture, Plot, Trace};
+use crate::sim::{self, Recorder, Report, Scenario};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The links, the transfer and the events
+    #[arg(value_name = "SCENARIO.toml")]
+    scenario: PathBuf,
+    /// Change one key of the scenario, like seed=2 or path.0.rate=5Mbit; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    with: Vec<String>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+    /// Draw window and TSN against time
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+    /// Capture the packets at the sender
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
+    /// List what happens to every TSN and window
+    #[arg(long, value_name = "FILE.csv")]
+    trace: Option<PathBuf>,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let mut document = file::load(&args.scenario)?;
+    for text in &args.with {
+        let (place, value) = key_and_value("--with", text)?;
+        document.assign(place, value, &format!("--with {}", printable(text)))?;
+    }
+    let scenario = Scenario::read(&document, &args.settings.assignments()?)?;
+    let mut recorders = recorders(args, &scenario)?;
+    let outcome = sim::run(&scenario, &mut recorders);
+    let finished: Vec<Result<()>> = recorders.iter_mut().map(|it| it.finish()).collect();
+    finished.into_iter().collect::<Result<()>>()?;
+    let text = match args.json {
+        true => serde_json::to_string_pretty(&outcome?)? + "\n",
+        false => summary(&outcome?),
+    };
+    print(&text).map(drop)
+}
+
+fn recorders(args: &Args, scenario: &Scenario) -> Result<Vec<Box<dyn Recorder>>> {
+    let mut in_use = vec![args.scenario.as_path()];
+    in_use.extend(args.settings.file());
+    let mut claim = |path| {
+        ensure!(
+            !in_use.iter().any(|other| is_same_file(path, other)),
+            "{} is already in use by this run: write to another file",
+            path.display()
+        );
+        in_use.push(path);
+        Ok(path)
+    };
+    let mut recorders: Vec<Box<dyn Recorder>> = Vec::new();
+    if let Some(path) = &args.plot {
+        let title = args
+            .scenario
+            .file_stem()
+            .unwrap_or_default()
+            .display()
+            .to_string();
+        recorders.push(Box::new(Plot::create(
+            claim(path)?,
+            title,
+            scenario.paths.len(),
+        )?));
+    }
+    if let Some(path) = &args.pcap {
+        recorders.push(Box::new(Capture::create(claim(path)?)?));
+    }
+    if let Some(path) = &args.trace {
+        recorders.push(Box::new(Trace::create(claim(path)?)?));
+    }
+    Ok(recorders)
+}
+
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    let identity = |path: &Path| {
+        let file = path.metadata().ok().filter(|it| it.is_file());
+        file.map(|it| (it.dev(), it.ino()))
+    };
+    identity(a).is_some_and(|it| Some(it) == identity(b))
+}
+
+fn summary(report: &Report) -> String {
+    let it = &report.transfer;
+    let micros = |seconds: f64| table::micros((seconds * 1e6) as u64);
+    let mut text = format!(
+        "{} bytes delivered intact in {:.3} s: {}, longest stall {}\n\
+         {} retransmissions ({} fast, {} spurious), {} timeouts\n\n",
+        it.bytes_delivered,
+        it.completion_s,
+        table::rate(it.goodput_bps),
+        micros(it.longest_stall_s),
+        it.retransmissions,
+        it.fast_retransmits,
+        it.spurious_retransmissions,
+        it.timeouts,
+    );
+    let heading = "PATH STATE DATA DROPPED LOST MARKED RETRANS CWND SRTT QUEUED USE";
+    let mut rows = vec![heading.split(' ').map(str::to_owned).collect()];
+    for path in &it.paths {
+        let (sender, wire) = (&path.sender, &path.wire);
+        let star = if sender.primary { "*" } else { "" };
+        let counts = [
+            wire.data_packets,
+            wire.dropped,
+            wire.lost,
+            wire.marked,
+            sender.counters.retransmissions,
+            sender.cwnd.into(),
+        ];
+        let mut row = vec![format!("{}{star}", path.path), sender.state.to_string()];
+        row.extend(counts.map(table::count));
+        row.push(sender.srtt_us.map_or("-".to_owned(), table::micros));
+        row.push(micros(path.load.queue_delay_s));
+        row.push(format!("{:.1}%", path.load.utilization * 100.0));
+        rows.push(row);
+    }
+    text += &table::render(&rows, 2);
+    for (number, competitor) in report.competitors.iter().enumerate() {
+        text += &format!(
+            "competitor {number}: {}\n",
+            table::rate(competitor.goodput_bps)
+        );
+    }
+    text
+}

@@ -1,0 +1,158 @@
+//! The ground truth: what was sent and what was lost, read from the wire and not from the sender.
+
+use std::collections::BTreeMap;
+
+use sctp_common::Tsn;
+use sctp_common::wire::chunk;
+
+use super::node::Datagram;
+use super::report::{CHUNK_NAMES, WireCounters};
+use crate::time::Timestamp;
+use crate::wire::{Chunk, Packet};
+
+/// The most troubled TSNs kept open. Beyond that the oldest is settled.
+const MOST_OPEN: usize = 1 << 18;
+
+/// Tells one packet from all others of a run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Serial(pub u64);
+
+/// A TSN that was lost or sent again.
+#[derive(Default)]
+struct History {
+    /// The packets of its retransmissions.
+    resent: Vec<Serial>,
+    /// The copies that were lost, where 0 is the original.
+    lost: Vec<usize>,
+}
+
+impl History {
+    /// A retransmission was needed only if every copy before it was lost.
+    fn spurious(&self) -> u64 {
+        let copies = 0..self.resent.len();
+        copies.skip_while(|copy| self.lost.contains(copy)).count() as u64
+    }
+}
+
+#[derive(Default)]
+pub struct Ledger {
+    /// The highest TSN sent, and its number.
+    highest: Option<(Tsn, u64)>,
+    open: BTreeMap<u64, History>,
+    settled_spurious: u64,
+    /// When DATA last left, and how many packets of it at that moment.
+    burst: (Timestamp, u64),
+    chunks: BTreeMap<u8, u64>,
+    pub longest_burst: u64,
+    pub retransmissions: u64,
+    pub paths: Vec<WireCounters>,
+}
+
+impl Ledger {
+    pub fn new(paths: usize) -> Self {
+        Self {
+            paths: vec![WireCounters::default(); paths],
+            ..Self::default()
+        }
+    }
+
+    /// The TSNs sent so far, and so the number of the highest.
+    pub fn tsns_sent(&self) -> u64 {
+        self.highest.map_or(0, |(_, number)| number)
+    }
+
+    /// A TSN's place in the transfer, from 1.
+    pub fn number(&self, tsn: Tsn) -> u64 {
+        let count_back =
+            |(highest, number): (Tsn, u64)| number.saturating_sub((highest - tsn).into());
+        self.highest.map_or(0, count_back)
+    }
+
+    pub fn on_sent(&mut self, datagram: &Datagram, serial: Serial, now: Timestamp) {
+        let (mut has_data, mut resent) = (false, 0);
+        for raw in Packet::parse(&datagram.sctp)
+            .iter()
+            .flat_map(Packet::chunks)
+        {
+            *self.chunks.entry(raw.kind).or_default() += 1;
+            has_data |= raw.kind == chunk::DATA;
+        }
+        for tsn in tsns(datagram) {
+            if self.highest.is_none_or(|(highest, _)| tsn > highest) {
+                self.highest = Some((tsn, self.tsns_sent() + 1));
+            } else {
+                resent += 1;
+                self.history(tsn).resent.push(serial);
+            }
+        }
+        if has_data {
+            let before = if self.burst.0 == now { self.burst.1 } else { 0 };
+            self.burst = (now, before + 1);
+            self.longest_burst = self.longest_burst.max(before + 1);
+        }
+        self.retransmissions += resent;
+        let path = &mut self.paths[datagram.path];
+        path.packets += 1;
+        path.data_packets += u64::from(has_data);
+        path.wire_bytes += datagram.size() as u64;
+    }
+
+    pub fn on_lost(&mut self, datagram: &Datagram, serial: Serial) {
+        for tsn in tsns(datagram) {
+            let history = self.history(tsn);
+            let resent = history.resent.iter().position(|&it| it == serial);
+            history.lost.push(resent.map_or(0, |index| index + 1));
+        }
+    }
+
+    pub fn spurious_retransmissions(&self) -> u64 {
+        self.settled_spurious + self.open.values().map(History::spurious).sum::<u64>()
+    }
+
+    /// How many of each type were sent, by both ends.
+    pub fn chunks(&self) -> BTreeMap<&'static str, u64> {
+        let count = |kind| self.chunks.get(kind).copied().unwrap_or(0);
+        CHUNK_NAMES
+            .iter()
+            .map(|(name, kind)| (*name, count(kind)))
+            .collect()
+    }
+
+    fn history(&mut self, tsn: Tsn) -> &mut History {
+        if self.open.len() == MOST_OPEN
+            && let Some((_, oldest)) = self.open.pop_first()
+        {
+            self.settled_spurious += oldest.spurious();
+        }
+        self.open.entry(self.number(tsn)).or_default()
+    }
+}
+
+pub fn chunks(datagram: &Datagram) -> impl Iterator<Item = Chunk<'_>> {
+    let packet = Packet::parse(&datagram.sctp).into_iter();
+    packet.flat_map(|it| it.chunks()).filter_map(Chunk::parse)
+}
+
+pub fn tsns(datagram: &Datagram) -> impl Iterator<Item = Tsn> {
+    chunks(datagram).filter_map(|chunk| match chunk {
+        Chunk::Data(data) => Some(data.header.tsn),
+        _ => None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_retransmission_is_spurious_unless_all_before_it_were_lost() {
+        let spurious = |lost: &[usize]| {
+            let (resent, lost) = (vec![Serial(0); 3], lost.to_vec());
+            History { resent, lost }.spurious()
+        };
+        assert_eq!(spurious(&[]), 3);
+        assert_eq!(spurious(&[1, 2]), 3);
+        assert_eq!(spurious(&[0, 2]), 2);
+        assert_eq!(spurious(&[2, 0, 1]), 0);
+    }
+}

@@ -1,0 +1,64 @@
+//! `--pcap`: the packets as the sender's interfaces see them.
+
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use etherparse::{IpEcn, IpNumber, Ipv4Header};
+use pcap_file::DataLink;
+use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
+
+use super::{Note, Recorder, create};
+use crate::sim::node::{Datagram, IP_HEADER_LEN};
+use crate::wire::checksum;
+
+pub struct Capture {
+    writer: PcapWriter<BufWriter<File>>,
+    failure: String,
+}
+
+impl Capture {
+    pub fn create(path: &Path) -> Result<Self> {
+        let (file, failure) = create(path)?;
+        let header = PcapHeader {
+            datalink: DataLink::RAW,
+            ts_resolution: PcapTsResolution::NanoSecond,
+            ..PcapHeader::default()
+        };
+        let writer = PcapWriter::with_header(file, header).context(failure.clone())?;
+        Ok(Self { writer, failure })
+    }
+
+    fn write(&mut self, time: Duration, datagram: &Datagram) -> Result<()> {
+        let mut ip = Ipv4Header::new(
+            datagram.sctp.len().try_into()?,
+            64,
+            IpNumber::SCTP,
+            datagram.source().octets(),
+            datagram.destination().octets(),
+        )?;
+        ip.ecn = IpEcn::try_new(datagram.ecn as u8)?;
+        ip.header_checksum = ip.calc_header_checksum();
+        let mut bytes = [&ip.to_bytes(), &datagram.sctp[..]].concat();
+        checksum::seal(&mut bytes[IP_HEADER_LEN..]);
+        self.writer
+            .write_packet(&PcapPacket::new(time, bytes.len() as u32, bytes)?)?;
+        Ok(())
+    }
+}
+
+impl Recorder for Capture {
+    fn note(&mut self, time: Duration, _: usize, note: Note) -> Result<()> {
+        let Note::AtSender(datagram) = note else {
+            return Ok(());
+        };
+        self.write(time, datagram)
+            .with_context(|| self.failure.clone())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.writer.flush().with_context(|| self.failure.clone())
+    }
+}

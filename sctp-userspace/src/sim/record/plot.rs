@@ -1,0 +1,96 @@
+//! `--plot`: window and TSN against time.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+
+use super::{Note, Recorder, Step, create};
+use crate::inspect::chart::{Chart, Panel, Series, Style};
+
+struct PathSeries {
+    window: Series,
+    last_window: f64,
+    sent: Series,
+    resent: Series,
+}
+
+pub struct Plot {
+    file: BufWriter<File>,
+    failure: String,
+    title: String,
+    paths: Vec<PathSeries>,
+    marked: Series,
+    lost: Series,
+    end: f64,
+}
+
+impl Plot {
+    pub fn create(path: &Path, title: String, paths: usize) -> Result<Self> {
+        let (file, failure) = create(path)?;
+        let of_path = |n| PathSeries {
+            window: Series::new(format!("path {n}"), Style::Steps, n),
+            last_window: f64::NAN,
+            sent: Series::new(format!("sent on path {n}"), Style::Dots, n),
+            resent: Series::new(format!("sent again on path {n}"), Style::Rings, n),
+        };
+        Ok(Self {
+            file,
+            failure,
+            title,
+            paths: (0..paths).map(of_path).collect(),
+            marked: Series::new("ECN mark", Style::Rings, paths + 1),
+            lost: Series::new("lost", Style::Crosses, 0),
+            end: 0.0,
+        })
+    }
+}
+
+impl Recorder for Plot {
+    fn note(&mut self, time: Duration, path: usize, note: Note) -> Result<()> {
+        self.end = time.as_secs_f64();
+        let path = &mut self.paths[path];
+        let (series, value) = match note {
+            Note::Data(Step::Sent, tsn) => (&mut path.sent, tsn as f64),
+            Note::Data(Step::Marked, tsn) => (&mut self.marked, tsn as f64),
+            Note::Data(Step::Lost, tsn) => (&mut self.lost, tsn as f64),
+            Note::Resent(tsn) => (&mut path.resent, tsn as f64),
+            Note::Window(window) => {
+                path.last_window = f64::from(window.cwnd) / 1e3;
+                (&mut path.window, path.last_window)
+            }
+            _ => return Ok(()),
+        };
+        series.push(self.end, value);
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let (mut windows, mut sent, mut resent) = (Vec::new(), Vec::new(), Vec::new());
+        for mut path in self.paths.drain(..) {
+            path.window.push(self.end, path.last_window);
+            windows.push(path.window);
+            sent.push(path.sent);
+            resent.push(path.resent);
+        }
+        let tsns = [sent, resent, vec![self.marked.clone(), self.lost.clone()]].concat();
+        let panel = |label: &str, series| Panel {
+            y_label: label.to_owned(),
+            series,
+        };
+        let chart = Chart {
+            title: self.title.clone(),
+            x_label: "seconds".to_owned(),
+            panels: vec![
+                panel("congestion window, kB", windows),
+                panel("TSN, from 1", tsns),
+            ],
+        };
+        let written = self.file.write_all(chart.to_svg()?.as_bytes());
+        written
+            .and_then(|()| self.file.flush())
+            .with_context(|| self.failure.clone())
+    }
+}

@@ -1,0 +1,86 @@
+//! What a run comes to. The names are the keys of `sim --json`.
+
+use std::collections::BTreeMap;
+
+use sctp_common::wire::chunk;
+use serde::Serialize;
+
+use crate::PathStats;
+
+/// Chunk types as scenarios and reports name them.
+pub const CHUNK_NAMES: &[(&str, u8)] = &[
+    ("data", chunk::DATA),
+    ("init", chunk::INIT),
+    ("init-ack", chunk::INIT_ACK),
+    ("sack", chunk::SACK),
+    ("heartbeat", chunk::HEARTBEAT),
+    ("heartbeat-ack", chunk::HEARTBEAT_ACK),
+    ("abort", chunk::ABORT),
+    ("shutdown", chunk::SHUTDOWN),
+    ("shutdown-ack", chunk::SHUTDOWN_ACK),
+    ("error", chunk::ERROR),
+    ("cookie-echo", chunk::COOKIE_ECHO),
+    ("cookie-ack", chunk::COOKIE_ACK),
+    ("ecne", chunk::ECNE),
+    ("cwr", chunk::CWR),
+    ("shutdown-complete", chunk::SHUTDOWN_COMPLETE),
+];
+
+#[derive(Debug, Serialize)]
+pub struct Report {
+    #[serde(flatten)]
+    pub transfer: TransferReport,
+    pub competitors: Vec<TransferReport>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct TransferReport {
+    /// From connecting to the last byte delivered, or to the end of the run.
+    pub completion_s: f64,
+    pub bytes_delivered: u64,
+    pub goodput_bps: f64,
+    /// The longest time without a delivery, after the first.
+    pub longest_stall_s: f64,
+    pub retransmissions: u64,
+    pub fast_retransmits: u64,
+    pub spurious_retransmissions: u64,
+    pub timeouts: u64,
+    /// The most packets of DATA sent at one moment.
+    pub longest_burst: u64,
+    pub chunks: BTreeMap<&'static str, u64>,
+    pub paths: Vec<PathReport>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct PathReport {
+    /// Its number in the scenario.
+    pub path: usize,
+    /// The sender's view at the end.
+    #[serde(flatten)]
+    pub sender: PathStats,
+    #[serde(flatten)]
+    pub wire: WireCounters,
+    #[serde(flatten)]
+    pub load: Load,
+}
+
+/// One association's packets on one path, in both directions.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct WireCounters {
+    pub packets: u64,
+    pub data_packets: u64,
+    pub wire_bytes: u64,
+    /// By a queue.
+    pub dropped: u64,
+    /// In any other way.
+    pub lost: u64,
+    pub marked: u64,
+}
+
+/// The forward direction of a path's main link, under all its traffic.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Load {
+    pub utilization: f64,
+    /// The mean over its packets.
+    pub queue_delay_s: f64,
+}

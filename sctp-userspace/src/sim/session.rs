@@ -1,0 +1,151 @@
+//! One association under simulation: its two hosts, its transfer and its books.
+
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+
+use super::flow::Flow;
+use super::ledger::Ledger;
+use super::node::{Datagram, Node, address, path_of};
+use super::report::{Load, PathReport, TransferReport};
+use super::scenario::Transfer;
+use super::{Direction, Seed};
+use crate::PathStats;
+use crate::time::{Timestamp, earliest};
+
+/// A transfer is stuck when it has delivered nothing for this long, or in this many steps.
+const PATIENCE: (Duration, u64) = (Duration::from_secs(3600), 20_000_000);
+
+pub struct Session {
+    /// By the direction that each sends in.
+    pub nodes: [Node; 2],
+    pub flow: Flow,
+    pub ledger: Ledger,
+    primary: usize,
+    /// When measuring began, and the bytes delivered before.
+    baseline: (Timestamp, u64),
+    /// When it last delivered something or had nothing to deliver, and its steps since.
+    progress: (Timestamp, u64),
+}
+
+impl Session {
+    pub fn new(spec: &Transfer, seed: Seed) -> Self {
+        let node = |sends: Direction| {
+            let config = spec.configs[sends as usize].clone();
+            Node::new(sends, spec.paths.clone(), config, seed)
+        };
+        let flow = Flow::new(spec.clone(), seed);
+        Self {
+            nodes: Direction::BOTH.map(node),
+            ledger: Ledger::new(spec.paths.end),
+            primary: spec.paths.start,
+            baseline: (flow.start(), 0),
+            progress: (flow.start(), 0),
+            flow,
+        }
+    }
+
+    pub fn sender(&mut self) -> &mut Node {
+        &mut self.nodes[Direction::Forward as usize]
+    }
+
+    pub fn connect(&mut self, now: Timestamp) -> Result<()> {
+        let mut paths: Vec<usize> = self.flow.spec.paths.clone().collect();
+        paths.sort_by_key(|&path| path != self.primary);
+        Ok(self.sender().connect(paths.into_iter(), now)?)
+    }
+
+    pub fn set_primary(&mut self, path: usize) {
+        self.primary = path;
+        let remote = address(path, Direction::Reverse).into();
+        self.sender().with(|it| it.set_primary(remote));
+    }
+
+    /// Lets the application and the host at one end act. Returns when they next want to.
+    pub fn work(
+        &mut self,
+        sends: Direction,
+        sent: &mut Vec<Datagram>,
+        now: Timestamp,
+    ) -> Result<Option<Timestamp>> {
+        let (node, flow) = (&mut self.nodes[sends as usize], &mut self.flow);
+        let before = flow.messages_delivered;
+        let was_idle = before == flow.messages_sent;
+        let next_message = match sends {
+            Direction::Forward => node.with(|it| flow.feed(it, now)).flatten(),
+            Direction::Reverse => {
+                node.with(|it| flow.drain(it, now)).transpose()?;
+                None
+            }
+        };
+        node.work(sent, now);
+        self.progress = match was_idle || flow.messages_delivered > before {
+            true => (now, 0),
+            false => (self.progress.0, self.progress.1 + 1),
+        };
+        Ok(earliest(next_message, node.deadline()))
+    }
+
+    /// Fails if the transfer can no longer finish.
+    pub fn check(&self, now: Timestamp) -> Result<()> {
+        let mut associations = self.nodes.iter().filter_map(Node::association);
+        if let Some(failure) = associations.find_map(|it| it.failure()) {
+            bail!(failure.clone());
+        }
+        if now - self.progress.0 > PATIENCE.0 || self.progress.1 > PATIENCE.1 {
+            let stalled = (now - self.progress.0).as_secs_f64();
+            bail!("no message has arrived for {stalled:.0} s: check the rates, losses and scripts");
+        }
+        Ok(())
+    }
+
+    pub fn is_closed(&self) -> bool {
+        let mut associations = self.nodes.iter().filter_map(Node::association);
+        associations.all(|it| it.is_closed())
+    }
+
+    pub fn restart_meter(&mut self, now: Timestamp) {
+        if !self.flow.is_complete() {
+            self.baseline = (now.max(self.flow.start()), self.flow.bytes_delivered);
+        }
+    }
+
+    pub fn path_stats(&self) -> Vec<PathStats> {
+        let sender = self.nodes[Direction::Forward as usize].association();
+        sender.map(|it| it.stats().paths).unwrap_or_default()
+    }
+
+    pub fn report(&self, loads: &[Load], now: Timestamp) -> TransferReport {
+        let (flow, ledger) = (&self.flow, &self.ledger);
+        let is_over = flow.is_complete() || flow.end().is_some_and(|end| end < now);
+        let end = flow.last_delivery.filter(|_| is_over).unwrap_or(now);
+        let measured = (end - self.baseline.0).max(Duration::from_nanos(1));
+        let of_path = |sender: PathStats| {
+            let path = path_of(sender.remote.ip());
+            let (wire, load) = (ledger.paths[path].clone(), loads[path]);
+            PathReport {
+                path,
+                sender,
+                wire,
+                load,
+            }
+        };
+        let mut paths: Vec<PathReport> = self.path_stats().into_iter().map(of_path).collect();
+        paths.sort_by_key(|it| it.path);
+        let counters = paths.iter().map(|it| &it.sender.counters);
+        TransferReport {
+            completion_s: (end - flow.start()).as_secs_f64(),
+            bytes_delivered: flow.bytes_delivered,
+            goodput_bps: (flow.bytes_delivered - self.baseline.1) as f64 * 8.0
+                / measured.as_secs_f64(),
+            longest_stall_s: flow.stall_until(end).as_secs_f64(),
+            retransmissions: ledger.retransmissions,
+            fast_retransmits: counters.clone().map(|it| it.fast_retransmits).sum(),
+            spurious_retransmissions: ledger.spurious_retransmissions(),
+            timeouts: counters.map(|it| it.timeouts).sum(),
+            longest_burst: ledger.longest_burst,
+            chunks: ledger.chunks(),
+            paths,
+        }
+    }
+}
