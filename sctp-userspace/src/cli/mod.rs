@@ -9,6 +9,7 @@ mod paths;
 mod perf;
 mod primary;
 mod progress;
+mod relay;
 mod sim;
 mod table;
 mod terminal;
@@ -46,6 +47,9 @@ enum Command {
     Primary(primary::Args),
     /// Run a scenario on simulated links
     Sim(sim::Args),
+    /// Be a link between the tun devices on standard input and output
+    #[command(hide = true)]
+    Relay(relay::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -70,6 +74,7 @@ pub fn main() -> ExitCode {
         Command::Paths(args) => paths::run(&args),
         Command::Primary(args) => primary::run(&args),
         Command::Sim(args) => sim::run(&args),
+        Command::Relay(args) => relay::run(&args),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

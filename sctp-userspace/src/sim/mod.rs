@@ -10,14 +10,16 @@ pub mod link;
 mod network;
 mod node;
 pub mod record;
+mod relay;
 mod report;
 mod scenario;
 mod session;
 mod world;
 
 pub use record::Recorder;
+pub use relay::relay;
 pub use report::Report;
-pub use scenario::Scenario;
+pub use scenario::{Scenario, read_link};
 pub use world::run;
 
 use rand::rngs::StdRng;

@@ -12,7 +12,7 @@ use std::time::Duration;
 use anyhow::Result;
 
 pub use self::event::{Change, Event};
-pub use self::path::PathSpec;
+pub use self::path::{PathSpec, read_link};
 pub use self::transfer::Transfer;
 use super::Seed;
 use crate::config::file::{self, Assignment, Node, Table};

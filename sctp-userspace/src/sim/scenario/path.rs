@@ -24,6 +24,7 @@ const LINK_KEYS: &[&str] = &[
     "cross-traffic",
     "script",
 ];
+const ETHERNET_MTU: usize = 1500;
 const MOST_HOPS: usize = 32;
 const MOST_RULES: usize = 64;
 const LONGEST_QUEUE: usize = 1_000_000;
@@ -41,8 +42,8 @@ impl PathSpec {
     pub(super) fn read(node: &Node) -> Result<Self> {
         let path = node.table(&[LINK_KEYS, &["reverse", "before", "after", "mtu"]].concat())?;
         let mtu = path.get("mtu", |text| within(units::size(text)?, 576..=65_535))?;
-        let mtu = mtu.unwrap_or(1500);
-        let read = |node: &Node| hop(node.table(&[LINK_KEYS, &["reverse"]].concat())?, mtu);
+        let mtu = mtu.unwrap_or(ETHERNET_MTU);
+        let read = |node: &Node| lone_hop(node, mtu);
         let mut hops = each(path, "before", MOST_HOPS, read)?;
         let main = hops.len();
         hops.push(hop(path, mtu)?);
@@ -55,6 +56,15 @@ impl PathSpec {
         let rates = self.hops.iter().map(|[forward, _]| forward.rate.0);
         rates.fold(f64::INFINITY, f64::min)
     }
+}
+
+/// One link by itself, forward and reverse.
+pub fn read_link(node: &Node) -> Result<[LinkSpec; 2]> {
+    lone_hop(node, ETHERNET_MTU)
+}
+
+fn lone_hop(node: &Node, mtu: usize) -> Result<[LinkSpec; 2]> {
+    hop(node.table(&[LINK_KEYS, &["reverse"]].concat())?, mtu)
 }
 
 fn hop(table: Table, mtu: usize) -> Result<[LinkSpec; 2]> {
