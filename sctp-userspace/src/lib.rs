@@ -63,6 +63,8 @@ pub use wire::StreamId;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::protocol::{network, testbed};
+
     pub mod wire {
         pub use crate::wire::*;
     }

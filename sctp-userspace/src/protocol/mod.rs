@@ -15,6 +15,10 @@ mod path;
 mod receiver;
 mod sender;
 mod stats;
+#[cfg(any(test, feature = "internals"))]
+pub mod testbed;
+#[cfg(test)]
+mod tests;
 
 pub use association::{Association, Refusal};
 pub use event::{Event, Failure, PathState};

@@ -1,6 +1,6 @@
 //! An association's timers.
 
-use super::{Association, State};
+use super::Association;
 use crate::config::Backoff;
 use crate::congestion::PathId;
 use crate::protocol::{Env, Failure};
@@ -86,13 +86,9 @@ impl Association {
     /// Sections 5.1.4 and 8.1.
     fn give_up_if_unanswered(&mut self) {
         let config = self.config();
-        match self.state {
-            State::CookieWait | State::CookieEchoed => {
-                if self.errors > config.init_max_retransmits {
-                    self.close(Some(Failure::NoAnswer));
-                }
-            }
-            _ if self.errors > config.association_max_retransmits => {
+        match self.is_connecting() {
+            true if self.errors > config.init_max_retransmits => self.close(Some(Failure::NoAnswer)),
+            false if self.errors > config.association_max_retransmits => {
                 self.abort_with(Vec::new(), Failure::Unreachable);
             }
             _ => {}

@@ -1,0 +1,64 @@
+//! Absorbing SACKs must be invisible.
+
+use super::*;
+
+/// The client's path after a transfer over a fast, short link, and how long that took.
+fn transfer(settings: &str, absorb: bool) -> (PathStats, Duration) {
+    let mut bed = Testbed::new([&standard(settings); 2], 1, 1);
+    let mut free = [Duration::ZERO; 2];
+    bed.faults = Box::new(move |it| {
+        let now = Duration::from_nanos(it.sent_at.as_nanos());
+        free[it.side] = free[it.side].max(now) + Duration::from_micros(1);
+        vec![free[it.side] - now + Duration::from_micros(20)]
+    });
+    if absorb {
+        bed.nodes[CLIENT].wire.absorb();
+    }
+    bed.connect(CLIENT);
+    bed.run_for(ms(1));
+    let start = bed.now;
+    bed.send_numbered(2000, 1452);
+    bed.with(CLIENT, |it| it.poll_drained());
+    bed.expect_numbered(2000, secs(1));
+    let took = bed.now - start;
+    bed.run_for(ms(1));
+    assert!(
+        bed.with(CLIENT, |it| it.is_drained()),
+        "the last SACK must wake"
+    );
+    (bed.path(CLIENT, 0), took)
+}
+
+#[test]
+fn the_window_grows_alike_and_the_transfer_takes_as_long() {
+    for settings in [
+        "initial-ssthresh=300000",
+        "profile=default initial-ssthresh=300000",
+    ] {
+        let ((plain, plain_time), (absorbed, time)) =
+            (transfer(settings, false), transfer(settings, true));
+        assert!(absorbed.counters.sacks_absorbed > absorbed.counters.sacks / 2);
+        assert_eq!(absorbed.counters.sacks, plain.counters.sacks);
+        assert!(
+            absorbed.cwnd.abs_diff(plain.cwnd) <= plain.cwnd / 10,
+            "{absorbed:?} {plain:?}"
+        );
+        assert!(time <= plain_time.mul_f64(1.02), "{time:?} {plain_time:?}");
+    }
+}
+
+#[test]
+fn an_absorbed_sack_stops_the_timer_and_gives_the_round_trip_of_its_arrival() {
+    let mut bed = Testbed::new([&standard(""); 2], 1, 1);
+    bed.nodes[CLIENT].wire.absorb();
+    bed.connect(CLIENT);
+    bed.run_for(ms(50));
+    bed.send(CLIENT, "x");
+    bed.run_for(secs(5));
+    let path = bed.path(CLIENT, 0);
+    assert_eq!(
+        (path.counters.sacks_absorbed, path.counters.timeouts),
+        (1, 0)
+    );
+    assert_eq!(path.srtt_us, Some(20_000));
+}

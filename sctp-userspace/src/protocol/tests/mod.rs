@@ -1,0 +1,152 @@
+//! The core's behaviour, packet by packet. docs/rfc9260.md names the test for each section.
+
+mod absorption;
+mod faults;
+mod handshake;
+mod hostile;
+mod multihoming;
+mod property;
+mod receiving;
+mod recovery;
+mod shutdown;
+
+use std::time::Duration;
+
+use sctp_common::Tsn;
+use sctp_common::wire::chunk;
+
+use super::testbed::*;
+use super::*;
+use crate::config::{Config, Profile};
+use crate::wire::*;
+
+fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+fn secs(seconds: u64) -> Duration {
+    Duration::from_secs(seconds)
+}
+
+/// The standard profile with `key=value` settings, separated by spaces.
+fn standard(settings: &str) -> Config {
+    let mut config = Config::new(Profile::Rfc9260);
+    for (key, value) in settings
+        .split_whitespace()
+        .filter_map(|it| it.split_once('='))
+    {
+        config.set(key, value).unwrap();
+    }
+    config
+}
+
+impl Testbed {
+    /// Drops the packets that `lost` picks.
+    fn lose(&mut self, mut lost: impl FnMut(&Datagram) -> bool + 'static) {
+        self.faults = Box::new(move |it| if lost(it) { vec![] } else { vec![DELAY] });
+    }
+
+    /// Drops the first `count` packets of `side` that contain `kind`.
+    fn lose_first(&mut self, mut count: u32, side: usize, kind: u8) {
+        self.lose(move |it| {
+            let lost = count > 0 && it.side == side && it.contains(kind);
+            count -= u32::from(lost);
+            lost
+        });
+    }
+
+    /// What `side` has sent that contains `kind`.
+    fn sent(&self, side: usize, kind: u8) -> Vec<Datagram> {
+        let log = self.log.iter().flatten();
+        log.filter(|it| it.side == side && it.contains(kind))
+            .cloned()
+            .collect()
+    }
+
+    /// The first cause in the last ERROR or ABORT of `side`.
+    fn last_cause(&self, side: usize, kind: u8) -> Option<u16> {
+        let datagram = self.sent(side, kind).pop()?;
+        let raw = datagram.packet().chunks().find(|raw| raw.kind == kind)?;
+        tlv::parse(raw.value()).next().map(|cause| cause.kind)
+    }
+
+    fn stats(&mut self, side: usize) -> Stats {
+        self.with(side, |it| it.stats())
+    }
+
+    fn path(&mut self, side: usize, path: usize) -> PathStats {
+        self.stats(side).paths.remove(path)
+    }
+
+    fn failure(&mut self, side: usize) -> Option<Failure> {
+        self.with(side, |it| it.failure().cloned())
+    }
+
+    fn is_up(&mut self, side: usize) -> bool {
+        self.nodes[side].association.is_some()
+            && self.with(side, |it| it.check(&"x".into()).is_ok())
+    }
+
+    /// Sends `count` numbered messages of `size` bytes from the client.
+    fn send_numbered(&mut self, count: u32, size: usize) {
+        for number in 0..count {
+            self.send(CLIENT, Message::new(vec![number as u8; size]).ppid(number));
+        }
+    }
+
+    /// Runs with a server that reads at once, until it has `count` messages in order.
+    fn expect_numbered(&mut self, count: u32, within: Duration) {
+        let (until, mut next) = (self.now + within, 0);
+        loop {
+            for message in self.receive(SERVER) {
+                assert_eq!(message.ppid, next);
+                assert!(message.data.iter().all(|&byte| byte == next as u8));
+                next += 1;
+            }
+            if next == count {
+                return;
+            }
+            assert!(self.step(until), "{next} of {count} arrived");
+        }
+    }
+
+    fn inject_chunk(&mut self, side: usize, tag: u32, kind: u8, flags: u8, value: &[u8]) {
+        self.inject(side, tag, |it| assert!(it.chunk(kind, flags, value)));
+    }
+
+    /// The TSN that the client sends first.
+    fn first_tsn(&mut self) -> Tsn {
+        self.with(CLIENT, |it| it.local.initial_tsn)
+    }
+
+    /// Gives the server the client's chunk number `offset`, with stream sequence number `ssn`.
+    fn inject_data(&mut self, offset: u32, (stream, ssn): (u16, u16), flags: u8, payload: &[u8]) {
+        let header = DataHeader {
+            tsn: self.first_tsn() + offset,
+            stream: StreamId(stream),
+            ssn: Ssn(ssn),
+            ppid: offset,
+            flags: DataFlags(flags),
+        };
+        let tag = self.tag(SERVER);
+        self.inject(SERVER, tag, |it| assert!(it.data(Data { header, payload })));
+    }
+}
+
+impl Datagram {
+    fn sack(&self) -> Sack<'_> {
+        let sack = self.chunks().find_map(|it| match it {
+            Chunk::Sack(sack) => Some(sack),
+            _ => None,
+        });
+        sack.unwrap()
+    }
+
+    fn data(&self) -> Vec<Data<'_>> {
+        let data = self.chunks().filter_map(|it| match it {
+            Chunk::Data(data) => Some(data),
+            _ => None,
+        });
+        data.collect()
+    }
+}
