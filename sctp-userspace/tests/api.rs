@@ -22,8 +22,12 @@ fn config() -> Config {
 }
 
 async fn pair(config: Config) -> (Association, Association) {
-    let listener = Listener::bind_with("127.0.0.1:0", config.clone()).await.unwrap();
-    let client = Association::connect_with(&listener.local_addrs()[..], config).await.unwrap();
+    let listener = Listener::bind_with("127.0.0.1:0", config.clone())
+        .await
+        .unwrap();
+    let client = Association::connect_with(&listener.local_addrs()[..], config)
+        .await
+        .unwrap();
     let (server, peer) = listener.accept().await.unwrap();
     assert_eq!(client.local_addrs(), [peer]);
     (client, server)
@@ -62,7 +66,10 @@ async fn messages_keep_their_bounds_stream_and_ppid() {
 async fn send_waits_for_a_slow_reader_and_cancelling_loses_and_repeats_nothing() {
     let (client, server) = pair(small_buffers()).await;
     let mut sent = 0;
-    while timeout(5 * SHORT, client.send(numbered(sent, 1000))).await.is_ok() {
+    while timeout(5 * SHORT, client.send(numbered(sent, 1000)))
+        .await
+        .is_ok()
+    {
         sent += 1;
         assert!(sent <= 25, "no back-pressure");
     }
@@ -105,7 +112,10 @@ async fn dropping_delivers_what_was_queued_and_a_monitor_sees_the_end() {
     assert_eq!(server.recv().await.unwrap().unwrap().data, "bye");
     assert_eq!(server.recv().await.unwrap(), None);
     monitor.closed().await.unwrap();
-    assert!(matches!(server.send("late").await, Err(Error::Refused(Refusal::ShuttingDown))));
+    assert!(matches!(
+        server.send("late").await,
+        Err(Error::Refused(Refusal::ShuttingDown))
+    ));
 }
 
 #[tokio::test]
@@ -116,9 +126,17 @@ async fn an_abort_wakes_every_waiter_with_its_reason() {
         server.recv().await.unwrap();
         server.abort("enough");
     };
-    let (sent, received, ()) = tokio::join!(client.send_many(&mut backlog), client.recv(), aborting);
-    for error in [sent.unwrap_err(), received.unwrap_err(), client.flush().await.unwrap_err()] {
-        assert_eq!(error.to_string(), "the peer aborted the association: user-initiated abort (enough)");
+    let (sent, received, ()) =
+        tokio::join!(client.send_many(&mut backlog), client.recv(), aborting);
+    for error in [
+        sent.unwrap_err(),
+        received.unwrap_err(),
+        client.flush().await.unwrap_err(),
+    ] {
+        assert_eq!(
+            error.to_string(),
+            "the peer aborted the association: user-initiated abort (enough)"
+        );
     }
     assert!(!backlog.is_empty());
 }
@@ -128,7 +146,11 @@ async fn a_bad_message_is_refused_and_the_association_carries_on() {
     let mut config = config();
     config.max_message_size = 100;
     let (client, server) = pair(config).await;
-    for message in [numbered(0, 0), numbered(0, 101), numbered(0, 1).stream(5000)] {
+    for message in [
+        numbered(0, 0),
+        numbered(0, 101),
+        numbered(0, 1).stream(5000),
+    ] {
         assert!(matches!(client.send(message).await, Err(Error::Refused(_))));
     }
     client.send("fine").await.unwrap();
@@ -139,9 +161,14 @@ async fn a_bad_message_is_refused_and_the_association_carries_on() {
 async fn a_port_is_free_again_as_soon_as_its_listener_is_dropped() {
     let config = config();
     for _ in 0..3 {
-        let listener = Listener::bind_with("127.0.0.1:5000", config.clone()).await.unwrap();
+        let listener = Listener::bind_with("127.0.0.1:5000", config.clone())
+            .await
+            .unwrap();
         let second = Listener::bind_with("127.0.0.1:5000", config.clone()).await;
-        assert!(matches!(second, Err(Error::Datapath(DatapathError::PortInUse(_)))));
+        assert!(matches!(
+            second,
+            Err(Error::Datapath(DatapathError::PortInUse(_)))
+        ));
         drop(listener);
     }
 }
@@ -150,8 +177,12 @@ async fn a_port_is_free_again_as_soon_as_its_listener_is_dropped() {
 async fn the_wrong_port_and_a_full_listener_refuse() {
     let mut config = config();
     config.max_associations = 1;
-    let _listener = Listener::bind_with("127.0.0.1:5000", config.clone()).await.unwrap();
-    let _first = Association::connect_with("127.0.0.1:5000", config.clone()).await.unwrap();
+    let _listener = Listener::bind_with("127.0.0.1:5000", config.clone())
+        .await
+        .unwrap();
+    let _first = Association::connect_with("127.0.0.1:5000", config.clone())
+        .await
+        .unwrap();
     for peer in ["127.0.0.1:5000", "127.0.0.1:5001"] {
         let refused = Association::connect_with(peer, config.clone()).await;
         assert!(matches!(refused, Err(Error::Failed(Failure::Refused(_)))));
@@ -161,22 +192,40 @@ async fn the_wrong_port_and_a_full_listener_refuse() {
 #[tokio::test]
 async fn the_primary_can_be_changed() {
     let config = config();
-    let addresses: [SocketAddr; 2] = ["127.0.0.1:5000", "127.0.0.2:5000"].map(|it| it.parse().unwrap());
-    let listener = Listener::bind_with(&addresses[..], config.clone()).await.unwrap();
-    let client = Association::connect_with(&addresses[..], config).await.unwrap();
+    let addresses: [SocketAddr; 2] =
+        ["127.0.0.1:5000", "127.0.0.2:5000"].map(|it| it.parse().unwrap());
+    let listener = Listener::bind_with(&addresses[..], config.clone())
+        .await
+        .unwrap();
+    let client = Association::connect_with(&addresses[..], config)
+        .await
+        .unwrap();
     let _server = listener.accept().await.unwrap();
     assert!(client.set_primary([127, 0, 0, 3].into()).is_err());
     client.set_primary(addresses[1].ip()).unwrap();
-    assert!(matches!(client.next_event().await, Some(Event::Primary { .. })));
+    assert!(matches!(
+        client.next_event().await,
+        Some(Event::Primary { .. })
+    ));
     client.send("there").await.unwrap();
     client.flush().await.unwrap();
-    let sent: Vec<u64> = client.stats().paths.iter().map(|it| it.counters.bytes_sent).collect();
+    let sent: Vec<u64> = client
+        .stats()
+        .paths
+        .iter()
+        .map(|it| it.counters.bytes_sent)
+        .collect();
     assert_eq!((sent, client.peer_addr()), (vec![0, 5], addresses[1]));
 }
 
 #[test]
 fn a_stopped_runtime_aborts_its_associations() {
-    let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let runtime = || {
+        tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()
+            .unwrap()
+    };
     let (client, _server) = runtime().block_on(pair(config()));
     let outcome = runtime().block_on(client.recv());
     assert!(matches!(outcome, Err(Error::Failed(_))), "{outcome:?}");

@@ -87,7 +87,9 @@ impl Association {
     fn give_up_if_unanswered(&mut self) {
         let config = self.config();
         match self.is_connecting() {
-            true if self.errors > config.init_max_retransmits => self.close(Some(Failure::NoAnswer)),
+            true if self.errors > config.init_max_retransmits => {
+                self.close(Some(Failure::NoAnswer))
+            }
             false if self.errors > config.association_max_retransmits => {
                 self.abort_with(Vec::new(), Failure::Unreachable);
             }

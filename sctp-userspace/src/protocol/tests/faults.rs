@@ -70,7 +70,7 @@ fn protocol_unreachable_aborts_only_when_it_lasts() {
     for _ in 0..2 {
         bed.icmp(&lost, Icmp::ProtocolUnreachable);
         // The peer acknowledges the retransmission meanwhile.
- bed.run_for(secs(2));
+        bed.run_for(secs(2));
     }
     assert!(bed.is_up(CLIENT));
     bed.lose(|_| true);

@@ -197,10 +197,13 @@ fn run(seed: u64) -> bool {
         if bed.now > Timestamp::default() + DEADLINE || steps > 2_000_000 {
             let states = bed.nodes.iter().flat_map(|it| it.host.associations());
             let states = Vec::from_iter(states.map(|(_, it)| (it.state, it.failure(), it.stats())));
-            panic!("stalled at {:?}: {states:?} {configs:?}", bed.now);
+            panic!("stalled at {:?}: {states:?}", bed.now);
         }
         // An old cookie can make a second association once the first has gone.
         server = server.or(bed.nodes[SERVER].association);
+ if bed.nodes[SERVER].association != server {
+ bed.with(SERVER, |it| it.abort(b""));
+ }
         bed.nodes[SERVER].association = server;
         let sides = if server.is_some() { 0..2 } else { 0..1 };
         let (now, mut settled) = (bed.now, true);
