@@ -6,6 +6,7 @@ use super::{Psn, Rtt, Timestamp};
 
 /// Below this, a scheduling delay on either host would look like a loss.
 const SHORTEST_WAIT: Duration = Duration::from_millis(10);
+const UNMEASURED_WAIT: Duration = Duration::from_secs(1);
 /// The SACK delay that RFC 9260 recommends and other stacks use.
 const PEER_SACK_DELAY: Duration = Duration::from_millis(200);
 /// The least silence for which data moves to another path.
@@ -44,8 +45,10 @@ impl TailProbe {
 
     pub fn deadline(&self, rtt: &Rtt) -> Option<Timestamp> {
         let (since, delayable) = self.quiet_since?;
-        let smoothed = rtt.smoothed()?.max(rtt.latest());
-        let wait = (smoothed + smoothed.max(2 * rtt.variation())).max(SHORTEST_WAIT);
+        let wait = rtt.smoothed().map_or(UNMEASURED_WAIT, |smoothed| {
+            let round_trip = smoothed.max(rtt.latest());
+            (round_trip + round_trip.max(2 * rtt.variation())).max(SHORTEST_WAIT)
+        });
         Some(match self.unanswered {
             Some((probes, last)) => last + wait * (1 << (probes - 1).min(16)),
             None if delayable => since + wait + PEER_SACK_DELAY,
