@@ -65,6 +65,10 @@ pub use wire::StreamId;
 pub mod internals {
     pub use crate::protocol::{network, testbed};
 
+    #[cfg(feature = "cli")]
+    pub mod traffic {
+        pub use crate::inspect::traffic::*;
+    }
     pub mod wire {
         pub use crate::wire::*;
     }

@@ -1,6 +1,8 @@
 //! The `sctpx` command: one file for each subcommand, and what they share.
 
+mod analyze;
 mod connect;
+mod doctor;
 mod input;
 mod listen;
 mod options;
@@ -13,6 +15,7 @@ mod relay;
 mod sim;
 mod table;
 mod terminal;
+mod wrap;
 
 use std::process::ExitCode;
 
@@ -41,6 +44,10 @@ enum Command {
     Connect(connect::Args),
     /// Measure throughput to a discard server, or latency to an echo server
     Perf(perf::Args),
+    /// Report on the SCTP traffic in a capture
+    Analyze(analyze::Args),
+    /// Check this host, and give the cure for each problem
+    Doctor(doctor::Args),
     /// Show every path in this network namespace
     Paths(paths::Args),
     /// Change the primary path of a running association
@@ -71,6 +78,8 @@ pub fn main() -> ExitCode {
         Command::Listen(args) => block_on(listen::run(args, cli.verbose)),
         Command::Connect(args) => block_on(terminal::until_signal(connect::run(args, cli.verbose))),
         Command::Perf(args) => block_on(terminal::until_signal(perf::run(args, cli.verbose))),
+        Command::Analyze(args) => analyze::run(&args),
+        Command::Doctor(args) => doctor::run(&args),
         Command::Paths(args) => paths::run(&args),
         Command::Primary(args) => primary::run(&args),
         Command::Sim(args) => sim::run(&args),

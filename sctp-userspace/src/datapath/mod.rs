@@ -8,6 +8,8 @@ mod ports;
 mod raw;
 mod report;
 mod sockets;
+#[cfg(feature = "cli")]
+pub mod survey;
 mod system;
 #[cfg(test)]
 mod tests;

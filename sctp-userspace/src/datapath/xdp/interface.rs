@@ -18,7 +18,7 @@ pub const DRIVER_MODE: &str = "xdp-driver";
 pub const GENERIC_MODE: &str = "xdp-generic";
 
 /// Leaves room for two VLAN tags.
-const MAX_MTU: u32 = (MAX_FRAME_LEN - ETHERNET_LEN - 8) as u32;
+pub const MAX_MTU: u32 = (MAX_FRAME_LEN - ETHERNET_LEN - 8) as u32;
 /// A burst of 5.9 MB in full packets. Beyond `MANY_QUEUES`, each gets half, to bound the memory.
 const RECEIVE_FRAMES: u32 = 4096;
 const MANY_QUEUES: u32 = 8;

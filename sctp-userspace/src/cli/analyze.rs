@@ -1,0 +1,256 @@
+//! `sctpx analyze`
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+use super::table::{count, micros, rate, render};
+use super::terminal::printable;
+use super::wrap::wrap;
+use crate::inspect::traffic::{
+    self, AssociationReport, DirectionReport, Finding, Options, PathReport, Report, names,
+};
+
+const SHOWN: usize = 20;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A pcap or pcapng file, plain or in gzip; `-` is standard input
+    capture: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    /// Show every association, not only the 20 that matter most
+    #[arg(long)]
+    all: bool,
+    /// Draw the time line
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+    /// UDP ports that carry SCTP, beside 9899
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    udp_port: Vec<u16>,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let piped = args.capture == Path::new("-");
+    let name = if piped {
+        "standard input".to_owned()
+    } else {
+        shown(&args.capture)
+    };
+    let report = read(args, piped).with_context(|| format!("cannot read {name}"))?;
+    let mut out = BufWriter::new(io::stdout().lock());
+    let written = match args.json {
+        true => json(&mut out, &report),
+        false => text(
+            &mut out,
+            &report,
+            &name,
+            if args.all { usize::MAX } else { SHOWN },
+        ),
+    };
+    match written.and_then(|()| out.flush()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {}
+        outcome => outcome.context("cannot write to standard output")?,
+    }
+    let title = name.rsplit('/').next().unwrap_or_default();
+    if let (Some(file), Some(chart)) = (&args.plot, traffic::chart(&report, title)) {
+        fs::write(file, chart.to_svg()?)
+            .with_context(|| format!("cannot write {}", shown(file)))?;
+    }
+    Ok(())
+}
+
+fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+fn read(args: &Args, piped: bool) -> Result<Report> {
+    let source = if piped {
+        Path::new("/dev/stdin")
+    } else {
+        &args.capture
+    };
+    let identity = |path: &Path| fs::metadata(path).ok().map(|it| (it.dev(), it.ino()));
+    let plot = args.plot.as_deref().and_then(identity);
+    ensure!(
+        plot.is_none() || plot != identity(source),
+        "--plot would overwrite it; name another file"
+    );
+    let options = Options {
+        udp_ports: args.udp_port.clone(),
+        timeline: args.plot.is_some(),
+    };
+    if !piped {
+        return Ok(traffic::analyze(File::open(source)?, &options)?);
+    }
+    ensure!(
+        !io::stdin().is_terminal(),
+        "it is a terminal; pipe a capture in, or name a file"
+    );
+    Ok(traffic::analyze(io::stdin().lock(), &options)?)
+}
+
+fn json(out: &mut impl Write, report: &Report) -> io::Result<()> {
+    serde_json::to_writer_pretty(&mut *out, report)?;
+    writeln!(out)
+}
+
+fn text(out: &mut impl Write, report: &Report, name: &str, limit: usize) -> io::Result<()> {
+    write!(out, "{}", summary(report, name))?;
+    for association in report.associations(limit) {
+        write!(out, "\n{}", association_text(&association))?;
+    }
+    match report.association_count().saturating_sub(limit) {
+        0 => Ok(()),
+        more => writeln!(
+            out,
+            "\n{} not shown; --all shows them.",
+            several(more as u64, "association")
+        ),
+    }
+}
+
+fn several(number: u64, noun: &str) -> String {
+    match number {
+        0 => format!("no {noun}s"),
+        1 => format!("1 {noun}"),
+        _ => format!("{number} {noun}s"),
+    }
+}
+
+fn summary(report: &Report, name: &str) -> String {
+    let headline = format!(
+        "{name}: {} in {:.3} s, {}, {}",
+        several(report.totals.sctp_packets, "SCTP packet"),
+        report.duration_s,
+        several(report.association_count() as u64, "association"),
+        several(report.finding_count() as u64, "finding"),
+    );
+    let mut text = wrap("", &headline);
+    if let Some(start) = report.start_s.filter(|&it| it > 0.0) {
+        text += &wrap("Start:  ", &utc(start as u64));
+    }
+    let chunks = report
+        .totals
+        .chunks
+        .seen()
+        .map(|(kind, seen)| match names::chunk(kind) {
+            Some(name) => format!("{name}={seen}"),
+            None => format!("type-{kind}={seen}"),
+        });
+    text += &wrap("Chunks: ", &chunks.collect::<Vec<_>>().join(" "));
+    text.extend(report.notes.iter().map(|note| wrap("Note:   ", note)));
+    text
+}
+
+/// The Gregorian calendar repeats every 400 years.
+fn utc(seconds: u64) -> String {
+    const CYCLE_DAYS: u64 = 146_097;
+    let (days, time) = (seconds / 86_400, seconds % 86_400);
+    let (mut year, mut month, mut day) = (1970 + days / CYCLE_DAYS * 400, 1, days % CYCLE_DAYS);
+    loop {
+        let leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
+        let length = match month {
+            2 => 28 + u64::from(leap),
+            4 | 6 | 9 | 11 => 30,
+            _ => 31,
+        };
+        if day < length {
+            let (hour, minute, second) = (time / 3600, time / 60 % 60, time % 60);
+            return format!(
+                "{year}-{month:02}-{:02} {hour:02}:{minute:02}:{second:02} UTC",
+                day + 1
+            );
+        }
+        (year, month, day) = (year + month / 12, month % 12 + 1, day - length);
+    }
+}
+
+fn association_text(it: &AssociationReport) -> String {
+    let mut headline = format!("{:.3} to {:.3} s, {}", it.first_s, it.last_s, it.state);
+    if !it.handshake {
+        headline += ", began before the capture";
+    }
+    if !it.two_way {
+        headline += ", one direction only";
+    }
+    let mut text = wrap(&format!("Association {}: ", it.association), &headline);
+    let payloads = it.ppids.iter().map(|it| {
+        let messages = several(it.messages, "message");
+        match it.name {
+            Some(name) => format!("{name} (PPID {}, {messages})", it.ppid),
+            None => format!("PPID {} ({messages})", it.ppid),
+        }
+    });
+    text += &wrap("  Carries ", &payloads.collect::<Vec<_>>().join(", "));
+    let header = "PATH PACKETS DATA GOODPUT RTX SACKS GAPS DUPS CE WINDOW";
+    let mut rows = vec![header.split(' ').map(str::to_owned).collect()];
+    for (number, path) in (1..).zip(&it.paths) {
+        text += &wrap(&format!("  Path {number}: "), &path_text(path));
+        rows.push(direction_cells(format!("{number} >"), &path.forward));
+        rows.push(direction_cells(format!("{number} <"), &path.reverse));
+    }
+    text.extend(render(&rows, 1).lines().map(|line| format!("  {line}\n")));
+    text.extend(it.findings.iter().map(finding_text));
+    text
+}
+
+fn path_text(PathReport { row, .. }: &PathReport) -> String {
+    let facts = [
+        row.local
+            .zip(row.remote)
+            .map(|(local, remote)| format!("{local} > {remote}")),
+        row.state.map(|state| state.to_string()),
+        row.primary
+            .and_then(|primary| primary.then(|| "primary".to_owned())),
+        row.srtt_us.map(|srtt| format!("RTT {}", micros(srtt))),
+        row.mtu.map(|mtu| format!("MTU {mtu}")),
+    ];
+    facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}
+
+fn direction_cells(name: String, it: &DirectionReport) -> Vec<String> {
+    let counters = &it.counters;
+    let cells = [
+        Some(name),
+        Some(count(counters.packets)),
+        Some(count(counters.data_chunks)),
+        it.goodput_bps.filter(|&it| it > 0.0).map(rate),
+        Some(count(counters.retransmissions)),
+        Some(count(counters.sacks)),
+        Some(count(counters.gap_blocks)),
+        Some(count(counters.duplicate_tsns)),
+        Some(count(counters.ce_marks)),
+        it.peer_window.map(|window| count(window.into())),
+    ];
+    cells
+        .map(|cell| cell.unwrap_or_else(|| "-".to_owned()))
+        .into()
+}
+
+fn finding_text(it: &Finding) -> String {
+    let mut headline = format!("{} at {:.3} s (frame {})", it.kind, it.time_s, it.frame);
+    if it.count > 1 {
+        headline += &format!("; {} times, the last at {:.3} s", it.count, it.last_time_s);
+    }
+    [
+        "\n".to_owned(),
+        wrap("  ! ", &headline),
+        wrap("    ", &it.text),
+        wrap("    To do: ", it.advice),
+    ]
+    .concat()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn dates_cross_leap_days() {
+        assert_eq!(super::utc(951_868_799), "2000-02-29 23:59:59 UTC");
+        assert_eq!(super::utc(4_107_542_400), "2100-03-01 00:00:00 UTC");
+    }
+}

@@ -1,0 +1,82 @@
+use std::io;
+
+use super::Status::{Problem, Warning};
+use super::*;
+use crate::datapath::survey::InterfaceSurvey;
+
+fn healthy() -> Host {
+    Host {
+        kernel: "6.1.0-18-amd64".to_owned(),
+        capabilities: Some(u64::MAX),
+        unlimited_locking: false,
+        xdp_program: Ok(()),
+        kernel_sctp: false,
+        interfaces: vec![InterfaceSurvey {
+            name: "eth0".to_owned(),
+            ethernet: true,
+            running: true,
+            mtu: 1500,
+            max_xdp_mtu: 1770,
+            receive_queues: 4,
+            driver_xdp: Some(true),
+            ..InterfaceSurvey::default()
+        }],
+    }
+}
+
+#[test]
+fn each_fault_is_named_once_with_a_cure() {
+    type Case = (fn(&mut Host), &'static [(&'static str, Status)]);
+    fn refused() -> io::Result<()> {
+        Err(io::ErrorKind::PermissionDenied.into())
+    }
+    let cases: [Case; 14] = [
+        (|_| {}, &[]),
+        (|it| it.kernel = "5.14.0-427.el9".to_owned(), &[]),
+        (
+            |it| (it.kernel, it.xdp_program) = ("5.4.0".to_owned(), refused()),
+            &[("kernel", Warning), ("xdp-program", Warning)],
+        ),
+        (
+            |it| (it.capabilities, it.xdp_program) = (Some(0), refused()),
+            &[("privileges", Problem)],
+        ),
+        (
+            |it| (it.capabilities, it.xdp_program) = (Some(1 << 13), refused()),
+            &[("privileges", Warning)],
+        ),
+        (
+            |it| it.capabilities = Some(!(1 << 14)),
+            &[("privileges", Warning)],
+        ),
+        (|it| it.kernel_sctp = true, &[("kernel-sctp", Warning)]),
+        (|it| it.interfaces[0].running = false, &[("link", Warning)]),
+        (
+            |it| it.interfaces[0].xdp_program = Some(7),
+            &[("xdp-mode", Warning)],
+        ),
+        (
+            |it| it.interfaces[0].driver_xdp = Some(false),
+            &[("xdp-mode", Warning)],
+        ),
+        (
+            |it| it.interfaces[0].receive_queues = 64,
+            &[("queues", Warning)],
+        ),
+        (|it| it.interfaces[0].mtu = 9000, &[("mtu", Warning)]),
+        (|it| it.interfaces[0].mtu = 1000, &[("mtu", Warning)]),
+        (
+            |it| it.interfaces[0].lro = Some(true),
+            &[("offloads", Warning)],
+        ),
+    ];
+    for (fault, expected) in cases {
+        let mut host = healthy();
+        fault(&mut host);
+        let mut checks = examine(&host, false);
+        checks.retain(|it| it.status != Status::Ok);
+        assert!(checks.iter().all(|it| it.cure.is_some()));
+        let found: Vec<_> = checks.iter().map(|it| (it.check, it.status)).collect();
+        assert_eq!(found, expected);
+    }
+}

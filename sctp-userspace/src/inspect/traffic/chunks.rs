@@ -1,0 +1,90 @@
+//! The chunks of a captured packet. Unlike an endpoint, an observer wants the one that is cut too.
+
+use bytes::Buf;
+use sctp_common::Tsn;
+use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN, DATA_HEADER_LEN, chunk as kind};
+
+use crate::wire::{Chunk, DataFlags, RawChunk, Sack, padded};
+
+/// RFC 8260
+const I_DATA: u8 = 64;
+const I_DATA_HEADER_LEN: usize = 20;
+/// draft-tuexen-tsvwg-sctp-multipath; it begins as a SACK does.
+const NR_SACK: u8 = 16;
+
+#[derive(Clone, Copy)]
+pub struct Captured<'a> {
+    /// As much of it as there is.
+    pub raw: RawChunk<'a>,
+    declared_len: usize,
+    /// Its padding is there too.
+    pub complete: bool,
+}
+
+/// What DATA and I-DATA have in common.
+pub struct UserData {
+    pub tsn: Tsn,
+    pub len: u32,
+    /// Only where a message begins.
+    pub ppid: Option<u32>,
+}
+
+/// The chunks of a whole SCTP packet. One that claims no length ends them.
+pub fn chunks(packet: &[u8]) -> impl Iterator<Item = Captured<'_>> {
+    let mut rest = packet.get(COMMON_HEADER_LEN..).unwrap_or_default();
+    std::iter::from_fn(move || {
+        let &[kind, flags, len_high, len_low] = rest.first_chunk()?;
+        let declared_len = usize::from(u16::from_be_bytes([len_high, len_low]));
+        let whole = &rest[..declared_len.clamp(CHUNK_HEADER_LEN, rest.len())];
+        let next = rest
+            .get(padded(declared_len)..)
+            .filter(|_| declared_len > 0);
+        rest = next.unwrap_or_default();
+        let raw = RawChunk { kind, flags, whole };
+        (declared_len > 0).then_some(Captured {
+            raw,
+            declared_len,
+            complete: next.is_some(),
+        })
+    })
+}
+
+impl<'a> Captured<'a> {
+    /// The room that it takes, if its length is true.
+    pub fn extent(&self) -> Option<usize> {
+        (self.raw.whole.len() == self.declared_len).then(|| padded(self.declared_len))
+    }
+
+    /// A SACK whose lists are missing still gives its cumulative TSN and window.
+    pub fn parse(&self) -> Option<Chunk<'a>> {
+        match (self.raw.kind, Chunk::parse(self.raw)) {
+            (kind::SACK, None) | (NR_SACK, _) => {
+                let mut fields = self.raw.value().get(..8)?;
+                Some(Chunk::Sack(Sack::plain(
+                    Tsn(fields.get_u32()),
+                    fields.get_u32(),
+                )))
+            }
+            (_, chunk) => chunk,
+        }
+    }
+
+    pub fn user_data(&self) -> Option<UserData> {
+        let (tsn, ppid, header_len) = match (self.raw.kind, self.parse()?) {
+            (_, Chunk::Data(data)) => (data.header.tsn, data.header.ppid, DATA_HEADER_LEN),
+            (I_DATA, _) => {
+                let value = self.raw.value();
+                let ppid = value.get(12..16)?.get_u32();
+                (Tsn(value.get(..4)?.get_u32()), ppid, I_DATA_HEADER_LEN)
+            }
+            _ => return None,
+        };
+        Some(UserData {
+            tsn,
+            len: self.declared_len.saturating_sub(header_len) as u32,
+            ppid: DataFlags(self.raw.flags)
+                .has(DataFlags::BEGIN)
+                .then_some(ppid),
+        })
+    }
+}

@@ -1,0 +1,306 @@
+//! What is worth an operator's attention, and how to say it.
+
+use std::mem::discriminant;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::capture::{Moment, Route};
+
+const MAX_ENTRIES: usize = 24;
+
+pub enum Event {
+    Failover {
+        to: Route,
+        after: Duration,
+    },
+    Changeover {
+        to: Route,
+        back: bool,
+    },
+    PathDown {
+        lasted: Duration,
+        recovered: bool,
+    },
+    Needless {
+        needless: u64,
+        of: u64,
+    },
+    ShortTimer {
+        waited: Duration,
+        sack_after: Option<Duration>,
+        times: u64,
+    },
+    ClosedWindow {
+        lasted: Duration,
+        reopened: bool,
+    },
+    BlackHole {
+        lost: u32,
+        passed: u32,
+    },
+    Restart,
+    NoHandshake {
+        attempts: u32,
+    },
+    Abort {
+        cause: Box<str>,
+        refused: bool,
+    },
+    Error(Box<str>),
+}
+
+struct Entry {
+    at: Moment,
+    route: Route,
+    event: Event,
+    count: u64,
+    last: Moment,
+}
+
+/// One association's events. Those of one kind on one route are told once, and counted.
+#[derive(Default)]
+pub struct Log(Vec<Entry>);
+
+#[derive(Serialize)]
+pub struct Finding {
+    pub association: u64,
+    pub kind: &'static str,
+    pub time_s: f64,
+    pub frame: u64,
+    pub count: u64,
+    pub last_time_s: f64,
+    pub source: IpAddr,
+    pub destination: IpAddr,
+    pub text: String,
+    pub advice: &'static str,
+}
+
+impl Log {
+    pub fn add(&mut self, at: Moment, route: Route, event: Event) {
+        let room = self.0.len() < MAX_ENTRIES || matches!(event, Event::Abort { .. });
+        let same = |it: &&mut Entry| it.route == route && it.event.is_like(&event);
+        if let Some(entry) = self.0.iter_mut().find(same) {
+            entry.count += 1;
+            entry.last = at;
+        } else if room {
+            self.0.reserve_exact(1);
+            self.0.push(Entry {
+                at,
+                route,
+                event,
+                count: 1,
+                last: at,
+            });
+        }
+    }
+
+    pub fn append(&mut self, other: &mut Self) {
+        for entry in other.0.drain(..) {
+            self.add(entry.at, entry.route, entry.event);
+        }
+    }
+
+    pub fn sort(&mut self) {
+        self.0.sort_by_key(|entry| entry.at);
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn findings(&self, association: u64) -> impl Iterator<Item = Finding> {
+        self.0.iter().map(move |entry| {
+            let (kind, advice) = entry.event.kind_and_advice();
+            Finding {
+                association,
+                kind,
+                time_s: entry.at.seconds(),
+                frame: entry.at.frame,
+                count: entry.count,
+                last_time_s: entry.last.seconds(),
+                source: entry.route.source,
+                destination: entry.route.destination,
+                text: entry.event.text(entry.route),
+                advice,
+            }
+        })
+    }
+}
+
+impl Event {
+    /// What lasts to the end of the capture is not hidden behind an earlier spell that ended.
+    fn is_like(&self, other: &Self) -> bool {
+        let lasting = |it: &Self| {
+            matches!(
+                it,
+                Self::PathDown {
+                    recovered: false,
+                    ..
+                } | Self::ClosedWindow {
+                    reopened: false,
+                    ..
+                }
+            )
+        };
+        discriminant(self) == discriminant(other) && lasting(self) == lasting(other)
+    }
+
+    fn text(&self, route: Route) -> String {
+        let Route {
+            source,
+            destination,
+        } = route;
+        match *self {
+            Self::Failover { to, after } => format!(
+                "{route} stopped delivering. New data moved to {to}, {} after the last packet \
+                 that is known to have arrived.",
+                span(after)
+            ),
+            Self::Changeover { to, back: true } => {
+                format!("New data went back from {route} to {to}, which had failed earlier.")
+            }
+            Self::Changeover { to, .. } => {
+                format!(
+                    "New data moved from {route} to {to}, with no sign of a fault on the old path."
+                )
+            }
+            Self::PathDown { lasted, recovered } => format!(
+                "Nothing sent on {route} was answered for {}, {}.",
+                span(lasted),
+                if recovered {
+                    "then it recovered"
+                } else {
+                    "and it did not recover"
+                }
+            ),
+            Self::Needless { needless, of } => format!(
+                "{destination} already had {needless} of the {of} chunks that {source} sent again."
+            ),
+            Self::ShortTimer {
+                waited,
+                sack_after,
+                times,
+            } => format!(
+                "{source} sent a lone packet again after {} ({} in all), while {destination} had \
+                 it and was holding back the SACK{}.",
+                span(waited),
+                if times == 1 {
+                    "once".to_owned()
+                } else {
+                    format!("{times} times")
+                },
+                sack_after.map_or(String::new(), |it| format!(
+                    ", which takes up to {}",
+                    span(it)
+                ))
+            ),
+            Self::ClosedWindow { lasted, reopened } => format!(
+                "{destination} had no room for data from {source} for {}{}.",
+                span(lasted),
+                if reopened {
+                    ""
+                } else {
+                    ", and the window did not open again"
+                }
+            ),
+            Self::BlackHole { lost, passed } => format!(
+                "On {route}, IP packets of {lost} bytes were lost time after time, while those of \
+                 up to {passed} bytes arrived."
+            ),
+            Self::Restart => format!(
+                "{source} set up a new association with {destination} on the same ports, without \
+                 ending the old one. What was not acknowledged is lost."
+            ),
+            Self::NoHandshake { attempts } => {
+                format!(
+                    "{source} tried {attempts} times to connect to {destination}, and no answer is in the capture."
+                )
+            }
+            Self::Abort {
+                ref cause,
+                refused: true,
+            } => {
+                format!("{source} refused the association that {destination} asked for: {cause}.")
+            }
+            Self::Abort { ref cause, .. } => {
+                format!("{source} aborted its association with {destination}: {cause}.")
+            }
+            Self::Error(ref cause) => {
+                format!("{source} reported an error to {destination}: {cause}.")
+            }
+        }
+    }
+
+    fn kind_and_advice(&self) -> (&'static str, &'static str) {
+        match self {
+            Self::Failover { .. } => (
+                "failover",
+                "Check the links and routers of the old path. To move sooner, lower the sender's \
+                 minimum RTO or turn on its potentially-failed state (RFC 7829).",
+            ),
+            Self::Changeover { back: true, .. } => {
+                ("changeover", "Nothing, unless the path keeps flapping.")
+            }
+            Self::Changeover { .. } => (
+                "changeover",
+                "Nothing, if the primary path was changed on purpose or the sender shares its load. \
+                 Otherwise capture at the sender, where losses show.",
+            ),
+            Self::PathDown { .. } => (
+                "path-down",
+                "Check the links, routes and firewalls of this path in both directions, and that \
+                 the peer is running.",
+            ),
+            Self::Needless { .. } => (
+                "needless-retransmissions",
+                "A few are normal around a path change or lost SACKs. If there are many, look for \
+                 reordering, or raise the sender's minimum RTO.",
+            ),
+            Self::ShortTimer { .. } => (
+                "timer-below-sack-delay",
+                "Raise the sender's minimum RTO above the peer's SACK delay plus the round trip, or \
+                 lower that delay.",
+            ),
+            Self::ClosedWindow { .. } => (
+                "closed-window",
+                "The receiving application reads too slowly or is stuck. Look there first; a larger \
+                 receive buffer only covers short pauses.",
+            ),
+            Self::BlackHole { .. } => (
+                "mtu-black-hole",
+                "Let ICMP \"packet too big\" reach the sender, mend the MTU of the narrow link, or \
+                 lower the sender's path MTU.",
+            ),
+            Self::Restart => (
+                "restart",
+                "Look in that host's logs for a crash or a reboot.",
+            ),
+            Self::NoHandshake { .. } => (
+                "no-handshake",
+                "Check the address, and that firewalls and NATs pass SCTP (IP protocol 132) both ways.",
+            ),
+            Self::Abort { refused: true, .. } => (
+                "abort",
+                "Check that a server listens on that port and address, and accepts this client.",
+            ),
+            Self::Abort { .. } => (
+                "abort",
+                "Look in the logs of the host that aborted, at this time.",
+            ),
+            Self::Error(_) => (
+                "error",
+                "Compare the settings of the two ends for what the cause names.",
+            ),
+        }
+    }
+}
+
+fn span(duration: Duration) -> String {
+    match duration.as_secs_f64() {
+        seconds @ 1.0.. => format!("{seconds:.2} s"),
+        seconds @ 0.01.. => format!("{:.0} ms", seconds * 1e3),
+        seconds => format!("{:.2} ms", seconds * 1e3),
+    }
+}

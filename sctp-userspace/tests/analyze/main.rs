@@ -1,0 +1,10 @@
+//! `sctpx analyze` on captures that the tests write, with tshark as the judge of counts.
+#![cfg(feature = "cli")]
+
+mod files;
+mod findings;
+mod formats;
+mod hostile;
+mod paths;
+mod run;
+mod script;

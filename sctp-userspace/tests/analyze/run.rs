@@ -1,0 +1,77 @@
+//! Running sctpx and tshark on a capture.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::process::{Command, Output, Stdio};
+
+use serde_json::{Value, json};
+
+pub const SCTPX: &str = env!("CARGO_BIN_EXE_sctpx");
+
+pub fn piped(command: &mut Command, input: &[u8]) -> std::io::Result<Output> {
+    let streams = command.stdin(Stdio::piped()).stdout(Stdio::piped());
+    let mut child = streams.stderr(Stdio::piped()).spawn()?;
+    let mut stdin = child.stdin.take().unwrap();
+    std::thread::scope(|scope| {
+        // The program may stop reading early.
+        scope.spawn(move || stdin.write_all(input).ok());
+        child.wait_with_output()
+    })
+}
+
+pub fn sctpx(capture: &[u8], options: &[&str]) -> Output {
+    piped(
+        Command::new(SCTPX).args(["analyze", "-"]).args(options),
+        capture,
+    )
+    .unwrap()
+}
+
+pub fn text(capture: &[u8], options: &[&str]) -> String {
+    let output = sctpx(capture, options);
+    assert!(output.status.success(), "{output:?}");
+    String::from_utf8(output.stdout).unwrap()
+}
+
+pub fn report(capture: &[u8]) -> Value {
+    serde_json::from_str(&text(capture, &["--json"])).unwrap()
+}
+
+/// The report, once its counts have proved equal to tshark's.
+pub fn checked(capture: &[u8]) -> Value {
+    let report = report(capture);
+    let mut tshark = Command::new("tshark");
+    tshark.args(
+        "-n -r - -Y sctp -T fields -e sctp.chunk_type -o sctp.ulp_dissection:FALSE".split(' '),
+    );
+    let Ok(output) = piped(&mut tshark, capture) else {
+        assert!(std::env::var_os("CI").is_none(), "tshark is not installed");
+        warn("COUNTS WERE NOT COMPARED: tshark is not installed");
+        return report;
+    };
+    let lines = String::from_utf8(output.stdout).unwrap();
+    let mut chunks = BTreeMap::<&str, u64>::new();
+    for kind in lines.split([',', '\n']).filter(|it| !it.is_empty()) {
+        *chunks.entry(kind).or_default() += 1;
+    }
+    assert_eq!(report["sctp_packets"], lines.lines().count());
+    assert_eq!(report["chunks"], json!(chunks));
+    report
+}
+
+/// Unlike `eprintln!`, this shows when the test passes.
+pub fn warn(text: &str) {
+    writeln!(std::io::stderr(), "WARNING: {text}").unwrap();
+}
+
+pub fn kinds(report: &Value) -> Vec<&str> {
+    let findings = report["findings"].as_array().unwrap();
+    findings
+        .iter()
+        .map(|it| it["kind"].as_str().unwrap())
+        .collect()
+}
+
+pub fn has_note(report: &Value, words: &str) -> bool {
+    report["notes"].to_string().contains(words)
+}
