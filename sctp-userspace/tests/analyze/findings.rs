@@ -90,6 +90,15 @@ fn changeover() {
 }
 
 #[test]
+fn load_sharing_is_not_a_string_of_changeovers() {
+    let mut script = Script::running();
+    for turn in 0..40 {
+        script.on(turn % 2).exchange(1, 100);
+    }
+    finds(&script, &["load-sharing"]);
+}
+
+#[test]
 fn an_idle_path_that_is_down() {
     let mut script = Script::running();
     for _ in 0..4 {

@@ -6,7 +6,7 @@ use crate::files::{self, LITTLE, Record};
 use crate::findings::fail_over;
 use crate::run::{checked, has_note, kinds, report, sctpx, text};
 use crate::script::End::{Client, Server};
-use crate::script::{RTT, Script, WINDOW, data, sack};
+use crate::script::{RTT, Script, WINDOW, chunk, data, sack};
 
 #[test]
 fn a_path_has_the_keys_of_sctpx_paths() {
@@ -30,6 +30,17 @@ fn a_path_has_the_keys_of_sctpx_paths() {
     // The delayed SACK is left out.
     assert_eq!(path["srtt_us"].as_u64().unwrap() / 1000, RTT);
     assert_eq!(path["forward"]["data_bytes"], 1100);
+}
+
+#[test]
+fn the_near_half_of_a_path_is_not_its_round_trip() {
+    let mut script = Script::running();
+    script
+        .on(1)
+        .send(Server, &chunk(4, 0, &[0, 1, 0, 4]))
+        .send(Client, &chunk(5, 0, &[0, 1, 0, 4]));
+    let path = &report(&script.pcap())["associations"][0]["paths"][1];
+    assert!(path["srtt_us"].is_null() && path["reverse"]["rtt_us"] == 100);
 }
 
 #[test]

@@ -49,6 +49,11 @@ pub fn chunks(packet: &[u8]) -> impl Iterator<Item = Captured<'_>> {
     })
 }
 
+/// Whether one of a packet's first chunks is `wanted`. Each chunk may ask, so not all are searched.
+pub fn leads_with(packet: &[u8], wanted: impl FnMut(Captured<'_>) -> bool) -> bool {
+    chunks(packet).take(4).any(wanted)
+}
+
 impl<'a> Captured<'a> {
     /// The room that it takes, if its length is true.
     pub fn extent(&self) -> Option<usize> {

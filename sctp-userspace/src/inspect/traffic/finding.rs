@@ -19,6 +19,9 @@ pub enum Event {
         to: Route,
         back: bool,
     },
+    LoadSharing {
+        with: Route,
+    },
     PathDown {
         lasted: Duration,
         recovered: bool,
@@ -102,6 +105,11 @@ impl Log {
         }
     }
 
+    pub fn withdraw_changeovers(&mut self, on: impl Fn(Route) -> bool) {
+        self.0
+            .retain(|it| !(matches!(it.event, Event::Changeover { .. }) && on(it.route)));
+    }
+
     pub fn sort(&mut self) {
         self.0.sort_by_key(|entry| entry.at);
     }
@@ -165,6 +173,9 @@ impl Event {
                 format!(
                     "New data moved from {route} to {to}, with no sign of a fault on the old path."
                 )
+            }
+            Self::LoadSharing { with } => {
+                format!("New data keeps alternating between {route} and {with}.")
             }
             Self::PathDown { lasted, recovered } => format!(
                 "Nothing sent on {route} was answered for {}, {}.",
@@ -245,8 +256,12 @@ impl Event {
             }
             Self::Changeover { .. } => (
                 "changeover",
-                "Nothing, if the primary path was changed on purpose or the sender shares its load. \
-                 Otherwise capture at the sender, where losses show.",
+                "Nothing, if the primary path was changed on purpose. Otherwise capture at the \
+                 sender, where losses show.",
+            ),
+            Self::LoadSharing { .. } => (
+                "load-sharing",
+                "Nothing, if the sender is meant to use its paths at once.",
             ),
             Self::PathDown { .. } => (
                 "path-down",

@@ -8,6 +8,7 @@ mod capture;
 mod chunks;
 mod finding;
 pub mod names;
+mod notes;
 mod plot;
 mod report;
 mod table;

@@ -101,6 +101,8 @@ fn label(route: Route) -> String {
 }
 
 fn shortened(mut label: String) -> String {
-    label.truncate(MAX_LABEL);
+    if let Some(start) = label.get(..=MAX_LABEL) {
+        label.truncate(start.rfind('-').unwrap_or(MAX_LABEL));
+    }
     label
 }

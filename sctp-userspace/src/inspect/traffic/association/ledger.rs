@@ -108,8 +108,16 @@ impl Ledger {
         newest.is_some_and(|it| it.tsn == oldest.tsn || it.at == oldest.at)
     }
 
-    pub fn release(self, allowance: &mut Allowance) {
-        allowance.0 += self.granted;
+    pub fn release(&mut self, allowance: &mut Allowance) {
+        allowance.0 += std::mem::take(&mut self.granted);
+        self.entries = VecDeque::new();
+    }
+
+    /// Idle ledgers keep their room only while there is plenty.
+    pub fn rest(&mut self, allowance: &mut Allowance) {
+        if self.entries.is_empty() && self.granted > 0 && allowance.0 < TOTAL_CAPACITY / 2 {
+            self.release(allowance);
+        }
     }
 
     fn position(&self, tsn: Tsn) -> Option<usize> {

@@ -5,6 +5,7 @@ mod ledger;
 mod leg;
 mod needless;
 mod side;
+mod steering;
 mod window;
 
 use std::fmt;
@@ -18,7 +19,7 @@ pub use side::Side;
 
 use self::ledger::Allowance;
 use super::capture::{Datagram, Moment};
-use super::chunks::{Captured, chunks};
+use super::chunks::{Captured, chunks, leads_with};
 use super::finding::{Event, Log};
 use super::table::Omissions;
 use super::timeline::Timeline;
@@ -170,8 +171,9 @@ impl Association {
         }
     }
 
-    pub fn release(self, shared: &mut Shared) {
-        for side in self.sides {
+    /// Gives back the room for outstanding chunks.
+    pub fn release(&mut self, shared: &mut Shared) {
+        for side in &mut self.sides {
             side.release(&mut shared.allowance);
         }
     }
@@ -231,7 +233,7 @@ impl Association {
                 peer.acknowledge(&sack, datagram, shared, log);
             }
             // A padded one probes the MTU, and may well get no answer.
-            Chunk::Heartbeat(_) if chunks(datagram.bytes).any(|it| it.raw.kind == kind::PAD) => {}
+            Chunk::Heartbeat(_) if leads_with(datagram.bytes, |it| it.raw.kind == kind::PAD) => {}
             Chunk::Heartbeat(info) => sender.legs[leg].send_heartbeat(info, datagram),
             Chunk::HeartbeatAck(info) => {
                 peer.heartbeat_answered(info, datagram, sender, shared, log)
@@ -261,6 +263,9 @@ impl Association {
             Chunk::Data(_) | Chunk::WindowReduced(_) | Chunk::Unknown(_) => return,
         }
         self.phase = self.phase.max(phase);
+        if self.has_ended() {
+            self.release(shared);
+        }
     }
 
     /// Each step answers the one before, which times the path on both sides of the capture.

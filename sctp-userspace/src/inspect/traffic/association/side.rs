@@ -9,23 +9,15 @@ use super::Shared;
 use super::ledger::{Allowance, Ledger, Novelty, Sent};
 use super::leg::Leg;
 use super::needless::{LoneTimeout, Needless};
+use super::steering::Steering;
 use super::window::Window;
 use crate::inspect::traffic::capture::{Carriage, Datagram, Moment, Route};
-use crate::inspect::traffic::chunks::{UserData, chunks};
-use crate::inspect::traffic::finding::{Event, Log};
+use crate::inspect::traffic::chunks::{UserData, leads_with};
+use crate::inspect::traffic::finding::Log;
 use crate::wire::{Init, Sack};
 
 const MAX_LEGS: usize = 32;
 const MAX_LISTED: usize = 16;
-
-/// New data has changed legs. Why shows only later, in what becomes of the old one.
-struct Move {
-    at: Moment,
-    from: usize,
-    to: Route,
-    /// Since the last packet that arrived on the old leg.
-    after: Duration,
-}
 
 #[derive(Default)]
 pub struct Side {
@@ -36,11 +28,7 @@ pub struct Side {
     /// Its INIT or INIT ACK was seen.
     pub(super) introduced: bool,
     listed: Box<[IpAddr]>,
-    /// The leg of its latest new data.
-    current: Option<usize>,
-    moved: Option<Move>,
-    /// The leg that it last failed over from.
-    abandoned: Option<Route>,
+    steering: Steering,
     ledger: Ledger,
     /// The end of the last gap block in the latest SACK.
     highest_reported: Option<Tsn>,
@@ -69,7 +57,16 @@ impl Side {
     }
 
     pub fn data_route(&self) -> Option<Route> {
-        self.current.map(|leg| self.legs[leg].route)
+        self.steering.current.map(|leg| self.legs[leg].route)
+    }
+
+    /// The longest round trip from the capture to its peer.
+    pub fn reach(&self) -> Duration {
+        self.legs
+            .iter()
+            .filter_map(|leg| leg.srtt)
+            .max()
+            .unwrap_or_default()
     }
 
     pub fn peer_window(&self) -> Option<u32> {
@@ -101,7 +98,7 @@ impl Side {
             .collect();
     }
 
-    pub(super) fn release(self, allowance: &mut Allowance) {
+    pub(super) fn release(&mut self, allowance: &mut Allowance) {
         self.ledger.release(allowance);
     }
 
@@ -128,7 +125,7 @@ impl Side {
         self.window.needed = data.len;
         let novelty = self.ledger.record(sent, &mut shared.allowance);
         match &novelty {
-            Novelty::New => self.steer(leg, at, peer, log),
+            Novelty::New => self.steering.steer(leg, at, &self.legs, peer, log),
             Novelty::Late => self.legs[leg].counters.late_chunks += 1,
             Novelty::Repeat(earlier) => self.repeat(earlier, at, route),
             Novelty::Acknowledged => self.needless.retransmitted(at, route, true),
@@ -228,12 +225,13 @@ impl Side {
             timeable &= !sent.repeated;
             span = Some((span.map_or(sent, |(oldest, _)| oldest), sent));
         }
+        self.ledger.rest(&mut shared.allowance);
         if let Some((oldest, newest)) = span.filter(|(_, it)| timeable && it.tsn == cumulative) {
             let (leg, waited) = (&mut self.legs[usize::from(newest.leg)], at.since(newest.at));
             if oldest.at == newest.at {
                 self.needless.lone_sack(waited);
                 leg.doubtful_sample(waited, at, shared);
-            } else if chunks(datagram.bytes).any(|it| it.user_data().is_some()) {
+            } else if leads_with(datagram.bytes, |it| it.user_data().is_some()) {
                 // It waited for data to travel with.
                 leg.doubtful_sample(waited, at, shared);
             } else {
@@ -261,51 +259,14 @@ impl Side {
         let Some(leg) = asked.or_else(facing) else {
             return;
         };
-        if self.moved.as_ref().is_some_and(|it| it.from == leg) {
-            self.judge_move(answer.at, peer, log);
+        if self.steering.has_left(leg) {
+            self.steering.judge(answer.at, &self.legs, peer, log);
         }
         self.legs[leg].heartbeat_answered(info, answer.at, shared, log);
     }
 
-    fn steer(&mut self, leg: usize, at: Moment, peer: &Self, log: &mut Log) {
-        let Some(from) = self.current.replace(leg).filter(|&from| from != leg) else {
-            return;
-        };
-        self.judge_move(at, peer, log);
-        let old = &self.legs[from];
-        self.moved = Some(Move {
-            at,
-            from,
-            to: self.legs[leg].route,
-            after: at.since(old.confirmed.max(old.first)),
-        });
-        if old.is_silent(at) {
-            self.judge_move(at, peer, log);
-        }
-    }
-
-    fn judge_move(&mut self, now: Moment, peer: &Self, log: &mut Log) {
-        let Some(Move {
-            at,
-            from,
-            to,
-            after,
-        }) = self.moved.take()
-        else {
-            return;
-        };
-        let old = &self.legs[from];
-        let back = self.abandoned.take() == Some(to);
-        if old.has_failed(peer.leg(old.route.reversed()), now) {
-            self.abandoned = Some(old.route);
-            log.add(at, old.route, Event::Failover { to, after });
-        } else {
-            log.add(at, old.route, Event::Changeover { to, back });
-        }
-    }
-
     pub(super) fn finish(&mut self, end: Moment, shut_down: bool, peer: &Self, log: &mut Log) {
-        self.judge_move(end, peer, log);
+        self.steering.judge(end, &self.legs, peer, log);
         self.window.end(end, shut_down, log);
         self.needless.finish(log);
         for leg in &mut self.legs {
