@@ -13,7 +13,7 @@ pub enum Echoer {
     #[default]
     Off,
     /// Echoes the latest mark with every SACK until a CWR covers it.
-    UntilCwr(Option<Tsn>),
+    UntilCwr { latest: Option<Tsn>, marks: u32 },
     /// Echoes each mark once (Ye, figure 17).
     Once { marked: bool },
 }
@@ -25,7 +25,10 @@ impl Echoer {
             local.ecn_without_cwr && peer.ecn_without_cwr,
         ) {
             (false, _) => Self::Off,
-            (true, false) => Self::UntilCwr(None),
+            (true, false) => Self::UntilCwr {
+                latest: None,
+                marks: 0,
+            },
             (true, true) => Self::Once { marked: false },
         }
     }
@@ -34,28 +37,38 @@ impl Echoer {
     pub fn on_mark(&mut self, lowest: Tsn) -> bool {
         match self {
             Self::Off => return false,
-            Self::UntilCwr(latest) => *latest = Some(lowest).max(*latest),
+            Self::UntilCwr { latest, marks } => {
+                *latest = Some(lowest).max(*latest);
+                *marks = marks.saturating_add(1);
+            }
             Self::Once { marked } => *marked = true,
         }
         true
     }
 
     pub fn on_cwr(&mut self, tsn: Tsn) {
-        if let Self::UntilCwr(latest) = self {
-            latest.take_if(|latest| tsn >= *latest);
+        if let Self::UntilCwr { latest, marks } = self
+            && latest.take_if(|latest| tsn >= *latest).is_some()
+        {
+            *marks = 0;
         }
     }
 
-    /// What goes in front of the next SACK.
-    pub fn pending(&self) -> Option<Echo> {
+    /// The value of the ECNE that goes in front of the next SACK.
+    ///
+    /// RFC 4960's has only the TSN. usrsctp drops the whole packet, SACK and all, unless the count
+    /// of marked packets follows; stacks that do not know the count pass over it.
+    pub fn pending(&self) -> Option<Vec<u8>> {
         match *self {
-            Self::UntilCwr(Some(tsn)) => Some(Echo(Some(tsn))),
-            Self::Once { marked: true } => Some(Echo(None)),
+            Self::UntilCwr { latest, marks } => {
+                latest.map(|tsn| [tsn.0.to_be_bytes(), marks.to_be_bytes()].concat())
+            }
+            Self::Once { marked: true } => Some(Vec::new()),
             _ => None,
         }
     }
 
-    pub fn take(&mut self) -> Option<Echo> {
+    pub fn take(&mut self) -> Option<Vec<u8>> {
         let echo = self.pending();
         if let Self::Once { marked } = self {
             *marked = false;
@@ -68,7 +81,7 @@ impl Echoer {
 mod tests {
     use super::*;
 
-    fn echoes(local: u8, peer: u8) -> [Option<Echo>; 3] {
+    fn echoes(local: u8, peer: u8) -> [Option<Vec<u8>>; 3] {
         let mut echoer = Echoer::negotiate(Features::from_bits(local), Features::from_bits(peer));
         echoer.on_mark(Tsn(7));
         let first = echoer.take();
@@ -80,9 +93,9 @@ mod tests {
 
     #[test]
     fn a_mark_is_echoed_as_negotiated() {
-        let standard = Some(Echo(Some(Tsn(7))));
-        assert_eq!(echoes(3, 1), [standard, standard, None]);
-        assert_eq!(echoes(3, 3), [Some(Echo(None)), None, None]);
-        assert_eq!(echoes(3, 0), [None; 3]);
+        let standard = Some(vec![0, 0, 0, 7, 0, 0, 0, 1]);
+        assert_eq!(echoes(3, 1), [standard.clone(), standard, None]);
+        assert_eq!(echoes(3, 3), [Some(Vec::new()), None, None]);
+        assert_eq!(echoes(3, 0), [None, None, None]);
     }
 }

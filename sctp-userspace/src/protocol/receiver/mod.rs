@@ -7,7 +7,7 @@ mod tsn_map;
 
 use bytes::{Bytes, BytesMut};
 use sctp_common::Tsn;
-use sctp_common::wire::{SACK_HEADER_LEN, chunk};
+use sctp_common::wire::{CHUNK_HEADER_LEN, SACK_HEADER_LEN, chunk};
 
 use self::reassembly::{Reassembly, Whole};
 use self::sack_timing::SackTiming;
@@ -17,7 +17,7 @@ use self::tsn_map::TsnMap;
 use super::message::charge;
 use super::{Failure, Message, Stats};
 use crate::config::Config;
-use crate::congestion::ecn::{Echo, Echoer};
+use crate::congestion::ecn::Echoer;
 use crate::time::Timestamp;
 use crate::wire::{Data, DataFlags, PacketBuilder, StreamId};
 
@@ -223,19 +223,17 @@ impl Receiver {
     }
 
     pub fn sack_len(&self) -> usize {
-        let echo_len: usize = if self.echoer.pending().is_some() {
-            8
-        } else {
-            0
-        };
+        let echo_len = self
+            .echoer
+            .pending()
+            .map_or(0, |value| CHUNK_HEADER_LEN + value.len());
         echo_len + SACK_HEADER_LEN + 4 * (self.tsns.gap_blocks().len() + self.duplicates.len())
     }
 
     pub fn write_sack(&mut self, builder: &mut PacketBuilder<'_>) {
         self.offered = self.window();
-        if let Some(Echo(marked)) = self.echoer.take() {
-            let tsn = marked.map(|tsn| tsn.0.to_be_bytes());
-            builder.chunk(chunk::ECNE, 0, tsn.as_ref().map_or(&[], |bytes| bytes));
+        if let Some(value) = self.echoer.take() {
+            builder.chunk(chunk::ECNE, 0, &value);
         }
         let gaps = self
             .tsns
