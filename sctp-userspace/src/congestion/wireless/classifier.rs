@@ -3,20 +3,26 @@
 //! Congestion is announced by ECN, so a loss is the channel's fault. That fails behind a queue
 //! that drops without marking. Its sign is loss in one window after another while the round trip
 //! is up and no mark comes; losses then get the standard response for as long as they occur at
-//! that round trip.
+//! that round trip. A loss at a much shorter one shows that the channel was at fault after all,
+//! and makes the next fallback need a far longer run.
 
 use std::time::Duration;
 
 use crate::congestion::recovery::Incident;
 use crate::congestion::{Psn, Rtt};
 
-const LOSSY_WINDOWS: u8 = 4;
+const LOSSY_WINDOWS: u32 = 4;
+/// How much longer a run is needed after each false alarm.
+const CAUTION: u32 = 8;
+/// Enough for any channel, while a queue that does overflow is still found in the end.
+const MOST_FALSE_ALARMS: u32 = 2;
 
 #[derive(Debug, Default)]
 pub struct LossClassifier {
     /// The first transmission after the last lossy window, and that window's length.
     last_window: Option<(Psn, u64)>,
-    lossy_windows: u8,
+    lossy_windows: u32,
+    false_alarms: u32,
     /// The round trip at which a queue was found to overflow.
     full_queue: Option<Duration>,
 }
@@ -24,7 +30,10 @@ pub struct LossClassifier {
 impl LossClassifier {
     /// The bottleneck does mark.
     pub fn on_echo(&mut self) {
-        *self = Self::default();
+        *self = Self {
+            false_alarms: self.false_alarms,
+            ..Self::default()
+        };
     }
 
     pub fn is_wireless(&mut self, loss: &Incident, rtt: &Rtt) -> bool {
@@ -41,9 +50,12 @@ impl LossClassifier {
             true => 1,
             false => 0,
         };
-        self.full_queue
-            .take_if(|full| queued < full.saturating_sub(base) / 2);
-        if self.lossy_windows >= LOSSY_WINDOWS {
+        let has_drained = |full: &mut Duration| queued < full.saturating_sub(base) / 2;
+        if self.full_queue.take_if(has_drained).is_some() {
+            self.false_alarms = (self.false_alarms + 1).min(MOST_FALSE_ALARMS);
+            self.lossy_windows = 0;
+        }
+        if self.lossy_windows >= LOSSY_WINDOWS * CAUTION.pow(self.false_alarms) {
             self.full_queue = Some(smoothed);
         }
         self.full_queue.is_none()
@@ -64,21 +76,37 @@ mod tests {
 
     /// One loss in each of six windows of 20 packets, `apart` packets from each other.
     fn verdicts(apart: u64, rtt_millis: u64, marked: bool) -> [bool; 6] {
-        let mut rtt = rtt_of(80);
-        (0..50).for_each(|_| rtt.measure(Duration::from_millis(rtt_millis), &Config::default()));
         let mut classifier = LossClassifier::default();
         [0, 1, 2, 3, 4, 5].map(|round| {
             if marked {
                 classifier.on_echo();
             }
-            let loss = Incident {
-                path: PathId(0),
-                psn: Psn(round * apart),
-                next_psn: Psn(round * apart + 20),
-                highest_sent: sctp_common::Tsn(0),
-            };
-            classifier.is_wireless(&loss, &rtt)
+            judge(&mut classifier, round * apart, rtt_millis)
         })
+    }
+
+    fn judge(classifier: &mut LossClassifier, psn: u64, rtt_millis: u64) -> bool {
+        let mut rtt = rtt_of(80);
+        (0..50).for_each(|_| rtt.measure(Duration::from_millis(rtt_millis), &Config::default()));
+        let loss = Incident {
+            path: PathId(0),
+            psn: Psn(psn),
+            next_psn: Psn(psn + 20),
+            highest_sent: sctp_common::Tsn(0),
+        };
+        classifier.is_wireless(&loss, &rtt)
+    }
+
+    #[test]
+    fn a_loss_without_a_queue_makes_the_next_fallback_slower() {
+        let mut classifier = LossClassifier::default();
+        let mut run = |from: u64, rtt_millis| {
+            (from..from + 100).position(|round| !judge(&mut classifier, round * 25, rtt_millis))
+        };
+        assert_eq!(
+            [run(0, 160), run(100, 80), run(200, 160)],
+            [Some(3), None, Some(31)]
+        );
     }
 
     #[test]
