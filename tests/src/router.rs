@@ -5,6 +5,7 @@ use anyhow::{Context, Result};
 
 use crate::capture::Capture;
 use crate::host::Path;
+use crate::link::Link;
 use crate::namespace::Namespace;
 
 /// A namespace that forwards between the ports `left0`, `right0`, `left1` and `right1`.
@@ -74,6 +75,12 @@ impl Router {
             done"
         ))
         .map(drop)
+    }
+
+    /// Puts a link of the simulator on `path`, forward from left to right. `keys` are those of a
+    /// scenario's path, in TOML.
+    pub fn model(&self, path: Path, keys: &str) -> Result<Link> {
+        Link::start(&self.namespace, path, keys)
     }
 
     /// Starts recording both directions of one port.

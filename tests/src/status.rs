@@ -61,4 +61,10 @@ pub struct PathStatus {
     pub duplicate_tsns: u64,
     pub ce_marks: u64,
     pub retransmissions: u64,
+    pub fast_retransmits: u64,
+    pub bytes_sent: u64,
+    pub window_reductions: u64,
+    pub ecn_echoes: u64,
+    pub ecn_reductions: u64,
+    pub spurious_events: u64,
 }

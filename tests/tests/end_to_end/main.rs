@@ -1,6 +1,7 @@
 //! The `sctpx` binary on real networks. These tests need root: `cargo xtask test` runs them.
 
 mod absorption;
+mod algorithms;
 mod changes;
 mod checksums;
 mod control;
