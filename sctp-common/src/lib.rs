@@ -3,6 +3,7 @@
 
 pub mod crc;
 pub mod maps;
+pub mod observe;
 mod serial;
 pub mod wire;
 

@@ -31,6 +31,8 @@ pub mod chunk {
     pub const ECNE: u8 = 12;
     pub const CWR: u8 = 13;
     pub const SHUTDOWN_COMPLETE: u8 = 14;
+    /// RFC 8260.
+    pub const I_DATA: u8 = 64;
     /// RFC 4820; it fills path MTU probes.
     pub const PAD: u8 = 0x84;
 }

@@ -139,7 +139,7 @@ fn add_words(mut crc: u32, mut body: Frame, len: usize) -> Option<u32> {
 }
 
 #[inline(always)]
-fn add_last_bytes(mut crc: u32, mut body: Frame, len: usize) -> Option<u32> {
+pub fn add_last_bytes(mut crc: u32, mut body: Frame, len: usize) -> Option<u32> {
     if len & 4 != 0 {
         crc = add_half_word(crc, body.read()?);
         body = body.after::<u32>();
@@ -155,12 +155,12 @@ fn add_last_bytes(mut crc: u32, mut body: Frame, len: usize) -> Option<u32> {
 }
 
 #[inline(always)]
-fn add_word(crc: u32, word: u64) -> u32 {
+pub fn add_word(crc: u32, word: u64) -> u32 {
     look_up::<8>(word ^ u64::from(crc))
 }
 
 #[inline(always)]
-fn add_half_word(crc: u32, half: u32) -> u32 {
+pub fn add_half_word(crc: u32, half: u32) -> u32 {
     look_up::<4>((half ^ crc).into())
 }
 

@@ -10,9 +10,18 @@ const MAX_OFFSET: usize = 0x3fff;
 /// Hides a value from the optimiser, which would otherwise drop or rearrange a check that it can
 /// prove and the verifier cannot.
 #[inline(always)]
-pub(crate) fn opaque(mut value: usize) -> usize {
+pub fn opaque(mut value: usize) -> usize {
+    // With BTF each source line needs an instruction of its own. The kernel removes this one.
+    #[cfg(btf)]
+    // SAFETY: the template does nothing.
+    unsafe {
+        asm!("goto +0 /* {} */", inout(reg) value, options(nomem, nostack, preserves_flags))
+    };
+    #[cfg(not(btf))]
     // SAFETY: the template is a comment.
-    unsafe { asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags)) };
+    unsafe {
+        asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags))
+    };
     value
 }
 
@@ -27,7 +36,7 @@ impl Frame {
     /// # Safety
     ///
     /// The two are the `data` and `data_end` of the running program's context, and no helper
-    /// moves the packet while the frame is in use.
+    /// moves the packet while the frame is in use. Or they bound a copy in a map value.
     #[inline(always)]
     pub unsafe fn new(start: usize, end: usize) -> Self {
         Self { start, end }

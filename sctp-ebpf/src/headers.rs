@@ -62,6 +62,14 @@ pub struct CommonHeader {
 /// other protocols, fragments, IPsec, a damaged IP header or an impossible source.
 #[inline(always)]
 pub fn locate_sctp(frame: Frame) -> Option<Summary> {
+    let summary = read_headers(frame)?;
+    let end = usize::from(summary.sctp_offset) + usize::from(summary.sctp_len);
+    frame.holds(end).then_some(summary)
+}
+
+/// As [`locate_sctp`], for a frame that may end after its headers.
+#[inline(always)]
+pub fn read_headers(frame: Frame) -> Option<Summary> {
     let mut offset = ETHER_TYPE_OFFSET;
     let mut ether_type = u16::from_be(frame.skip(offset).read()?);
     for _ in 0..MAX_VLAN_TAGS {
@@ -72,13 +80,11 @@ pub fn locate_sctp(frame: Frame) -> Option<Summary> {
         ether_type = u16::from_be(frame.skip(offset).read()?);
     }
     offset += size_of_val(&ether_type);
-    let summary = match ether_type {
-        IPV4 => behind_ipv4(frame, offset)?,
-        IPV6 => behind_ipv6(frame, offset)?,
-        _ => return None,
-    };
-    let end = usize::from(summary.sctp_offset) + usize::from(summary.sctp_len);
-    frame.holds(end).then_some(summary)
+    match ether_type {
+        IPV4 => behind_ipv4(frame, offset),
+        IPV6 => behind_ipv6(frame, offset),
+        _ => None,
+    }
 }
 
 #[inline(always)]

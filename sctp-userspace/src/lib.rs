@@ -69,6 +69,8 @@ pub mod internals {
     pub mod traffic {
         pub use crate::inspect::traffic::*;
     }
+    pub use crate::datapath::observe;
+
     pub mod wire {
         pub use crate::wire::*;
     }

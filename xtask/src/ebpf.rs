@@ -1,4 +1,4 @@
-//! Builds the XDP program.
+//! Builds the BPF objects: the XDP program of the datapath, and the observer.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -29,9 +29,28 @@ const RUSTFLAGS: &[&str] = &[
     "-Clink-arg=--cpu-features=+allows-misaligned-mem-access",
 ];
 
-const OBJECT: &str = "sctp-userspace/src/datapath/xdp/program.o";
-/// Two lines: the tools that built the object, and a digest of its sources.
-const ORIGIN: &str = "sctp-userspace/src/datapath/xdp/program.origin";
+/// A committed object.
+struct Object {
+    binary: &'static str,
+    /// It holds `program.o`, and `program.origin` with two lines: the tools that built the object,
+    /// and a digest of its sources.
+    folder: &'static str,
+    /// The kernel takes a callback only from a program that has type information.
+    btf: bool,
+}
+
+const OBJECTS: [Object; 2] = [
+    Object {
+        binary: "sctpx-xdp",
+        folder: "sctp-userspace/src/datapath/xdp",
+        btf: false,
+    },
+    Object {
+        binary: "sctpx-observe",
+        folder: "sctp-userspace/src/datapath/observe",
+        btf: true,
+    },
+];
 const SOURCES: &[&str] = &[
     "sctp-common/src",
     "sctp-ebpf/Cargo.lock",
@@ -39,30 +58,37 @@ const SOURCES: &[&str] = &[
     "sctp-ebpf/src",
 ];
 
-/// Rebuilds the committed object.
+/// Rebuilds the committed objects.
 pub fn build() -> Result<()> {
-    let object = compile()?;
-    fs::write(root().join(OBJECT), &object)?;
-    let origin = format!("{}\n{}\n", tools()?, source_digest()?);
-    fs::write(root().join(ORIGIN), origin)?;
-    eprintln!("wrote {OBJECT} ({} bytes)", object.len());
+    for object in &OBJECTS {
+        let (bytes, folder) = (compile(object)?, root().join(object.folder));
+        fs::write(folder.join("program.o"), &bytes)?;
+        let origin = format!("{}\n{}\n", tools()?, source_digest()?);
+        fs::write(folder.join("program.origin"), origin)?;
+        eprintln!("wrote {}/program.o ({} bytes)", object.folder, bytes.len());
+    }
     Ok(())
 }
 
-/// Builds the program, and fails if the committed object is not what the sources give.
+/// Builds the programs, and fails if a committed object is not what the sources give.
 pub fn check_fresh() -> Result<()> {
-    const STALE: &str = "the committed XDP object is stale: run `cargo xtask build-ebpf`";
-    let object = compile()?;
-    let origin = fs::read_to_string(root().join(ORIGIN)).context(STALE)?;
+    OBJECTS.iter().try_for_each(check)
+}
+
+fn check(object: &Object) -> Result<()> {
+    const STALE: &str = "a committed BPF object is stale: run `cargo xtask build-ebpf`";
+    let (bytes, folder) = (compile(object)?, root().join(object.folder));
+    let origin = fs::read_to_string(folder.join("program.origin")).context(STALE)?;
     let (built_by, digest) = origin.trim_end().split_once('\n').context(STALE)?;
     ensure!(digest == source_digest()?, STALE);
     let tools = tools()?;
     if tools == built_by {
-        ensure!(object == fs::read(root().join(OBJECT))?, STALE);
+        ensure!(bytes == fs::read(folder.join("program.o"))?, STALE);
     } else {
         eprintln!(
-            "the committed XDP object names these sources, but its bytes cannot be compared: \
-             it was built by {built_by}, and this machine has {tools}"
+            "the committed {} names these sources, but its bytes cannot be compared: \
+             it was built by {built_by}, and this machine has {tools}",
+            object.binary
         );
     }
     Ok(())
@@ -89,17 +115,63 @@ pub fn ensure_linker() -> Result<()> {
         .env("PATH", path_with_llvm()?))
 }
 
-fn compile() -> Result<Vec<u8>> {
+fn compile(object: &Object) -> Result<Vec<u8>> {
     ensure_linker()?;
-    run(&mut for_bpf("cargo", "build")?)?;
-    let built = target_dir().join(TARGET).join("release/sctpx-xdp");
+    let mut build = for_bpf("cargo", "build")?;
+    if object.btf {
+        build.env("CARGO_ENCODED_RUSTFLAGS", flags_for_btf()?.join("\x1f"));
+    }
+    run(build.args(["--bin", object.binary]))?;
+    let built = target_dir()
+        .join(TARGET)
+        .join("release")
+        .join(object.binary);
     let stripped = built.with_extension("o");
     // Local symbols are named with a hash of the folder that the build ran in.
-    run(Command::new(Path::new(LLVM_BIN).join("llvm-objcopy"))
-        .arg("--strip-unneeded")
-        .args(["--keep-symbol=sctpx_xdp", "--keep-symbol=LICENSE"])
-        .args([&built, &stripped]))?;
+    let mut objcopy = Command::new(Path::new(LLVM_BIN).join("llvm-objcopy"));
+    objcopy.args(["--strip-unneeded", "--wildcard"]);
+    objcopy.args(["sctpx_*", "LICENSE", "function_*"].map(|it| format!("--keep-symbol={it}")));
+    objcopy.args(function_renames(&built)?);
+    run(objcopy.args([&built, &stripped]))?;
     Ok(fs::read(stripped)?)
+}
+
+/// The loader finds a function by its symbol, so local ones are renamed after their addresses.
+fn function_renames(object: &Path) -> Result<Vec<String>> {
+    let mut nm = Command::new(Path::new(LLVM_BIN).join("llvm-nm"));
+    let output = nm.arg(object).output().context("cannot run llvm-nm")?;
+    ensure!(output.status.success(), "llvm-nm failed");
+    let symbols = String::from_utf8(output.stdout)?;
+    let functions = symbols.lines().filter_map(|line| line.split_once(" t _"));
+    let rename = |(address, name): (&str, &str)| {
+        [
+            format!("--keep-symbol=_{name}"),
+            format!("--redefine-sym=_{name}=function_{address}"),
+        ]
+    };
+    Ok(functions.flat_map(rename).collect())
+}
+
+/// Type information names source files, so the folders of this machine are taken out of it.
+fn flags_for_btf() -> Result<Vec<String>> {
+    // Instances of a generic function are ordered by name, and other names differ only in a hash.
+    const STABLE_ORDER: &str = "-Csymbol-mangling-version=v0";
+    let cargo_home = env::var_os("CARGO_HOME").map(PathBuf::from);
+    let cargo_home = cargo_home.or_else(|| Some(env::home_dir()?.join(".cargo")));
+    let registries = cargo_home.and_then(|home| fs::read_dir(home.join("registry/src")).ok());
+    let mut folders = vec![root().canonicalize()?, "/usr/src".into()];
+    for registry in registries.into_iter().flatten() {
+        folders.push(registry?.path());
+    }
+    let remap = |folder: PathBuf| format!("--remap-path-prefix={}=.", folder.display());
+    let fixed = RUSTFLAGS.iter().chain(&[
+        "--cfg=btf",
+        "-Cdebuginfo=2",
+        "-Clink-arg=--btf",
+        STABLE_ORDER,
+    ]);
+    let fixed = fixed.map(ToString::to_string);
+    Ok(fixed.chain(folders.into_iter().map(remap)).collect())
 }
 
 fn for_bpf(program: &str, subcommand: &str) -> Result<Command> {

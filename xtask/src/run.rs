@@ -17,6 +17,9 @@ pub struct Options {
     /// The port of that echo server
     #[arg(long, default_value_t = 5000, requires = "iface")]
     port: u16,
+    /// Watch the interface's SCTP traffic instead
+    #[arg(long, requires = "iface", conflicts_with = "port")]
+    observe: bool,
     /// Arguments for sctpx
     #[arg(last = true)]
     arguments: Vec<String>,
@@ -24,6 +27,7 @@ pub struct Options {
 
 pub fn run(options: Options) -> Result<()> {
     let mut arguments = match &options.iface {
+        Some(name) if options.observe => ["observe", "--iface", name].map(String::from).to_vec(),
         Some(name) => {
             let port = options.port.to_string();
             ["listen", "--echo", "--iface", name, "--port", &port]

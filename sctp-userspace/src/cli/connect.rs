@@ -51,6 +51,7 @@ pub struct Args {
 
 pub async fn run(args: Args, verbose: bool) -> Result<()> {
     let mut config = args.transport.config(verbose)?;
+    args.transport.metrics.serve_endpoints()?;
     config.outbound_streams = config.outbound_streams.max(args.streams);
     check_message_size(args.message_size, &config)?;
     let mut input = Input::open(args.input.as_deref(), args.message_size)?;

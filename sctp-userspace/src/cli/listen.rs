@@ -57,6 +57,7 @@ enum Service {
 
 pub async fn run(args: Args, verbose: bool) -> Result<()> {
     let mut config = args.transport.config(verbose)?;
+    args.transport.metrics.serve_endpoints()?;
     if args.echo && config.shutdown_grace.is_zero() {
         config.shutdown_grace = ECHO_GRACE;
     }

@@ -5,6 +5,8 @@ mod connect;
 mod doctor;
 mod input;
 mod listen;
+mod metrics;
+mod observe;
 mod options;
 mod output;
 mod paths;
@@ -52,6 +54,8 @@ enum Command {
     Paths(paths::Args),
     /// Change the primary path of a running association
     Primary(primary::Args),
+    /// Watch the SCTP traffic of any stack, for `paths` and metrics
+    Observe(observe::Args),
     /// Run a scenario on simulated links
     Sim(sim::Args),
     /// Be a link between the tun devices on standard input and output
@@ -80,6 +84,7 @@ pub fn main() -> ExitCode {
         Command::Perf(args) => block_on(terminal::until_signal(perf::run(args, cli.verbose))),
         Command::Analyze(args) => analyze::run(&args),
         Command::Doctor(args) => doctor::run(&args),
+        Command::Observe(args) => block_on(observe::run(args)),
         Command::Paths(args) => paths::run(&args),
         Command::Primary(args) => primary::run(&args),
         Command::Sim(args) => sim::run(&args),

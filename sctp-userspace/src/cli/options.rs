@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 
+use super::metrics::Metrics;
 use crate::config::file::{self, Assignment};
 use crate::config::units;
 use crate::{Association, Config, Endpoint};
@@ -71,6 +72,8 @@ pub struct Transport {
     /// Where XDP verifies the checksums of large packets [default: xdp]
     #[arg(long, value_parser = ["xdp", "split"])]
     crc: Option<String>,
+    #[command(flatten)]
+    pub metrics: Metrics,
     #[command(flatten)]
     settings: Settings,
 }

@@ -72,6 +72,7 @@ type Latencies = Arc<Mutex<Histogram<u64>>>;
 
 pub async fn run(args: Args, verbose: bool) -> Result<()> {
     let mut config = args.transport.config(verbose)?;
+    args.transport.metrics.serve_endpoints()?;
     check_message_size(args.size, &config)?;
     ensure!(
         !args.time.is_zero(),

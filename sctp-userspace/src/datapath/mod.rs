@@ -4,6 +4,8 @@
 mod arrivals;
 mod error;
 mod host;
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub mod observe;
 mod ports;
 mod raw;
 mod report;

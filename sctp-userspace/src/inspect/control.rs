@@ -24,8 +24,12 @@ pub enum Request {
 pub enum Reply<P> {
     Interface(InterfaceStats),
     Path(P),
+    #[cfg(feature = "cli")]
+    Observer(super::observed::ObserverStats),
     Done,
     NoSuchAssociation,
-    NoSuchPath { known: Vec<IpAddr> },
+    NoSuchPath {
+        known: Vec<IpAddr>,
+    },
     NotPermitted,
 }

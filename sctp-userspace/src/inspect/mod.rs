@@ -6,7 +6,13 @@ pub mod control;
 #[cfg(feature = "cli")]
 pub mod doctor;
 #[cfg(feature = "cli")]
+pub mod metrics;
+#[cfg(feature = "cli")]
+pub mod observed;
+#[cfg(feature = "cli")]
 pub mod query;
+#[cfg(feature = "cli")]
+pub mod server;
 #[cfg(feature = "cli")]
 pub mod snapshot;
 #[cfg(feature = "cli")]

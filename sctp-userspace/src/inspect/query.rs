@@ -1,8 +1,10 @@
 //! The client of the control channel.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
+use std::fs;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use socket2::{Domain, SockAddr, Socket, Type};
@@ -17,11 +19,27 @@ const LARGEST_ANSWER: u64 = 256 << 20;
 
 /// The control sockets of this network namespace.
 pub fn sockets() -> io::Result<BTreeSet<String>> {
-    let table = std::fs::read("/proc/thread-self/net/unix")?;
+    sockets_where(|_| true)
+}
+
+/// Those of them that this process has open.
+pub fn own_sockets() -> io::Result<BTreeSet<String>> {
+    let descriptors = fs::read_dir("/proc/self/fd")?;
+    let open: HashSet<PathBuf> = descriptors
+        .filter_map(|entry| fs::read_link(entry.ok()?.path()).ok())
+        .collect();
+    sockets_where(|inode| open.contains(Path::new(&format!("socket:[{inode}]"))))
+}
+
+fn sockets_where(has_inode: impl Fn(&str) -> bool) -> io::Result<BTreeSet<String>> {
+    let table = fs::read("/proc/thread-self/net/unix")?;
     let table = String::from_utf8_lossy(&table);
-    let names = table.lines().filter_map(|line| line.rsplit_once(" @"));
-    let ours = names.filter(|(_, name)| name.starts_with(SOCKET_PREFIX));
-    Ok(ours.map(|(_, name)| name.to_owned()).collect())
+    let ours = table.lines().filter_map(|line| {
+        let (fields, name) = line.split_once(" @")?;
+        let wanted = name.starts_with(SOCKET_PREFIX) && has_inode(fields.rsplit(' ').next()?);
+        wanted.then(|| name.to_owned())
+    });
+    Ok(ours.collect())
 }
 
 /// Asks one stack, and returns all its replies.
@@ -36,7 +54,10 @@ pub fn ask(name: &str, request: &Request) -> io::Result<Vec<Reply<PathRow>>> {
     let mut replies = Vec::new();
     for line in BufReader::new(Until(stream, until).take(LARGEST_ANSWER)).lines() {
         let reply = serde_json::from_str(&line?)?;
-        let last = !matches!(reply, Reply::Interface(_) | Reply::Path(_));
+        let last = !matches!(
+            reply,
+            Reply::Interface(_) | Reply::Path(_) | Reply::Observer(_)
+        );
         replies.push(reply);
         if last {
             return Ok(replies);

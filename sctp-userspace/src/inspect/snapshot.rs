@@ -1,12 +1,13 @@
-//! Everything that sctpx carries in one network namespace, as `sctpx paths` shows it.
+//! Everything that sctpx carries or observes in one network namespace, as `sctpx paths` shows it.
 
-use std::collections::HashMap;
-use std::io;
+use std::collections::{BTreeSet, HashMap};
 use std::net::SocketAddr;
+use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
 use super::control::{Reply, Request};
+use super::observed::{Observed, ObserverStats};
 use super::query;
 use crate::datapath::{self, AttachedPath, AttachedProgram, InterfaceStats};
 use crate::protocol::PathState;
@@ -15,6 +16,7 @@ use crate::protocol::PathState;
 pub struct Snapshot {
     pub interfaces: Vec<InterfaceStats>,
     pub paths: Vec<PathRow>,
+    pub observers: Vec<ObserverStats>,
     /// Processes that did not answer.
     #[serde(skip)]
     pub silent: usize,
@@ -41,22 +43,54 @@ pub struct PathRow {
     pub duplicate_tsns: Option<u64>,
     pub ce_marks: Option<u64>,
     pub retransmissions: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub observed: Option<Box<Observed>>,
     /// Whatever else its source knows.
     #[serde(flatten)]
     pub more: serde_json::Map<String, serde_json::Value>,
 }
 
+/// A [`PathState`], or the one more that an observer can see.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Condition {
+    Unconfirmed,
+    Active,
+    PotentiallyFailed,
+    Inactive,
+    Closed,
+}
+
+impl Condition {
+    pub const ALL: [Self; 5] = [
+        Self::Unconfirmed,
+        Self::Active,
+        Self::PotentiallyFailed,
+        Self::Inactive,
+        Self::Closed,
+    ];
+}
+
+impl From<PathState> for Condition {
+    fn from(state: PathState) -> Self {
+        match state {
+            PathState::Unconfirmed => Self::Unconfirmed,
+            PathState::Active => Self::Active,
+            PathState::PotentiallyFailed => Self::PotentiallyFailed,
+            PathState::Inactive => Self::Inactive,
+        }
+    }
+}
+
+impl fmt::Display for Condition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
 impl Snapshot {
     pub fn take() -> io::Result<Self> {
-        let mut snapshot = Self::default();
-        for socket in query::sockets()? {
-            match query::ask(&socket, &Request::Paths) {
-                Ok(replies) => replies.into_iter().for_each(|reply| snapshot.add(reply)),
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => snapshot.silent += 1,
-                // It has just ended.
-                Err(_) => {}
-            }
-        }
+        let mut snapshot = Self::ask(query::sockets()?);
         // Without the privilege to read the maps, the processes' own figures stand.
         for program in datapath::read_attached().unwrap_or_default() {
             snapshot.add_maps(program);
@@ -66,10 +100,43 @@ impl Snapshot {
         Ok(snapshot)
     }
 
+    /// Blocks until the endpoints answer, so it must not run on their thread.
+    pub fn of_this_process() -> io::Result<Self> {
+        let snapshot = Self::ask(query::own_sockets()?);
+        match snapshot.silent {
+            0 => Ok(snapshot),
+            _ => Err(io::Error::other("the endpoints did not answer")),
+        }
+    }
+
+    /// A whole answer to [`Request::Paths`].
+    pub fn into_replies(self) -> Vec<Reply<PathRow>> {
+        let interfaces = self.interfaces.into_iter().map(Reply::Interface);
+        interfaces
+            .chain(self.observers.into_iter().map(Reply::Observer))
+            .chain(self.paths.into_iter().map(Reply::Path))
+            .chain([Reply::Done])
+            .collect()
+    }
+
+    fn ask(sockets: BTreeSet<String>) -> Self {
+        let mut snapshot = Self::default();
+        for socket in sockets {
+            match query::ask(&socket, &Request::Paths) {
+                Ok(replies) => replies.into_iter().for_each(|reply| snapshot.add(reply)),
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => snapshot.silent += 1,
+                // It has just ended.
+                Err(_) => {}
+            }
+        }
+        snapshot
+    }
+
     fn add(&mut self, reply: Reply<PathRow>) {
         match reply {
             Reply::Interface(interface) => self.interfaces.push(interface),
             Reply::Path(path) => self.paths.push(path),
+            Reply::Observer(observer) => self.observers.push(observer),
             _ => {}
         }
     }
@@ -98,6 +165,19 @@ impl Snapshot {
 }
 
 impl PathRow {
+    /// The path's state, or that its association has closed.
+    pub fn condition(&self) -> Option<Condition> {
+        match self.observed.as_ref().is_some_and(|it| it.closed) {
+            true => Some(Condition::Closed),
+            false => self.state.map(Condition::from),
+        }
+    }
+
+    /// One of the figures in `more`.
+    pub fn number(&self, key: &str) -> Option<u64> {
+        self.more.get(key)?.as_u64()
+    }
+
     fn from_map(path: &AttachedPath) -> Self {
         let decision = path.decision;
         let mut row = Self {

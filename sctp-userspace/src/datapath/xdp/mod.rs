@@ -25,6 +25,7 @@ use std::task::{Context, Poll};
 
 pub use attached::{AttachedPath, AttachedProgram, read_attached};
 use aya::Ebpf;
+pub(super) use program::root_cause;
 use sctp_common::maps::name;
 
 use super::host::{Link, LinkIndex};

@@ -1,0 +1,134 @@
+//! The observer's maps. [`sctp_common::observe::name`] says what each holds.
+
+use aya_ebpf::bindings::BPF_NOEXIST;
+use aya_ebpf::macros::map;
+use aya_ebpf::maps::{LruHashMap, PerCpuArray, PerCpuHashMap};
+use bytemuck::{Pod, Zeroable};
+use sctp_common::maps::Summary;
+use sctp_common::observe::{Flow, InterfaceCounts, MAX_INTERFACES, PathKey, SenderKey};
+use sctp_ebpf::atomic::Shared;
+use sctp_ebpf::crc::Scratch;
+
+use crate::packet::{Copied, Opening};
+use crate::tally::{Highest, Tally};
+
+#[map]
+static INTERFACES: PerCpuHashMap<u32, InterfaceCounts> =
+    PerCpuHashMap::with_max_entries(MAX_INTERFACES, 0);
+
+// The loader sizes these two.
+#[map]
+static SEEN_PATHS: LruHashMap<PathKey, [Flow; 2]> = LruHashMap::with_max_entries(1, 0);
+#[map]
+static SENDERS: LruHashMap<SenderKey, Sender> = LruHashMap::with_max_entries(1, 0);
+
+#[map]
+static WORKSPACE: PerCpuArray<Workspace> = PerCpuArray::with_max_entries(1, 0);
+
+/// Memory for one run of a program.
+#[repr(C)]
+pub struct Workspace {
+    pub now: u64,
+    pub summary: Summary,
+    pub opening: Opening,
+    pub way: Way,
+    pub sender_key: SenderKey,
+    pub tally: Tally,
+    /// Never written: what new entries start as.
+    new_path: [Flow; 2],
+    new_sender: Sender,
+    pub running_crc: u32,
+    pub crc: Scratch,
+    pub copied: Copied,
+}
+
+/// A path, and a direction on it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Way {
+    pub path: PathKey,
+    /// The index of the end that sends.
+    pub from: u64,
+}
+
+/// One direction of an association. TSNs run across its paths, and answers may come by any.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Sender {
+    pub highest: Highest,
+    /// The tag of the opposite direction, or zero.
+    pub opposite_tag: u64,
+    /// The last sign of loss. DATA that was timed before it gives no sample (Karn's rule).
+    pub last_loss: u64,
+    pub last_data: Way,
+    pub last_heartbeat: Way,
+}
+
+/// A packet's own flow, and the opposite one of the same path.
+#[derive(Clone, Copy)]
+pub struct Flows {
+    pub forward: Shared<Flow>,
+    pub reverse: Shared<Flow>,
+}
+
+/// # Safety
+///
+/// Called at most once in a run of a program.
+#[inline(always)]
+pub unsafe fn workspace() -> Option<&'static mut Workspace> {
+    // SAFETY: the value is this CPU's own, and these hooks do not interrupt each other.
+    WORKSPACE.get_ptr_mut(0).map(|at| unsafe { &mut *at })
+}
+
+/// # Safety
+///
+/// As for [`workspace`].
+#[inline(always)]
+pub unsafe fn interface(index: u32) -> Option<&'static mut InterfaceCounts> {
+    // SAFETY: as for `workspace`.
+    INTERFACES.get_ptr_mut(index).map(|at| unsafe { &mut *at })
+}
+
+#[inline(always)]
+pub fn is_watched(interface: u32) -> bool {
+    INTERFACES.get_ptr(interface).is_some()
+}
+
+#[inline(always)]
+pub fn path(way: &Way) -> Option<Flows> {
+    let first = SEEN_PATHS.get_ptr_mut(&way.path)?.cast::<Flow>();
+    let from = (way.from & 1) as usize;
+    // SAFETY: the map value is two flows.
+    unsafe {
+        Some(Flows {
+            forward: Shared::new(first.add(from)),
+            reverse: Shared::new(first.add(from ^ 1)),
+        })
+    }
+}
+
+#[inline(always)]
+pub fn learn_path(work: &Workspace, interface: &mut InterfaceCounts) -> Option<Flows> {
+    path(&work.way).or_else(|| {
+        let added = SEEN_PATHS.insert(&work.way.path, &work.new_path, BPF_NOEXIST.into());
+        interface.paths_learnt += u64::from(added.is_ok());
+        path(&work.way)
+    })
+}
+
+#[inline(always)]
+pub fn sender(key: &SenderKey) -> Option<Shared<Sender>> {
+    // SAFETY: it is a map value.
+    SENDERS
+        .get_ptr_mut(key)
+        .map(|at| unsafe { Shared::new(at) })
+}
+
+#[inline(always)]
+pub fn learn_sender(work: &Workspace) -> Option<Shared<Sender>> {
+    sender(&work.sender_key).or_else(|| {
+        // It fails if another CPU has just added the entry, which is as good.
+        let _ = SENDERS.insert(&work.sender_key, &work.new_sender, BPF_NOEXIST.into());
+        sender(&work.sender_key)
+    })
+}

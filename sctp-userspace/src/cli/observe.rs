@@ -1,0 +1,113 @@
+//! `sctpx observe`
+
+use std::convert::Infallible;
+use std::io;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, BufWriter};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::metrics::Metrics;
+use super::terminal::{announce_interfaces, interruption, status};
+use crate::datapath::observe::{Ingress, Observer};
+use crate::inspect::control::{Reply, Request, SOCKET_PREFIX};
+use crate::inspect::observed::Observation;
+use crate::inspect::server::Clients;
+use crate::inspect::snapshot::Snapshot;
+
+const TIDY_EVERY: Duration = Duration::from_secs(5);
+const MAX_CLIENTS: usize = 8;
+const MAX_REQUEST: u64 = 1024;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The interfaces to watch; name all that an association's paths use
+    #[arg(long, value_name = "NAME", value_delimiter = ',', required = true)]
+    iface: Vec<String>,
+    /// Where arriving packets are read
+    #[arg(long, value_enum, default_value = "auto")]
+    ingress: Ingress,
+    /// The paths to keep; beyond about this many, the least recently seen make room
+    #[arg(long, value_name = "N", default_value_t = 16_384)]
+    #[arg(value_parser = clap::value_parser!(u32).range(256..=1 << 17))]
+    max_paths: u32,
+    #[command(flatten)]
+    metrics: Metrics,
+}
+
+/// The observation, until it ends. The thread that serves metrics lives on, and must not keep the
+/// programs attached.
+#[derive(Clone)]
+struct Shared(Arc<Mutex<Option<Observation>>>);
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, Option<Observation>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn snapshot(&self) -> io::Result<Snapshot> {
+        match self.lock().as_mut() {
+            Some(observation) => observation.snapshot().map_err(io::Error::other),
+            None => Err(io::Error::other("nothing is being observed")),
+        }
+    }
+}
+
+pub async fn run(args: Args) -> Result<()> {
+    // Caught before anything is attached: on older kernels only an orderly end detaches it all.
+    let (interruption, mut hangup) = (interruption()?, signal(SignalKind::hangup())?);
+    let listener = UnixListener::bind(format!("\0{SOCKET_PREFIX}{:016x}", rand::random::<u64>()));
+    let listener = listener.context("cannot open the socket for `sctpx paths`")?;
+
+    let observer = Observer::attach(&args.iface, args.ingress, args.max_paths)?;
+    let interfaces = observer.interfaces()?;
+    let shared = Shared(Arc::new(Mutex::new(Some(Observation::new(observer)))));
+    let source = shared.clone();
+    args.metrics.serve(move || source.snapshot())?;
+    announce_interfaces(&interfaces);
+    status!("observing; `sctpx paths --watch` shows what is seen");
+    let outcome = tokio::select! {
+        never = answer_clients(&listener, &shared) => match never {},
+        failure = keep_tidy(&shared) => failure,
+        () = interruption => Ok(()),
+        _ = hangup.recv() => Ok(()),
+    };
+    *shared.lock() = None;
+    outcome
+}
+
+async fn keep_tidy(shared: &Shared) -> Result<()> {
+    loop {
+        tokio::time::sleep(TIDY_EVERY).await;
+        shared.lock().as_mut().map(Observation::tidy).transpose()?;
+    }
+}
+
+async fn answer_clients(listener: &UnixListener, shared: &Shared) -> Infallible {
+    let mut clients = Clients::at_most(MAX_CLIENTS);
+    loop {
+        let accepted = listener.accept().await;
+        let exchange = accepted.map(|(client, _)| answer(client, shared.clone()));
+        clients.admit(exchange).await;
+    }
+}
+
+async fn answer(mut client: UnixStream, shared: Shared) -> io::Result<()> {
+    let mut line = String::new();
+    BufReader::new((&mut client).take(MAX_REQUEST))
+        .read_line(&mut line)
+        .await?;
+    let replies = match serde_json::from_str(&line)? {
+        Request::Paths => shared.snapshot()?.into_replies(),
+        Request::Primary { .. } => vec![Reply::NoSuchAssociation],
+    };
+    let mut client = BufWriter::new(client);
+    for reply in replies {
+        client.write_all(&serde_json::to_vec(&reply)?).await?;
+        client.write_u8(b'\n').await?;
+    }
+    client.flush().await
+}

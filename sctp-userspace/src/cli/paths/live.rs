@@ -1,0 +1,188 @@
+//! The live view. It changes no mode of the terminal, so any signal may end it.
+
+use console::{Style, truncate_str};
+
+use super::history::{History, MAX_SAMPLES, Sample};
+use super::plain::{self, NOT_RUNNING};
+use crate::cli::table::{count, micros, rate};
+use crate::inspect::snapshot::{Condition, PathRow, Snapshot};
+
+pub const CLEAR: &str = "\x1b[2J";
+const HOME: &str = "\x1b[H";
+const CLEAR_LINE: &str = "\x1b[2K";
+const CLEAR_BELOW: &str = "\x1b[J";
+
+/// From zero to the greatest value in view.
+type Ramp = [char; 8];
+const BLOCKS: Ramp = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+const ASCII: Ramp = ['_', '.', ':', '-', '=', '+', '*', '#'];
+/// What two graphs' titles, figures and margins take of a line.
+const AROUND_GRAPHS: usize = 36;
+
+/// A title, a figure of each sample, and how to write it.
+struct Graph(&'static str, fn(&Sample) -> Option<u64>, fn(u64) -> String);
+
+const OUT: Graph = Graph("out", |it| it.bits_out, |bits| rate(bits as f64));
+const IN: Graph = Graph("in", |it| it.bits_in, |bits| rate(bits as f64));
+const CWND: Graph = Graph("cwnd", |it| it.cwnd, count);
+const RTT: Graph = Graph("rtt", |it| it.rtt_us, micros);
+const RTX: Graph = Graph("rtx", |it| it.retransmissions, |it| count(it) + "/s");
+
+pub struct Screen {
+    width: usize,
+    height: usize,
+    ramp: Ramp,
+}
+
+impl Screen {
+    pub fn new(width: usize, height: usize) -> Self {
+        let mut settings = ["LC_ALL", "LC_CTYPE", "LANG"]
+            .map(std::env::var)
+            .into_iter()
+            .flatten();
+        let locale = settings.find(|it| !it.is_empty()).unwrap_or_default();
+        let ramp = if locale.to_uppercase().contains("UTF") {
+            BLOCKS
+        } else {
+            ASCII
+        };
+        Self {
+            width,
+            height,
+            ramp,
+        }
+    }
+
+    /// Overwrites the last picture line by line, which does not flicker.
+    pub fn draw(&self, snapshot: &Snapshot, history: &History) -> String {
+        let lines = self.lines(snapshot, history);
+        let lines = lines.iter().map(|line| format!("{CLEAR_LINE}{line}\n"));
+        format!("{HOME}{}{CLEAR_BELOW}", lines.collect::<String>())
+    }
+
+    /// As many as fit above the cursor's line.
+    pub fn lines(&self, snapshot: &Snapshot, history: &History) -> Vec<String> {
+        let room = self.height.saturating_sub(1).max(1);
+        let interfaces = plain::interfaces(snapshot, self.width);
+        let mut lines: Vec<String> = interfaces
+            .lines()
+            .take(room / 3)
+            .map(String::from)
+            .collect();
+        if snapshot.silent > 0 {
+            lines.push(format!(
+                "{} sctpx processes did not answer",
+                snapshot.silent
+            ));
+        }
+        if snapshot.paths.is_empty() {
+            let running = !snapshot.interfaces.is_empty();
+            lines.push(
+                if running {
+                    "no associations"
+                } else {
+                    NOT_RUNNING
+                }
+                .to_owned(),
+            );
+        }
+        let mut left = snapshot.paths.len();
+        for block in by_urgency(&snapshot.paths).flat_map(|paths| self.blocks(paths, history)) {
+            if lines.len() + block.len() + usize::from(left > 1) > room {
+                lines.push(format!("{left} more paths: `sctpx paths` lists them all"));
+                break;
+            }
+            lines.extend(block);
+            left -= 1;
+        }
+        let fit = |line: &String| truncate_str(line, self.width, "").into_owned();
+        lines.iter().take(room).map(fit).collect()
+    }
+
+    /// The lines of each path of an association. The first has the heading too.
+    fn blocks(&self, paths: &[PathRow], history: &History) -> impl Iterator<Item = Vec<String>> {
+        let heading = Style::new().bold().apply_to(plain::heading(&paths[0]));
+        let mut heading = vec![String::new(), heading.to_string()];
+        paths.iter().map(move |path| {
+            let mut lines = std::mem::take(&mut heading);
+            lines.extend(plain::name("  ", path, &state(path), self.width));
+            let second = if path.observed.is_some() { IN } else { CWND };
+            for (left, right) in [(OUT, RTT), (second, RTX)] {
+                let left = self.graph(&left, 11, path, history);
+                lines.push(format!(
+                    "    {left}  {}",
+                    self.graph(&right, 7, path, history)
+                ));
+            }
+            lines.push(format!("    {}", totals(path)));
+            lines
+        })
+    }
+
+    fn graph(
+        &self,
+        graph: &Graph,
+        figure_width: usize,
+        path: &PathRow,
+        history: &History,
+    ) -> String {
+        let &Graph(title, read, write) = graph;
+        let len = (self.width.saturating_sub(AROUND_GRAPHS) / 2).clamp(1, MAX_SAMPLES);
+        let series = history.series(path, len, read);
+        let figure = series[len - 1].map_or("-".to_owned(), write);
+        let top = series.iter().flatten().copied().max().unwrap_or(0).max(1);
+        // Only zero gets the lowest bar.
+        let level = |value: u64| (u128::from(value) * 7).div_ceil(top.into()) as usize;
+        let bars = series
+            .iter()
+            .map(|value| value.map_or(' ', |it| self.ramp[level(it)]));
+        let bars = Style::new().cyan().apply_to(bars.collect::<String>());
+        format!("{title:<4} {figure:>figure_width$} {bars}")
+    }
+}
+
+/// Associations with a failed path first and closed ones last, since the screen may not hold all.
+fn by_urgency(paths: &[PathRow]) -> impl Iterator<Item = &[PathRow]> {
+    let rank = |path: &PathRow| match path.condition() {
+        Some(Condition::Inactive | Condition::PotentiallyFailed) => 0,
+        Some(Condition::Closed) => 2,
+        _ => 1,
+    };
+    let mut associations: Vec<_> = plain::associations(paths).collect();
+    associations.sort_by_key(|paths| paths.iter().map(rank).min());
+    associations.into_iter()
+}
+
+fn state(path: &PathRow) -> String {
+    let Some(state) = path.condition() else {
+        return String::new();
+    };
+    let style = match state {
+        Condition::Active => Style::new().green(),
+        Condition::Unconfirmed | Condition::PotentiallyFailed => Style::new().yellow(),
+        Condition::Inactive => Style::new().red(),
+        Condition::Closed => Style::new().dim(),
+    };
+    style.apply_to(state).to_string()
+}
+
+fn totals(path: &PathRow) -> String {
+    let observed = path.observed.as_deref();
+    let totals = [
+        ("rtx", path.retransmissions.map(count)),
+        ("gaps", path.gap_blocks.map(count)),
+        ("dups", path.duplicate_tsns.map(count)),
+        ("ce", path.ce_marks.map(count)),
+        ("flight", path.flight.map(count)),
+        ("rto", path.rto_us.map(micros)),
+        ("window", observed.and_then(|it| it.peer_window).map(count)),
+        (
+            "heard",
+            observed.and_then(|it| it.last_heard_us).map(micros),
+        ),
+    ];
+    let known = totals
+        .into_iter()
+        .filter_map(|(name, value)| Some(format!("{name} {}", value?)));
+    known.collect::<Vec<_>>().join("  ")
+}

@@ -1,0 +1,63 @@
+//! `sctpx paths`
+
+mod history;
+mod live;
+mod plain;
+#[cfg(test)]
+mod tests;
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use console::Term;
+
+use self::history::History;
+use self::live::Screen;
+use super::terminal::{print, status};
+use crate::inspect::snapshot::Snapshot;
+
+const REFRESH: Duration = Duration::from_secs(1);
+/// What is not a terminal gets lines of this width.
+const STANDARD_WIDTH: usize = 80;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print JSON; with --watch, one object a line
+    #[arg(long)]
+    json: bool,
+    /// Refresh every second; on a terminal, with graphs
+    #[arg(long)]
+    watch: bool,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let terminal = Term::stdout();
+    let is_dumb = std::env::var_os("TERM").is_none_or(|name| name == "dumb");
+    let is_live = args.watch && !args.json && terminal.is_term() && !is_dumb;
+    let mut history = History::default();
+    if is_live {
+        print(live::CLEAR)?;
+    }
+    loop {
+        let snapshot = Snapshot::take().context("cannot list the sctpx processes")?;
+        if snapshot.silent > 0 && !is_live {
+            status!("{} sctpx processes did not answer", snapshot.silent);
+        }
+        let size = terminal.size_checked();
+        let width = size.map_or(STANDARD_WIDTH, |(_, columns)| columns.into());
+        let text = match (args.json, args.watch) {
+            (true, true) => serde_json::to_string(&snapshot)? + "\n",
+            (true, false) => serde_json::to_string_pretty(&snapshot)? + "\n",
+            (false, true) if is_live => {
+                history.record(&snapshot.paths, Instant::now());
+                Screen::new(width, terminal.size().0.into()).draw(&snapshot, &history)
+            }
+            (false, true) => plain::text(&snapshot, width) + "\n",
+            (false, false) => plain::text(&snapshot, width),
+        };
+        if !print(&text)? || !args.watch {
+            return Ok(());
+        }
+        std::thread::sleep(REFRESH);
+    }
+}

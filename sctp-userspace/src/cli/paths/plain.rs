@@ -1,0 +1,220 @@
+//! The report as tables. Addresses are long, so a list gives each path a number for them to use.
+
+use std::net::SocketAddr;
+
+use console::measure_text_width;
+use serde_json::Value;
+
+use crate::InterfaceStats;
+use crate::cli::table::{count, micros, render};
+use crate::cli::terminal::printable;
+use crate::inspect::observed::{Observed, Traffic};
+use crate::inspect::snapshot::{PathRow, Snapshot};
+
+pub const NOT_RUNNING: &str = "sctpx is not running in this network namespace";
+
+/// A title, and how to fill its cell.
+type Column<T> = (&'static str, fn(&T) -> Option<String>);
+
+const INTERFACE: &[Column<InterfaceStats>] = &[
+    ("MODE", |it| Some(printable(&it.mode))),
+    ("PACKETS", |it| Some(count(it.packets))),
+    ("BAD-CRC", |it| Some(count(it.bad_checksum))),
+    ("ZERO-CRC", |it| Some(count(it.zero_checksum))),
+    ("MALFORMED", |it| Some(count(it.malformed))),
+];
+
+const CARRIED: &[Column<PathRow>] = &[
+    ("CWND", |it| it.cwnd.map(count)),
+    ("FLIGHT", |it| it.flight.map(count)),
+    ("SRTT", |it| it.srtt_us.map(micros)),
+    ("RTO", |it| it.rto_us.map(micros)),
+    ("MTU", |it| it.mtu.map(|mtu| mtu.to_string())),
+    ("SACKS", |it| it.sacks.map(count)),
+    ("ABSORBED", |it| it.sacks_absorbed.map(count)),
+    ("GAPS", |it| it.gap_blocks.map(count)),
+    ("DUPS", |it| it.duplicate_tsns.map(count)),
+    ("CE", |it| it.ce_marks.map(count)),
+    ("RTX", |it| it.retransmissions.map(count)),
+];
+
+const ALGORITHMS: &[Column<PathRow>] = &[
+    ("MODE", |it| it.more.get("mode")?.as_str().map(printable)),
+    ("CHANGEOVER", |it| {
+        (it.more.get("changeover_active") == Some(&Value::Bool(true))).then(|| "active".to_owned())
+    }),
+    ("THRESHOLD", |it| it.number("dup_threshold").map(count)),
+    ("TIMEOUTS", |it| it.number("timeouts").map(count)),
+    ("REDUCTIONS", |it| it.number("window_reductions").map(count)),
+    ("SPURIOUS", |it| it.number("spurious_events").map(count)),
+    ("ECHOES", |it| it.number("ecn_echoes").map(count)),
+];
+
+const OBSERVED: &[Column<PathRow>] = &[
+    ("SRTT", |it| it.srtt_us.map(micros)),
+    ("MIN-RTT", |it| observed(it)?.min_rtt_us.map(micros)),
+    ("HEARTBEAT-RTT", |it| {
+        observed(it)?.heartbeat_rtt_us.map(micros)
+    }),
+    ("PEER-WINDOW", |it| observed(it)?.peer_window.map(count)),
+    ("LAST-HEARD", |it| observed(it)?.last_heard_us.map(micros)),
+];
+
+const TRAFFIC: &[Column<Traffic>] = &[
+    ("BIT/S", |it| Some(count(it.bits_per_s))),
+    ("PACKETS", |it| Some(count(it.packets))),
+    ("DATA", |it| Some(count(it.data_chunks))),
+    ("RTX", |it| Some(count(it.retransmissions))),
+    ("SACKS", |it| Some(count(it.sacks))),
+    ("GAPS", |it| Some(count(it.gap_blocks))),
+    ("DUPS", |it| Some(count(it.duplicate_tsns))),
+    ("CE", |it| Some(count(it.ce_marks))),
+    ("ECHOES", |it| Some(count(it.ecn_echoes))),
+    ("BAD-CRC", |it| Some(count(it.bad_checksum))),
+];
+
+fn observed(path: &PathRow) -> Option<&Observed> {
+    path.observed.as_deref()
+}
+
+pub fn text(snapshot: &Snapshot, width: usize) -> String {
+    if snapshot.interfaces.is_empty() && snapshot.paths.is_empty() {
+        return format!("{NOT_RUNNING}\n");
+    }
+    let numbered = |wanted: fn(&PathRow) -> bool| {
+        let paths = (1_usize..).zip(&snapshot.paths);
+        paths
+            .filter(move |(_, path)| wanted(path))
+            .map(|(number, path)| (number.to_string(), path))
+    };
+    let traffic = numbered(|_| true).filter_map(|(number, path)| {
+        let Observed { sent, received, .. } = observed(path)?;
+        Some([
+            (format!("{number} out"), sent),
+            (format!("{number} in"), received),
+        ])
+    });
+    let mut parts = vec![
+        interfaces(snapshot, width),
+        list(&snapshot.paths, width),
+        table("PATH", CARRIED, numbered(|it| it.observed.is_none()), width),
+        table(
+            "PATH",
+            ALGORITHMS,
+            numbered(|it| it.more.contains_key("mode")),
+            width,
+        ),
+        table(
+            "PATH",
+            OBSERVED,
+            numbered(|it| it.observed.is_some()),
+            width,
+        ),
+        table("PATH", TRAFFIC, traffic.flatten(), width),
+    ];
+    parts.retain(|part| !part.is_empty());
+    parts.join("\n")
+}
+
+/// With a line for each observer that has run out of room.
+pub fn interfaces(snapshot: &Snapshot, width: usize) -> String {
+    let named = snapshot
+        .interfaces
+        .iter()
+        .map(|it| (printable(&it.name), it));
+    let mut text = table("INTERFACE", INTERFACE, named, width);
+    for observer in snapshot.observers.iter().filter(|it| it.evictions > 0) {
+        let (evictions, capacity) = (count(observer.evictions), observer.capacity);
+        text +=
+            &format!("{evictions} paths were evicted: raise `observe --max-paths {capacity}`\n");
+    }
+    text
+}
+
+fn list(paths: &[PathRow], width: usize) -> String {
+    if paths.is_empty() {
+        return "no associations\n".to_owned();
+    }
+    let (mut lines, mut numbers) = (Vec::new(), 1_usize..);
+    let digits = paths.len().to_string().len();
+    for association in associations(paths) {
+        lines.push(heading(&association[0]));
+        for (path, number) in association.iter().zip(&mut numbers) {
+            let state = path
+                .condition()
+                .map(|it| it.to_string())
+                .unwrap_or_default();
+            lines.extend(name(&format!("  {number:>digits$}  "), path, &state, width));
+        }
+    }
+    if paths.iter().any(|path| path.primary == Some(true)) {
+        lines.push("* primary".to_owned());
+    }
+    lines.join("\n") + "\n"
+}
+
+pub fn associations(paths: &[PathRow]) -> impl Iterator<Item = &[PathRow]> {
+    paths.chunk_by(|a, b| a.association == b.association)
+}
+
+pub fn heading(path: &PathRow) -> String {
+    let source = if path.observed.is_some() {
+        " (observed)"
+    } else {
+        ""
+    };
+    format!("association {}{source}", path.association)
+}
+
+/// A path's ends and state: on one line if that fits, and otherwise on two.
+pub fn name(margin: &str, path: &PathRow, state: &str, width: usize) -> Vec<String> {
+    let end = |end: Option<SocketAddr>| end.map_or("-".to_owned(), |it| it.to_string());
+    let mark = if path.primary == Some(true) { "*" } else { "" };
+    let from = format!("{margin}{}", end(path.local));
+    let to = format!("> {}{mark}  {state}", end(path.remote));
+    match from.len() + measure_text_width(&to) < width {
+        true => vec![format!("{from} {to}")],
+        false => vec![from, " ".repeat(margin.len()) + &to],
+    }
+}
+
+/// Columns that do not fit go on in a further table, which repeats the first.
+fn table<'a, T: 'a>(
+    title: &str,
+    columns: &[Column<T>],
+    subjects: impl Iterator<Item = (String, &'a T)>,
+    width: usize,
+) -> String {
+    let titles = columns.iter().map(|(title, _)| (*title).to_owned());
+    let mut rows: Vec<Vec<String>> = vec![[title.to_owned()].into_iter().chain(titles).collect()];
+    for (name, subject) in subjects {
+        let cells = columns
+            .iter()
+            .map(|(_, cell)| cell(subject).unwrap_or_else(|| "-".to_owned()));
+        rows.push([name].into_iter().chain(cells).collect());
+    }
+    let mut tables = Vec::new();
+    while rows.len() > 1 && rows[0].len() > 1 {
+        let end = columns_within(&rows, width).max(2);
+        let take = |row: &mut Vec<String>| {
+            [row[0].clone()]
+                .into_iter()
+                .chain(row.drain(1..end))
+                .collect()
+        };
+        let part: Vec<Vec<String>> = rows.iter_mut().map(take).collect();
+        tables.push(render(&part, if part[0][1] == "MODE" { 2 } else { 1 }));
+    }
+    tables.join("\n")
+}
+
+fn columns_within(rows: &[Vec<String>], width: usize) -> usize {
+    const GAP: usize = 2;
+    let mut used = 0;
+    let fits = |column: &usize| {
+        let cells = rows.iter().map(|row| row[*column].chars().count());
+        used += cells.max().unwrap_or(0) + GAP;
+        used <= width + GAP
+    };
+    (0..rows[0].len()).take_while(fits).count()
+}

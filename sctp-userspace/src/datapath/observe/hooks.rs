@@ -1,0 +1,201 @@
+//! Chooses an interface's hooks and attaches to them, without disturbing its traffic.
+
+use std::ffi::CStr;
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
+
+use aya::programs::links::FdLink;
+use aya::programs::tc::{self, NlOptions, SchedClassifierLink, TcAttachOptions};
+use aya::programs::{LinkOrder, ProgramError, SchedClassifier, TcAttachType, XdpMode};
+use sctp_common::observe::name;
+
+use super::{ObserveError, Programs};
+use crate::datapath::host::Link;
+use crate::datapath::xdp::root_cause;
+
+/// Drivers that take an XDP program while they run. Most others rebuild their queues for it.
+const SEAMLESS_DRIVERS: [&str; 2] = ["virtio_net", "tun"];
+const STANDARD_MTU: u32 = 1500;
+
+/// Where arriving packets are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+pub enum Ingress {
+    /// XDP where attaching it disturbs nothing, and TC elsewhere
+    Auto,
+    /// The driver's XDP hook; attaching may pause the link
+    Xdp,
+    /// The TC hook
+    Tc,
+}
+
+/// What is attached to one interface. Dropping it detaches everything.
+pub struct Hooks {
+    pub mode: &'static str,
+    pub reason: String,
+    _xdp: Option<FdLink>,
+    _tc: Vec<SchedClassifierLink>,
+    _lock: UnixDatagram,
+}
+
+impl Hooks {
+    pub fn attach(
+        programs: &mut Programs,
+        link: &Link,
+        ingress: Ingress,
+    ) -> Result<Self, ObserveError> {
+        let lock = lock(link)?;
+        remove_leftovers(link);
+        // First, so that a lack of privileges is not taken for a driver's refusal.
+        let egress = attach_tc(programs, link, name::TC_EGRESS, TcAttachType::Egress)?;
+        let outlives_a_kill = <&FdLink>::try_from(&egress).is_err();
+        let mut tc = vec![egress];
+        let xdp = match objection_to_xdp(link, ingress, &lock) {
+            Some(objection) => Err(objection.to_owned()),
+            None => attach_xdp(programs, link).map_err(|cause| format!("XDP was refused: {cause}")),
+        };
+        let (mode, mut reason) = match &xdp {
+            Ok(_) => ("observe-xdp", "XDP on ingress, TC on egress".to_owned()),
+            Err(reason) if ingress == Ingress::Xdp => {
+                let (interface, reason) = (link.name.clone(), reason.clone());
+                return Err(ObserveError::NoXdp { interface, reason });
+            }
+            Err(reason) => {
+                tc.push(attach_tc(
+                    programs,
+                    link,
+                    name::TC_INGRESS,
+                    TcAttachType::Ingress,
+                )?);
+                ("observe-tc", format!("TC in both directions: {reason}"))
+            }
+        };
+        if outlives_a_kill {
+            reason +=
+                "; on this kernel a TC filter outlives SIGKILL, until the next observer starts";
+        }
+        Ok(Self {
+            mode,
+            reason,
+            _xdp: xdp.ok(),
+            _tc: tc,
+            _lock: lock,
+        })
+    }
+}
+
+/// An abstract socket, which ends with its process however that ends.
+fn lock(link: &Link) -> Result<UnixDatagram, ObserveError> {
+    let address = SocketAddr::from_abstract_name(format!("sctpx/observe/{}", link.index.0));
+    let bound = address.and_then(|address| UnixDatagram::bind_addr(&address));
+    bound.map_err(|error| match error.kind() {
+        io::ErrorKind::AddrInUse => ObserveError::AlreadyObserved(link.name.clone()),
+        _ => ObserveError::during("lock the interface")(error),
+    })
+}
+
+/// With the lock held, any filter of these names is a killed observer's.
+fn remove_leftovers(link: &Link) {
+    for (name, hook) in [
+        (name::TC_INGRESS, TcAttachType::Ingress),
+        (name::TC_EGRESS, TcAttachType::Egress),
+    ] {
+        if tc::qdisc_detach_program(&link.name, hook, name).is_ok() {
+            tracing::warn!("removed the TC filter {name}, which a killed observer had left");
+        }
+    }
+}
+
+/// Generic XDP is never used: it copies every packet, and flattens GSO packets.
+fn objection_to_xdp(link: &Link, ingress: Ingress, socket: &UnixDatagram) -> Option<&'static str> {
+    match ingress {
+        Ingress::Tc => Some("as asked"),
+        _ if link.xdp.is_some() => Some("another program has the XDP hook"),
+        Ingress::Xdp => None,
+        Ingress::Auto if link.mtu > STANDARD_MTU => Some("XDP can limit jumbo frames"),
+        Ingress::Auto => match driver(link, socket).as_deref() {
+            Some("veth") => Some("XDP on a veth would turn off its peer's GSO"),
+            Some(driver) if SEAMLESS_DRIVERS.contains(&driver) => None,
+            _ => Some("attaching XDP might pause this link"),
+        },
+    }
+}
+
+/// What `ethtool --driver` says. sysfs may be that of another network namespace.
+fn driver(link: &Link, socket: &UnixDatagram) -> Option<String> {
+    const ETHTOOL_GDRVINFO: u32 = 3;
+    // `struct ethtool_drvinfo`: the command, the driver's name in 32 bytes, and more.
+    let mut info = [0_u32; 49];
+    info[0] = ETHTOOL_GDRVINFO;
+    let mut request = libc::ifreq {
+        ifr_name: [0; libc::IFNAMSIZ],
+        ifr_ifru: libc::__c_anonymous_ifr_ifru {
+            ifru_data: info.as_mut_ptr().cast(),
+        },
+    };
+    for (to, from) in request.ifr_name.iter_mut().zip(link.name.bytes()) {
+        *to = from as libc::c_char;
+    }
+    // SAFETY: the request and what it points to are live, and as large as the kernel expects.
+    if unsafe { libc::ioctl(socket.as_raw_fd(), libc::SIOCETHTOOL as _, &raw mut request) } != 0 {
+        return None;
+    }
+    let name = CStr::from_bytes_until_nul(bytemuck::cast_slice(&info[1..])).ok()?;
+    Some(name.to_string_lossy().into_owned())
+}
+
+/// A BPF link replaces no other program.
+fn attach_xdp(programs: &mut Programs, link: &Link) -> io::Result<FdLink> {
+    let program = programs.xdp().map_err(root_cause)?;
+    let attached = program.attach_to_if_index(link.index.0, XdpMode::Driver);
+    let link = attached.and_then(|id| program.take_link(id));
+    link.map_err(root_cause)?.try_into().map_err(root_cause)
+}
+
+fn attach_tc(
+    programs: &mut Programs,
+    link: &Link,
+    name: &str,
+    hook: TcAttachType,
+) -> Result<SchedClassifierLink, ObserveError> {
+    let attached = programs
+        .tc(name)
+        .and_then(|program| go_first(program, &link.name, hook));
+    attached.map_err(|error| {
+        let interface = link.name.clone();
+        ObserveError::unless_denied(root_cause(error), |cause| ObserveError::NoTc {
+            interface,
+            cause,
+        })
+    })
+}
+
+/// Goes before other programs and filters, since one that accepts a packet hides it from the rest.
+fn go_first(
+    program: &mut SchedClassifier,
+    interface: &str,
+    hook: TcAttachType,
+) -> Result<SchedClassifierLink, ProgramError> {
+    let mut attach = |options| program.attach_with_options(interface, hook, options);
+    let id = match attach(TcAttachOptions::TcxOrder(LinkOrder::first())) {
+        // TCX links came with Linux 6.6.
+        Err(ProgramError::SyscallError(refusal))
+            if refusal.io_error.raw_os_error() == Some(libc::EINVAL) =>
+        {
+            // It may be there already. If it cannot be added, the filter will say so.
+            let _ = tc::qdisc_add_clsact(interface);
+            let filter = |priority| {
+                TcAttachOptions::Netlink(NlOptions {
+                    priority,
+                    ..NlOptions::default()
+                })
+            };
+            // Another kind of filter may have the first priority. Zero lets the kernel choose.
+            attach(filter(1)).or_else(|_| attach(filter(0)))
+        }
+        outcome => outcome,
+    };
+    program.take_link(id?)
+}

@@ -1,0 +1,157 @@
+//! Loads the observer's object, and reads its maps.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::SocketAddr;
+
+use aya::maps::{HashMap, Map, MapData, MapError, PerCpuHashMap, PerCpuValues};
+use aya::programs::{ProgramError, SchedClassifier, Xdp};
+use aya::{Ebpf, EbpfLoader, VerifierLogLevel};
+use bytemuck::{cast, cast_ref};
+use sctp_common::observe::{End, Flow, InterfaceCounts, PathKey, name};
+
+use super::ObserveError;
+use crate::datapath::xdp::root_cause;
+
+/// Built from sctp-ebpf by `cargo xtask build-ebpf`.
+static OBJECT: &[u8] = aya::include_bytes_aligned!("program.o");
+
+// aya moves only plain numbers.
+type KeyWords = [u32; size_of::<PathKey>() / 4];
+type FlowWords = [u64; size_of::<[Flow; 2]>() / 8];
+type CountWords = [u64; size_of::<InterfaceCounts>() / 8];
+
+/// A path, with the flow that each of its ends sends.
+#[derive(Clone, Copy, Debug)]
+pub struct SeenPath {
+    pub key: PathKey,
+    pub flows: [Flow; 2],
+}
+
+impl SeenPath {
+    pub fn ends(&self) -> [SocketAddr; 2] {
+        self.key
+            .map(|End { address, port }| SocketAddr::new(address.into(), port as u16))
+    }
+}
+
+/// The loaded programs and their maps.
+pub struct Programs {
+    ebpf: Ebpf,
+    interfaces: PerCpuHashMap<MapData, u32, CountWords>,
+    paths: HashMap<MapData, KeyWords, FlowWords>,
+    capacity: u32,
+    forgotten: u64,
+    evictions: u64,
+}
+
+impl Programs {
+    pub fn load(capacity: u32) -> Result<Self, ObserveError> {
+        Self::try_load(capacity)
+            .map_err(|cause| ObserveError::unless_denied(cause, ObserveError::NotLoaded))
+    }
+
+    fn try_load(capacity: u32) -> io::Result<Self> {
+        let mut ebpf = EbpfLoader::new()
+            .btf(None)
+            .verifier_log_level(VerifierLogLevel::STATS)
+            .map_max_entries(name::PATHS, capacity)
+            .map_max_entries(name::SENDERS, capacity.saturating_mul(2))
+            .load(OBJECT)
+            .map_err(root_cause)?;
+        let mut programs = Self {
+            interfaces: take_map(&mut ebpf, name::INTERFACES)?,
+            paths: take_map(&mut ebpf, name::PATHS)?,
+            ebpf,
+            capacity,
+            forgotten: 0,
+            evictions: 0,
+        };
+        programs.xdp().and_then(Xdp::load).map_err(root_cause)?;
+        for name in [name::TC_INGRESS, name::TC_EGRESS] {
+            let program = programs.tc(name);
+            program
+                .and_then(SchedClassifier::load)
+                .map_err(root_cause)?;
+        }
+        Ok(programs)
+    }
+
+    pub(super) fn xdp(&mut self) -> Result<&mut Xdp, ProgramError> {
+        let program = self.ebpf.program_mut(name::XDP);
+        program
+            .ok_or(ProgramError::UnexpectedProgramType)?
+            .try_into()
+    }
+
+    pub(super) fn tc(&mut self, name: &str) -> Result<&mut SchedClassifier, ProgramError> {
+        let program = self.ebpf.program_mut(name);
+        program
+            .ok_or(ProgramError::UnexpectedProgramType)?
+            .try_into()
+    }
+
+    /// Has the programs count the packets of the interface with this index.
+    pub(super) fn watch(&mut self, index: u32) -> Result<(), ObserveError> {
+        let cpus = aya::util::nr_cpus().map_err(|(_, cause)| cause);
+        cpus.and_then(|cpus| PerCpuValues::try_from(vec![CountWords::default(); cpus]))
+            .and_then(|zeros| self.interfaces.insert(index, zeros, 0).map_err(root_cause))
+            .map_err(ObserveError::NotLoaded)
+    }
+
+    pub fn interface(&self, index: u32) -> Result<InterfaceCounts, ObserveError> {
+        let cpus = self.interfaces.get(&index, 0).map_err(unreadable)?;
+        let sum = std::array::from_fn(|word| cpus.iter().map(|cpu| cpu[word]).sum());
+        Ok(cast::<CountWords, _>(sum))
+    }
+
+    pub fn capacity(&self) -> u32 {
+        self.capacity
+    }
+
+    /// The paths that had made room for others by the last call of [`paths`](Self::paths).
+    pub fn evictions(&self) -> u64 {
+        self.evictions
+    }
+
+    pub fn paths(&mut self) -> Result<Vec<SeenPath>, ObserveError> {
+        let mut learnt = 0;
+        for index in self.interfaces.keys() {
+            learnt += self.interface(index.map_err(unreadable)?)?.paths_learnt;
+        }
+        // The kernel starts a walk again when its place is evicted, so a flood must not prolong it.
+        let longest_walk = 4 * self.capacity as usize;
+        let (mut found, mut steps) = (BTreeMap::new(), 0);
+        for entry in self.paths.iter().take(longest_walk) {
+            let (key, flows) = entry.map_err(unreadable)?;
+            found.insert(key, flows);
+            steps += 1;
+        }
+        // The kernel evicts without a word: what was learnt and is not there has been evicted.
+        let present = match steps < longest_walk {
+            true => found.len() as u64,
+            false => self.capacity.into(),
+        };
+        let missing = learnt.saturating_sub(self.forgotten + present);
+        self.evictions = self.evictions.max(missing);
+        let path = |(key, flows)| SeenPath {
+            key: cast(key),
+            flows: cast(flows),
+        };
+        Ok(found.into_iter().map(path).collect())
+    }
+
+    pub fn forget(&mut self, path: &SeenPath) {
+        let removed = self.paths.remove(cast_ref(&path.key));
+        self.forgotten += u64::from(removed.is_ok());
+    }
+}
+
+fn take_map<M: TryFrom<Map, Error = MapError>>(ebpf: &mut Ebpf, name: &str) -> io::Result<M> {
+    let map = ebpf.take_map(name).ok_or(io::ErrorKind::NotFound)?;
+    map.try_into().map_err(root_cause)
+}
+
+fn unreadable(error: MapError) -> ObserveError {
+    ObserveError::during("read the observer's maps")(error)
+}
