@@ -4,6 +4,7 @@ use std::fs;
 use std::net::IpAddr;
 use std::path::PathBuf;
 use std::process::Command;
+use std::str::FromStr;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -15,7 +16,7 @@ use crate::process::{Process, output_of};
 use crate::scratch::serial;
 use crate::wait::wait_for;
 
-const FIELDS: [&str; 9] = [
+const FIELDS: [&str; 14] = [
     "ip.src",
     "ipv6.src",
     "frame.len",
@@ -25,6 +26,11 @@ const FIELDS: [&str; 9] = [
     "_ws.malformed",
     "ip.flags.mf",
     "ipv6.fraghdr.more",
+    "ip.dst",
+    "ipv6.dst",
+    "sctp.data_tsn_raw",
+    "sctp.sack_number_of_gap_blocks",
+    "sctp.sack_number_of_duplicated_tsns",
 ];
 const ETHERNET_HEADER: usize = 14;
 
@@ -115,10 +121,17 @@ impl Trace {
 #[derive(Debug)]
 pub struct Packet {
     pub source: IpAddr,
+    pub destination: IpAddr,
     /// With the IP header.
     pub length: usize,
     /// The types of its SCTP chunks.
     pub chunks: Vec<u8>,
+    /// Of its DATA chunks.
+    pub tsns: Vec<u64>,
+    /// In its SACKs.
+    pub gap_blocks: u64,
+    /// In its SACKs.
+    pub duplicate_tsns: u64,
     /// Whether it is an IP fragment, other than the last.
     pub more_fragments: bool,
     /// Well formed, with good checksums.
@@ -138,23 +151,33 @@ impl Packet {
             malformed,
             more_v4,
             more_v6,
+            to_v4,
+            to_v6,
+            tsns,
+            gap_blocks,
+            duplicate_tsns,
         ] = &fields[..]
         else {
             bail!("tshark printed {line:?}");
         };
-        let chunks = chunks
-            .split_terminator(',')
-            .map(str::parse)
-            .collect::<Result<Vec<_>, _>>()?;
+        let chunks = numbers(chunks)?;
         let good_crc = crc == "1" || (crc.is_empty() && chunks.is_empty());
         Ok(Self {
             source: [v4, v6].concat().parse()?,
             length: length.parse::<usize>()? - ETHERNET_HEADER,
+            destination: [to_v4, to_v6].concat().parse()?,
             chunks,
+            tsns: numbers(tsns)?,
+            gap_blocks: numbers::<u64>(gap_blocks)?.iter().sum(),
+            duplicate_tsns: numbers::<u64>(duplicate_tsns)?.iter().sum(),
             more_fragments: [more_v4, more_v6]
                 .iter()
                 .any(|flag| matches!(*flag, "1" | "True")),
             sound: good_crc && ip_sum != "0" && malformed.is_empty(),
         })
     }
+}
+
+fn numbers<T: FromStr>(field: &str) -> Result<Vec<T>, T::Err> {
+    field.split_terminator(',').map(str::parse).collect()
 }

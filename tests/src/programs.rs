@@ -22,8 +22,10 @@ pub const TEST_PACKAGES: &[&str] = &[
     "libc6-dev",
     "libusrsctp-dev",
     "nftables",
+    "prometheus",
     "qemu-system-x86",
     "tcpdump",
+    "tmux",
     "tshark",
 ];
 

@@ -7,6 +7,7 @@ use crate::capture::Capture;
 use crate::host::Path;
 use crate::link::Link;
 use crate::namespace::Namespace;
+use crate::process::Process;
 
 /// A namespace that forwards between the ports `left0`, `right0`, `left1` and `right1`.
 pub struct Router {
@@ -21,6 +22,12 @@ impl Router {
     /// Runs a script that must succeed, and returns its output.
     pub fn run(&self, script: &str) -> Result<String> {
         self.namespace.run(script)
+    }
+
+    /// Starts one command in the background.
+    pub fn spawn(&self, line: &str) -> Result<Process> {
+        let command = self.namespace.shell(&format!("exec {line}"));
+        self.namespace.spawn(command, line)
     }
 
     /// Drops this share of the packets, at random, in each direction.

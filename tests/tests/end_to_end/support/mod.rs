@@ -2,9 +2,11 @@
 
 mod echo;
 mod endpoint;
+mod observer;
 
 pub use echo::EchoClient;
 pub use endpoint::Endpoint;
+pub use observer::{Observer, Seen, SeenPath, Traffic};
 
 pub const DATA: u8 = 0;
 pub const INIT: u8 = 1;
