@@ -6,6 +6,10 @@
  *     Sends a round of messages; with --echo, checks that each comes back. A line on standard
  *     input starts another round, the line "abort" aborts, and the end of input shuts down.
  *
+ * With --time, a server counts delivered messages, and a client floods or, with --echo, measures
+ * round trips (see measure.h). A server exits after one association with --once, and prints a
+ * line for each message with --print. --nagle lets small messages wait for company.
+ *
  * `numbers` lists the other options. Times are in milliseconds; zero keeps the stack's default.
  */
 #include "stack.h"
@@ -22,10 +26,10 @@
 enum { BUFFER = 4 << 20, MAX_MESSAGE = 1 << 20, MAX_STREAMS = 16 };
 
 static char *bind_list;
-static bool echo, digest;
+static bool echo, digest, once, print, nagle, potentially_failed;
 static unsigned port, local_port, udp_port, local_udp_port, mtu;
-static unsigned count = 1, size = 1400, max_size, streams = 1;
-static unsigned rto_min, rto_initial, rto_max, heartbeat, path_retransmits, retransmits;
+static unsigned count = 1, size = 1400, max_size, streams = 1, time_ms;
+static unsigned rto_min, rto_initial, rto_max, heartbeat, path_retransmits, retransmits, sack_delay;
 
 static const struct { const char *name; unsigned *value; } numbers[] = {
     {"--port", &port},
@@ -37,6 +41,8 @@ static const struct { const char *name; unsigned *value; } numbers[] = {
     {"--size", &size},
     {"--max-size", &max_size},
     {"--streams", &streams},
+    {"--time", &time_ms},
+    {"--sack-delay", &sack_delay},
     {"--rto-min", &rto_min},
     {"--rto-initial", &rto_initial},
     {"--rto-max", &rto_max},
@@ -56,6 +62,10 @@ static void parse_options(char **word) {
         const char *name = *word;
         if (!strcmp(name, "--echo")) echo = true;
         else if (!strcmp(name, "--digest")) digest = true;
+        else if (!strcmp(name, "--once")) once = true;
+        else if (!strcmp(name, "--print")) print = true;
+        else if (!strcmp(name, "--nagle")) nagle = true;
+        else if (!strcmp(name, "--potentially-failed")) potentially_failed = true;
         else if (!*++word) errx(2, "%s needs a value", name);
         else if (!strcmp(name, "--bind")) bind_list = *word;
         else *number_named(name) = strtoul(*word, NULL, 10);
@@ -91,7 +101,7 @@ static void configure(sock_t s, int family) {
     SET(s, SOL_SOCKET, SO_SNDBUF, int, BUFFER);
     SET(s, SOL_SOCKET, SO_RCVBUF, int, BUFFER);
 #endif
-    SET(s, IPPROTO_SCTP, SCTP_NODELAY, int, 1);
+    SET(s, IPPROTO_SCTP, SCTP_NODELAY, int, !nagle);
     SET(s, IPPROTO_SCTP, SCTP_RECVRCVINFO, int, 1);
     SET(s, IPPROTO_SCTP, SCTP_FRAGMENT_INTERLEAVE, int, 0);
     SET(s, IPPROTO_SCTP, SCTP_INITMSG, struct sctp_initmsg, .sinit_num_ostreams = MAX_STREAMS,
@@ -103,6 +113,8 @@ static void configure(sock_t s, int family) {
         .spp_address.ss_family = family, .spp_hbinterval = heartbeat, .spp_pathmtu = mtu,
         .spp_pathmaxrxt = path_retransmits,
         .spp_flags = SPP_HB_ENABLE | (mtu ? SPP_PMTUD_DISABLE : 0));
+    if (sack_delay)
+        SET(s, IPPROTO_SCTP, SCTP_DELAYED_SACK, struct sctp_sack_info, .sack_delay = sack_delay);
     if (udp_port)
         SET(s, IPPROTO_SCTP, SCTP_REMOTE_UDP_ENCAPS_PORT, struct sctp_udpencaps,
             .sue_address.ss_family = family, .sue_port = htons(udp_port));
@@ -135,6 +147,8 @@ static ssize_t receive_message(sock_t s, uint8_t *message, struct sctp_rcvinfo *
     return length;
 }
 
+#include "measure.h"
+
 /* With --digest, the summary has the sum over streams of a hash of each stream's bytes. */
 static void serve(sock_t s) {
     static uint8_t message[MAX_MESSAGE];
@@ -150,6 +164,7 @@ static void serve(sock_t s) {
         streams_seen |= 1u << info.rcv_sid;
         for (ssize_t i = 0; digest && i < length; i++)
             hashes[info.rcv_sid] = hashes[info.rcv_sid] * 31 + message[i];
+        if (print) printf("%zd bytes\n", length);
         struct sctp_sndinfo reply = {.snd_sid = info.rcv_sid, .snd_ppid = info.rcv_ppid};
         if (echo && sock_send(s, message, length, &reply) < 0) warn("send");
     }
@@ -164,11 +179,12 @@ static void run_server(void) {
     sock_t listener = open_bound(port);
     if (sock_listen(listener, 16)) err(1, "listen");
     puts("listening");
-    for (;;) {
+    do {
         sock_t s = sock_accept(listener, NULL, NULL);
         if (s == NO_SOCKET) err(1, "accept");
+        if (time_ms) count_delivered(s);
         serve(s);
-    }
+    } while (!once);
 }
 
 /* Message `index` goes on stream `index % streams` with `index` as its PPID. The first is the
@@ -217,7 +233,10 @@ static void run_client(const char *server) {
 
     char line[16] = "";
     unsigned round = 0;
-    do {
+    if (time_ms) {
+        puts("measuring");
+        (echo ? ping_pong : flood)(s);
+    } else do {
         send_round(s);
         printf("round %u done\n", ++round);
     } while (fgets(line, sizeof line, stdin) && strcmp(line, "abort\n"));
@@ -242,6 +261,8 @@ int main(int argc, char **argv) {
         errx(2, "usage: listen OPTIONS | connect ADDRESS OPTIONS");
     parse_options(argv + (client ? 3 : 2));
     stack_start(local_udp_port);
+    if (time_ms) stack_widen(BUFFER);
+    if (potentially_failed) stack_leave_paths_early();
     if (client) run_client(argv[2]);
     else run_server();
 }

@@ -21,6 +21,9 @@ typedef int sock_t;
 /* The kernel's UDP port is the net.sctp.udp_port sysctl. */
 static void stack_start(uint16_t udp_port) { (void)udp_port; }
 static void stack_stop(void) {}
+static void stack_widen(int bytes) { (void)bytes; }
+/* Linux does by default. */
+static void stack_leave_paths_early(void) {}
 static sock_t sock_open(int family) { return socket(family, SOCK_STREAM, IPPROTO_SCTP); }
 
 static int sock_bind_another(sock_t s, struct sockaddr *address, socklen_t length) {
@@ -70,6 +73,18 @@ static void stack_start(uint16_t udp_port) {
     usrsctp_sysctl_set_sctp_blackhole(2);
     usrsctp_sysctl_set_sctp_no_csum_on_loopback(0);
 }
+
+/* usrsctp gives its raw and UDP sockets 128 kB, which a large window overflows. It has no setting
+ * for that, but they are the process's first descriptors. */
+static void stack_widen(int bytes) {
+    for (int fd = 3; fd < 32; fd++) {
+        setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &bytes, sizeof bytes);
+        setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &bytes, sizeof bytes);
+    }
+}
+
+/* A path is potentially failed after its first timeout (RFC 7829). */
+static void stack_leave_paths_early(void) { usrsctp_sysctl_set_sctp_path_pf_threshold(0); }
 
 /* The stack dies with the process, so give it time to end its associations. */
 static void stack_stop(void) {

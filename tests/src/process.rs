@@ -111,6 +111,11 @@ impl Process {
         Ok(())
     }
 
+    /// Its process id. For a guest's command, that of the connection to it.
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     /// The memory it has resident, in kB.
     pub fn resident_kb(&self) -> Result<u64> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;

@@ -91,7 +91,8 @@ fn peer(name: &str, stack: &str) -> Result<PathBuf> {
     cc.args(["-O2", "-Wall", "-Wextra", "-Werror", "-pthread", "-o", name])
         .arg(source("peer/peer.c"))
         .arg(stack);
-    Ok(cached(name, &["peer/peer.c", "peer/stack.h"], &mut cc)?.join(name))
+    let sources = ["peer/peer.c", "peer/measure.h", "peer/stack.h"];
+    Ok(cached(name, &sources, &mut cc)?.join(name))
 }
 
 /// The directory that `make` fills, made again when one of `sources` changes.

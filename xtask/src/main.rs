@@ -1,5 +1,6 @@
 //! `cargo xtask`: builds, runs and tests sctpx. Builds run as the user; sudo is for the rest.
 
+mod bench;
 mod command;
 mod demo;
 mod ebpf;
@@ -23,6 +24,8 @@ enum Task {
     Demo(demo::Options),
     /// Install what the tests need, then run every check and test
     Test(test::Options),
+    /// Measure sctpx and its rivals, and write docs/performance.md
+    Bench(bench::Options),
     /// Rebuild the committed object of the XDP program
     BuildEbpf,
 }
@@ -38,6 +41,7 @@ fn main() -> ExitCode {
         Task::Run(options) => run::run(options),
         Task::Demo(options) => demo::run(options),
         Task::Test(options) => test::run(options),
+        Task::Bench(options) => bench::run(options),
         Task::BuildEbpf => build_ebpf(),
     };
     match outcome {

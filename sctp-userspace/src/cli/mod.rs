@@ -1,6 +1,8 @@
 //! The `sctpx` command: one file for each subcommand, and what they share.
 
 mod analyze;
+#[cfg(feature = "internals")]
+mod bench;
 mod connect;
 mod doctor;
 mod input;
@@ -61,6 +63,10 @@ enum Command {
     /// Be a link between the tun devices on standard input and output
     #[command(hide = true)]
     Relay(relay::Args),
+    /// Run a load of the benchmark
+    #[cfg(feature = "internals")]
+    #[command(hide = true)]
+    Bench(bench::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -89,6 +95,8 @@ pub fn main() -> ExitCode {
         Command::Primary(args) => primary::run(&args),
         Command::Sim(args) => sim::run(&args),
         Command::Relay(args) => relay::run(&args),
+        #[cfg(feature = "internals")]
+        Command::Bench(args) => block_on(bench::run(args)),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -13,7 +13,7 @@ use tokio::time::{sleep, timeout};
 
 use super::options::{Dialer, Peer, Transport, bytes, check_message_size, seconds};
 use super::table;
-use super::terminal::{announce_interfaces, print};
+use super::terminal::{announce_interfaces, print, status};
 use crate::{Association, Message, Monitor};
 
 /// Handshakes under way at once.
@@ -36,6 +36,9 @@ pub struct Args {
     /// Send each message when the last has come back; needs an echo server
     #[arg(long)]
     ping: bool,
+    /// Send nothing: only hold the associations open
+    #[arg(long, conflicts_with = "ping")]
+    idle: bool,
     /// How many associations to run at once
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
     associations: u16,
@@ -92,11 +95,15 @@ pub async fn run(args: Args, verbose: bool) -> Result<()> {
     let latencies: Latencies = Arc::new(Mutex::new(Histogram::new(3)?));
     let mut loads = JoinSet::new();
     for association in associations {
-        match args.ping {
-            true => loads.spawn(ping(association, message.clone(), latencies.clone())),
-            false => loads.spawn(flood(association, message.clone())),
-        };
+        if args.idle {
+            loads.spawn(hold(association));
+        } else if args.ping {
+            loads.spawn(ping(association, message.clone(), latencies.clone()));
+        } else {
+            loads.spawn(flood(association, message.clone()));
+        }
     }
+    status!("measuring for {:?}", args.time);
     let started = Instant::now();
     tokio::select! {
         () = sleep(args.time) => {}
@@ -130,6 +137,11 @@ async fn connect_all(dialer: &Dialer, count: u16) -> Result<Vec<Association>> {
         }
     }
     Ok(associations)
+}
+
+async fn hold(association: Association) -> Result<()> {
+    while association.recv().await?.is_some() {}
+    bail!("the peer shut down")
 }
 
 async fn flood(association: Association, message: Message) -> Result<()> {

@@ -25,6 +25,8 @@ pub use error::DatapathError;
 pub use host::{check_unicast, interface_addresses};
 pub use report::InterfaceStats;
 pub use system::{NamespaceId, monotonic_now, namespace_id};
+#[cfg(all(feature = "cli", feature = "internals"))]
+pub use xdp::bare;
 pub use xdp::{AttachedPath, AttachedProgram, read_attached};
 
 use crate::config::{DatapathConfig, DatapathKind};

@@ -2,6 +2,8 @@
 //! them for whatever they cannot carry.
 
 mod attached;
+#[cfg(all(feature = "cli", feature = "internals"))]
+pub mod bare;
 mod diagnostics;
 mod egress;
 mod headers;

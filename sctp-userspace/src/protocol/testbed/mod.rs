@@ -1,6 +1,8 @@
 //! Two hosts joined by a wire that a test controls, on a virtual clock.
 
 mod absorber;
+#[cfg(feature = "internals")]
+mod load;
 mod wire;
 
 use std::collections::BTreeMap;
@@ -10,6 +12,8 @@ use std::time::Duration;
 
 use sctp_common::Tsn;
 
+#[cfg(feature = "internals")]
+pub use self::load::Load;
 pub use self::wire::Datagram;
 use self::wire::Wire;
 use super::network::{Icmp, Input};

@@ -1,0 +1,79 @@
+//! `sctpx bench`, hidden: the loads of `cargo xtask bench` that need the library's insides.
+
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use nix::time::ClockId;
+use serde_json::json;
+
+use super::options::seconds;
+use super::terminal::{print, status};
+use crate::datapath::bare;
+use crate::protocol::testbed::Load;
+
+const WARM_UP_ROUND_TRIPS: u32 = 10;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    work: Work,
+    /// How long to run
+    #[arg(long, global = true, default_value = "1", value_parser = seconds)]
+    time: Duration,
+}
+
+#[derive(clap::Subcommand)]
+enum Work {
+    /// Send bare frames over AF_XDP
+    SendFrames { interface: String, len: usize },
+    /// Take all of an interface's frames, and count them
+    CountFrames {
+        interface: String,
+        /// Never sleep
+        #[arg(long)]
+        spin: bool,
+    },
+    /// Run the protocol core with a fixed window of packets, and lose some
+    Window {
+        #[arg(value_parser = clap::value_parser!(u16).range(100..))]
+        packets: u16,
+        #[arg(value_parser = clap::value_parser!(u8).range(..=50))]
+        loss_percent: u8,
+    },
+}
+
+pub async fn run(Args { work, time }: Args) -> Result<()> {
+    let report = match work {
+        Work::SendFrames { interface, len } => {
+            status!("measuring");
+            return Ok(bare::send(&interface, len, time).await?);
+        }
+        Work::CountFrames { interface, spin } => {
+            let mut counter = bare::Counter::attach(&interface)?;
+            status!("listening on {interface}");
+            json!({ "messages_per_s": counter.rate(time, spin).await? })
+        }
+        Work::Window {
+            packets,
+            loss_percent,
+        } => window(Load::new(packets, f64::from(loss_percent) / 100.0), time)?,
+    };
+    print(&format!("{report}\n")).map(drop)
+}
+
+fn window(mut load: Load, time: Duration) -> Result<serde_json::Value> {
+    for _ in 0..WARM_UP_ROUND_TRIPS {
+        load.round_trip();
+    }
+    let cpu_time = || ClockId::CLOCK_THREAD_CPUTIME_ID.now().map(Duration::from);
+    let (start, mut delivered, mut round_trips) = (cpu_time()?, 0, 0);
+    while cpu_time()? - start < time || round_trips < WARM_UP_ROUND_TRIPS {
+        delivered += load.round_trip();
+        round_trips += 1;
+    }
+    ensure!(delivered > 0, "nothing was delivered");
+    Ok(json!({
+        "ns_per_packet": (cpu_time()? - start).as_nanos() as f64 / delivered as f64,
+        "packets_per_round_trip": delivered as f64 / f64::from(round_trips),
+    }))
+}

@@ -1,0 +1,77 @@
+//! What the machine is, and how much of it a process uses.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::thread::{available_parallelism, sleep};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use nix::sched::{CpuSet, sched_getaffinity};
+use nix::time::clock_getcpuclockid;
+use nix::unistd::Pid;
+use sctpx_tests::Process;
+
+pub fn hardware() -> Result<String> {
+    let cpus = fs::read_to_string("/proc/cpuinfo")?;
+    let model = field(&cpus, "model name").unwrap_or(std::env::consts::ARCH);
+    let kind = match cpus.contains(" hypervisor") {
+        true => "virtual cores",
+        false => "cores",
+    };
+    let release = fs::read_to_string("/proc/sys/kernel/osrelease")?;
+    let release = release.trim().split('-').next().unwrap_or_default();
+    let count = available_parallelism()?;
+    Ok(format!("{count} {kind} of {model}, Linux {release}"))
+}
+
+/// The start of a command line for each of two processes, which keeps it on a core of its own.
+pub fn pins() -> Result<[String; 2]> {
+    let allowed = sched_getaffinity(Pid::from_raw(0))?;
+    let cores: Vec<_> = (0..CpuSet::count())
+        .filter(|&core| allowed.is_set(core) == Ok(true))
+        .collect();
+    let pair = cores
+        .last_chunk()
+        .context("the benchmark needs two cores")?;
+    Ok(pair.map(|core| format!("taskset -c {core} ")))
+}
+
+/// How many cores each process keeps busy over the coming `span`.
+pub fn cores_used<const N: usize>(processes: [&Process; N], span: Duration) -> Result<[f64; N]> {
+    let cpu_times = || -> Result<Vec<Duration>> {
+        let clock = |process: &Process| clock_getcpuclockid(Pid::from_raw(process.id() as i32));
+        let times = processes.map(|process| Ok(clock(process)?.now()?.into()));
+        times.into_iter().collect()
+    };
+    let (start, before) = (Instant::now(), cpu_times()?);
+    sleep(span);
+    let (after, span) = (cpu_times()?, start.elapsed());
+    Ok(std::array::from_fn(|index| {
+        (after[index] - before[index]).div_duration_f64(span)
+    }))
+}
+
+/// Resident bytes, without mapped files and BPF maps.
+pub fn own_memory(process: &Process) -> Result<f64> {
+    let status = fs::read_to_string(format!("/proc/{}/status", process.id()))?;
+    let size = field(&status, "RssAnon").context("the process has ended")?;
+    Ok(size.trim_end_matches(" kB").parse::<f64>()? * 1024.0)
+}
+
+/// The bytes that the kernel charges for the BPF maps that a process has open.
+pub fn map_memory(process: &Process) -> Result<f64> {
+    let mut maps = BTreeMap::new();
+    for entry in fs::read_dir(format!("/proc/{}/fdinfo", process.id()))? {
+        let info = fs::read_to_string(entry?.path())?;
+        if let (Some(id), Some(size)) = (field(&info, "map_id"), field(&info, "memlock")) {
+            maps.insert(id.to_owned(), size.parse::<f64>()?);
+        }
+    }
+    Ok(maps.values().sum())
+}
+
+/// The value in the first line of the form `name: value`.
+fn field<'a>(text: &'a str, name: &str) -> Option<&'a str> {
+    let mut pairs = text.lines().filter_map(|line| line.split_once(':'));
+    Some(pairs.find(|(key, _)| key.trim() == name)?.1.trim())
+}
