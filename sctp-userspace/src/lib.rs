@@ -46,9 +46,9 @@ mod wire;
 
 pub use bytes::Bytes;
 pub use config::{
-    Backoff, Changeover, Config, ConfigError, CrcMode, DatapathConfig, DatapathKind, EcnMode,
-    EcnWindow, FastRetransmit, LossDetection, Multipath, Profile, RtxPath, Scheduler, Spurious,
-    WirelessRtx,
+    Backoff, Changeover, Config, ConfigError, CongestionControl, CrcMode, DatapathConfig,
+    DatapathKind, EcnMode, EcnWindow, FastRetransmit, LossDetection, Multipath, Profile, RtxPath,
+    Scheduler, Spurious, WirelessRtx,
 };
 pub use datapath::{DatapathError, InterfaceStats};
 pub use error::Error;

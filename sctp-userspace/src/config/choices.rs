@@ -125,3 +125,13 @@ pub enum Spurious {
     /// `Undo`, and raise the threshold of missing reports to suit the reordering.
     Adapt,
 }
+
+/// The built-in congestion controller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CongestionControl {
+    /// RFC 9260 section 7.2.
+    NewReno,
+    /// RFC 9438, leaving slow start when the delay rises.
+    Cubic,
+}

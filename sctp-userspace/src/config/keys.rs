@@ -3,8 +3,9 @@
 use super::error::nearest;
 use super::units::{canonical, choice, count, duration, size, switch};
 use super::{
-    Backoff, Changeover, Config, ConfigError, CrcMode, DatapathKind, EcnMode, EcnWindow,
-    FastRetransmit, LossDetection, Multipath, Profile, RtxPath, Scheduler, Spurious, WirelessRtx,
+    Backoff, Changeover, Config, ConfigError, CongestionControl, CrcMode, DatapathKind, EcnMode,
+    EcnWindow, FastRetransmit, LossDetection, Multipath, Profile, RtxPath, Scheduler, Spurious,
+    WirelessRtx,
 };
 
 type Apply = fn(&mut Config, &str) -> Result<(), String>;
@@ -47,6 +48,7 @@ const KEYS: &[(&str, Apply)] = keys! {
     "inbound-streams" => inbound_streams: count,
     "receive-buffer" => receive_buffer: size,
     "send-buffer" => send_buffer: size,
+    "buffer-growth" => buffer_growth: switch,
 
     "rto-initial" => rto_initial: duration,
     "rto-min" => rto_min: duration,
@@ -61,6 +63,11 @@ const KEYS: &[(&str, Apply)] = keys! {
     "potentially-failed" => potentially_failed: switch,
     "mtu-search" => mtu_search: switch,
 
+    "cc" => cc: |text| choice(text, &[
+        ("newreno", CongestionControl::NewReno),
+        ("cubic", CongestionControl::Cubic),
+    ]),
+    "pacing" => pacing: switch,
     "initial-cwnd" => initial_cwnd: |text| size(text).map(Some),
     "min-cwnd" => min_cwnd: |text| size(text).map(Some),
     "initial-ssthresh" => initial_ssthresh: |text| size(text).map(Some),

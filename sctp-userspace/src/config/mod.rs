@@ -15,8 +15,8 @@ mod validate;
 use std::time::Duration;
 
 pub use choices::{
-    Backoff, Changeover, EcnMode, EcnWindow, FastRetransmit, LossDetection, Multipath, RtxPath,
-    Scheduler, Spurious, WirelessRtx,
+    Backoff, Changeover, CongestionControl, EcnMode, EcnWindow, FastRetransmit, LossDetection,
+    Multipath, RtxPath, Scheduler, Spurious, WirelessRtx,
 };
 pub use datapath::{CrcMode, DatapathConfig, DatapathKind};
 pub use error::ConfigError;
@@ -57,6 +57,8 @@ pub struct Config {
     pub receive_buffer: u32,
     /// Data sent and not yet acknowledged, above which `send` waits.
     pub send_buffer: u32,
+    /// Start both buffers at no more than 1 MiB, and grow them with the path to their settings.
+    pub buffer_growth: bool,
 
     /// The retransmission timeout before a round trip has been measured.
     pub rto_initial: Duration,
@@ -85,6 +87,10 @@ pub struct Config {
     /// Find MTU black holes, and the size that passes them, with probes (RFC 8899).
     pub mtu_search: bool,
 
+    /// The congestion controller.
+    pub cc: CongestionControl,
+    /// Spread each window over its round trip.
+    pub pacing: bool,
     /// The first congestion window; unset, that of RFC 9260 section 7.2.1.
     pub initial_cwnd: Option<u32>,
     /// The least that a loss leaves of the window; unset, four packets.

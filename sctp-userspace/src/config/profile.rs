@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::{
-    Backoff, Changeover, Config, DatapathConfig, EcnMode, EcnWindow, FastRetransmit, LossDetection,
-    Multipath, RtxPath, Scheduler, Spurious, WirelessRtx,
+    Backoff, Changeover, Config, CongestionControl, DatapathConfig, EcnMode, EcnWindow,
+    FastRetransmit, LossDetection, Multipath, RtxPath, Scheduler, Spurious, WirelessRtx,
 };
 
 /// A named set of values for every setting.
@@ -24,6 +24,11 @@ impl Config {
         match profile {
             Profile::Rfc9260 => Self::standard(),
             Profile::Default => Self {
+                receive_buffer: 64 << 20,
+                send_buffer: 64 << 20,
+                buffer_growth: true,
+                cc: CongestionControl::Cubic,
+                pacing: true,
                 potentially_failed: true,
                 slow_start_limit: 0,
                 max_burst: 0,
@@ -49,6 +54,7 @@ impl Config {
             inbound_streams: u16::MAX,
             receive_buffer: 1 << 20,
             send_buffer: 1 << 20,
+            buffer_growth: false,
             rto_initial: Duration::from_secs(1),
             rto_min: Duration::from_secs(1),
             rto_max: Duration::from_secs(60),
@@ -61,6 +67,8 @@ impl Config {
             association_max_retransmits: 10,
             potentially_failed: false,
             mtu_search: true,
+            cc: CongestionControl::NewReno,
+            pacing: false,
             initial_cwnd: None,
             min_cwnd: None,
             initial_ssthresh: None,

@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{NewReno, Rtt, Timestamp};
-use crate::config::Config;
+use super::{Cubic, NewReno, Rtt, Timestamp};
+use crate::config::{Config, CongestionControl};
 
 /// Decides how many bytes may be in flight on one path.
 ///
@@ -162,8 +162,9 @@ impl Config {
 }
 
 pub(crate) fn new_controller(config: &Config, path: &PathParameters) -> Box<dyn Controller> {
-    match &config.controller {
-        Some(factory) => factory.0(path),
-        None => Box::new(NewReno::new(path)),
+    match (&config.controller, config.cc) {
+        (Some(factory), _) => factory.0(path),
+        (None, CongestionControl::NewReno) => Box::new(NewReno::new(path)),
+        (None, CongestionControl::Cubic) => Box::new(Cubic::new(path)),
     }
 }

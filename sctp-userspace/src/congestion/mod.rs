@@ -5,11 +5,13 @@
 
 mod changeover;
 mod controller;
+mod cubic;
 pub(crate) mod ecn;
 mod fast_retransmit;
 mod ipcc;
 pub(crate) mod loss;
 mod newreno;
+pub(crate) mod pacer;
 pub(crate) mod recovery;
 pub(crate) mod retransmission_path;
 mod rtt;
@@ -23,6 +25,7 @@ pub(crate) mod wireless;
 
 pub use controller::{Ack, Congestion, Controller, PathParameters, Signal};
 pub(crate) use controller::{ControllerFactory, new_controller};
+pub use cubic::Cubic;
 pub use newreno::NewReno;
 pub use rtt::Rtt;
 

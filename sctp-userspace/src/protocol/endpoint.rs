@@ -7,6 +7,7 @@ use std::sync::Arc;
 use sctp_common::Tsn;
 
 use super::Failure;
+use super::buffer::Buffer;
 use crate::config::{Config, EcnMode};
 use crate::wire::{Features, InitFields, Parameters, cause, tlv};
 
@@ -50,7 +51,7 @@ impl Endpoint {
     pub fn fields(&self, tag: u32, initial_tsn: Tsn) -> InitFields {
         InitFields {
             tag,
-            window: self.config.receive_buffer,
+            window: Buffer::new(self.config.receive_buffer, &self.config).size() as u32,
             outbound_streams: self.config.outbound_streams,
             inbound_streams: self.config.inbound_streams,
             initial_tsn,

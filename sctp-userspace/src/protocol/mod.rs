@@ -4,6 +4,7 @@
 //! timer expiries, lets it transmit, and asks what changed.
 
 mod association;
+mod buffer;
 mod cookie;
 mod endpoint;
 mod event;

@@ -76,6 +76,8 @@ pub struct SackReport {
     pub advanced: bool,
     /// The highest TSN that it acknowledges.
     pub highest: Tsn,
+    /// It has so many gap blocks that more may have been left out.
+    pub truncated: bool,
     /// The highest TSN that it is the first to acknowledge: the HTNA.
     pub highest_new: Option<Tsn>,
     /// On how many paths it acknowledges something new.
@@ -90,6 +92,7 @@ impl SackReport {
             cumulative,
             advanced: false,
             highest: cumulative,
+            truncated: true,
             highest_new: None,
             paths_acked: 0,
             in_recovery: false,
@@ -133,6 +136,9 @@ pub enum Urgency {
     None,
     /// The first packet of a recovery.
     FirstLoss,
+    /// That, and one for each packet that a truncated SACK shows to have left the network: what
+    /// it cannot report still counts as in flight, and would keep the window shut.
+    Conserving,
     EveryLoss,
 }
 
@@ -163,9 +169,7 @@ pub struct Insight {
 }
 
 pub trait LossDetector: Send {
-    fn rules(&self) -> Rules {
-        Rules::STANDARD
-    }
+    fn rules(&self) -> Rules;
 
     /// Hears each SACK before its suspects are gathered.
     fn on_sack(&mut self, _sack: &SackReport) {}

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use sctp_common::Tsn;
 
-use super::{Insight, LossDetector, PathReport, SackReport, Transmission, Verdict};
+use super::{Insight, LossDetector, PathReport, Rules, SackReport, Transmission, Urgency, Verdict};
 use crate::config::Config;
 use crate::congestion::spurious::Doubts;
 use crate::congestion::{Rtt, Timestamp};
@@ -21,6 +21,8 @@ pub struct Rack {
     lateness: Option<Duration>,
     losses_since_reordering: u32,
     doubts: Doubts<Duration>,
+    /// The last SACK may have left chunks out, which then only seem to arrive late.
+    truncated: bool,
 }
 
 impl Rack {
@@ -28,6 +30,7 @@ impl Rack {
         Self {
             threshold: config.dup_threshold,
             doubts: Doubts::default(),
+            truncated: false,
             lateness: None,
             losses_since_reordering: 0,
         }
@@ -53,8 +56,20 @@ impl Rack {
 }
 
 impl LossDetector for Rack {
-    fn suspects(&self, chunk: &Transmission, path: &PathReport<'_>, _: &SackReport) -> bool {
-        path.overtook(chunk)
+    fn rules(&self) -> Rules {
+        Rules {
+            urgency: Urgency::Conserving,
+            judges_again: false,
+        }
+    }
+
+    fn on_sack(&mut self, sack: &SackReport) {
+        self.truncated = sack.truncated;
+    }
+
+    fn suspects(&self, chunk: &Transmission, path: &PathReport<'_>, sack: &SackReport) -> bool {
+        // A truncated SACK says nothing of what lies beyond its last block.
+        path.overtook(chunk) && (!sack.truncated || chunk.tsn < sack.highest)
     }
 
     fn judge(
@@ -81,6 +96,7 @@ impl LossDetector for Rack {
         let lateness = (now - chunk.first_sent_at).saturating_sub(rtt.latest());
         match chunk.retransmitted {
             true => self.doubts.push(chunk.tsn, lateness),
+            false if self.truncated => {}
             false => self.on_reordering(lateness),
         }
     }

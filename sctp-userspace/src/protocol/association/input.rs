@@ -153,8 +153,12 @@ impl Association {
 
     fn after_data(&mut self, from: PathId, arrival: &Arrival, now: Timestamp) {
         self.sack_path = from;
-        self.receiver
-            .end_packet(now, arrival, &self.endpoint.config);
+        self.receiver.end_packet(
+            now,
+            arrival,
+            self.paths[from].rtt.min(),
+            &self.endpoint.config,
+        );
         if let Some(stream) = arrival.invalid_stream {
             let [high, low] = stream.0.to_be_bytes();
             self.report(from, cause::INVALID_STREAM, &[high, low, 0, 0]);

@@ -76,7 +76,7 @@ impl Association {
                 self.sender.fill(plan, builder, &mut self.paths, env.now);
             })?;
         }
-        self.sender.on_stopped(&mut self.paths);
+        self.sender.on_stopped(&mut self.paths, env.now);
         Ok(Progress::Idle)
     }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use sctp_common::Tsn;
 
+use crate::congestion::pacer::Pacer;
 use crate::congestion::tail_probe::{InFlight, TailProbe};
 use crate::congestion::{Controller, Psn};
 use crate::time::{Timestamp, earliest};
@@ -20,6 +21,8 @@ pub struct Entry {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tally {
     pub bytes: u32,
+    /// The association's first unacknowledged chunk was among it.
+    pub had_lowest: bool,
     pub oldest: Option<Psn>,
     pub newest: Option<Psn>,
     /// When the newest was sent, unless it is a retransmission (Karn's rule).
@@ -33,6 +36,9 @@ pub struct Flight {
     /// Transmissions under no suspicion yet. A PSN is implicit in the position.
     unsuspected: VecDeque<Tsn>,
     next_psn: Psn,
+    /// The retransmissions among them. SACKs can speak of these while they cannot yet of
+    /// earlier transmissions with higher TSNs.
+    pub repeats: VecDeque<Entry>,
     /// Older transmissions, which the loss detector judges at every SACK.
     pub suspects: Vec<Entry>,
     /// The oldest transmission still in flight.
@@ -45,6 +51,7 @@ pub struct Flight {
     pub timeout_at: Option<Timestamp>,
     pub judge_at: Option<Timestamp>,
     pub tail: TailProbe,
+    pub pacer: Pacer,
     /// The window was full when the sender last stopped.
     pub window_limited: bool,
     /// After a timeout only one packet may be in flight (RFC 9260 section 7.2.3).
@@ -65,6 +72,7 @@ impl Flight {
             bytes: 0,
             unsuspected: VecDeque::new(),
             next_psn: Psn::default(),
+            repeats: VecDeque::new(),
             suspects: Vec::new(),
             oldest: None,
             newest_acked: None,
@@ -73,6 +81,7 @@ impl Flight {
             timeout_at: None,
             judge_at: None,
             tail: TailProbe::default(),
+            pacer: Pacer::default(),
             window_limited: false,
             timed_out: false,
             awaits_probe: false,
@@ -130,6 +139,7 @@ impl Flight {
     /// Empties the lists and stops the timers; the caller accounts for the chunks.
     pub fn take_all(&mut self, now: Timestamp) -> Vec<Entry> {
         let mut entries = std::mem::take(&mut self.suspects);
+        entries.extend(self.repeats.drain(..));
         entries.extend(self.unsuspected());
         self.unsuspected.clear();
         (self.oldest, self.timeout_at, self.judge_at) = (None, None, None);
@@ -150,11 +160,15 @@ impl Flight {
     }
 
     pub fn deadline(&self) -> Option<Timestamp> {
-        earliest(self.timeout_at, self.judge_at)
+        earliest(
+            earliest(self.timeout_at, self.judge_at),
+            self.pacer.deadline(),
+        )
     }
 
     pub fn shrink(&mut self) {
         self.unsuspected.shrink_to_fit();
+        self.repeats.shrink_to_fit();
         self.suspects.shrink_to_fit();
     }
 }

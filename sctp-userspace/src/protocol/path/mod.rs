@@ -139,6 +139,12 @@ impl Path {
         self.largest_packet() - COMMON_HEADER_LEN
     }
 
+    /// The Westwood estimate in bytes a second, scaled up from chunks to IP packets.
+    pub fn bandwidth(&self) -> Option<f64> {
+        let chunks = self.algorithms.westwood.as_ref()?.bytes_per_second()?;
+        Some(chunks * f64::from(self.mtu.size()) / self.chunk_room() as f64)
+    }
+
     pub fn stats(&self, ports: (u16, u16), primary: bool, insight: Insight) -> PathStats {
         PathStats {
             local: self.route.map(|route| (route.source, ports.0).into()),
@@ -169,7 +175,7 @@ impl Path {
             {
                 PathMode::Wireless
             }
-            () if controller.window() <= controller.threshold() => PathMode::SlowStart,
+            () if controller.window() < controller.threshold() => PathMode::SlowStart,
             () => PathMode::Avoidance,
         }
     }

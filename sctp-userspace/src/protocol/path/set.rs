@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 use std::ops::{Index, IndexMut};
+use std::time::Duration;
 
 use super::Path;
 use crate::congestion::PathId;
@@ -60,6 +61,14 @@ impl Paths {
 
     pub fn has_active_alternate(&self, from: PathId) -> bool {
         self.ids().any(|id| id != from && self[id].is_active())
+    }
+
+    /// The base round trip of the slowest active path, which is what buffers must cover.
+    pub fn longest_round_trip(&self) -> Option<Duration> {
+        self.iter()
+            .filter(|path| path.is_active())
+            .filter_map(|path| path.rtt.min())
+            .max()
     }
 
     /// The AMDCS, so that a chunk can be retransmitted on any path (section 7.3).

@@ -5,6 +5,8 @@ mod sack_timing;
 mod streams;
 mod tsn_map;
 
+use std::time::Duration;
+
 use bytes::{Bytes, BytesMut};
 use sctp_common::Tsn;
 use sctp_common::wire::{CHUNK_HEADER_LEN, SACK_HEADER_LEN, chunk};
@@ -14,6 +16,7 @@ use self::sack_timing::SackTiming;
 use self::streams::Streams;
 pub use self::tsn_map::REACH;
 use self::tsn_map::TsnMap;
+use super::buffer::Buffer;
 use super::message::charge;
 use super::{Failure, Message, Stats};
 use crate::config::Config;
@@ -71,7 +74,8 @@ pub struct Receiver {
     duplicates: Vec<Tsn>,
     gap_reports: bool,
     stream_count: u16,
-    buffer: usize,
+    buffer: Buffer,
+    bytes_read: u64,
     /// The second-level buffer of Ye, section 6.6.
     reorder_buffer: usize,
     max_message: usize,
@@ -83,17 +87,17 @@ pub struct Receiver {
 
 impl Receiver {
     pub fn new(config: &Config, initial_tsn: Tsn, stream_count: u16, echoer: Echoer) -> Self {
-        let buffer = config.receive_buffer as usize;
+        let buffer = Buffer::new(config.receive_buffer, config);
         Self {
             tsns: TsnMap::new(initial_tsn),
-            streams: Streams::new(buffer / 2),
+            streams: Streams::new(buffer.size() / 2),
+            offered: buffer.size(),
             echoer,
             gap_reports: config.gap_reports,
             stream_count,
             buffer,
             reorder_buffer: config.reorder_buffer as usize,
             max_message: config.max_message_size as usize,
-            offered: buffer,
             ..Self::default()
         }
     }
@@ -129,8 +133,8 @@ impl Receiver {
     fn admits(&self, tsn: Tsn) -> Result<bool, Failure> {
         let ahead = tsn - self.tsns.cumulative();
         let used = self.charged();
-        if self.held() > 3 * (self.buffer + self.max_message) + self.reorder_buffer
-            || used > 4 * self.buffer + self.reorder_buffer + 0x20000
+        if self.held() > 3 * (self.buffer.size() + self.max_message) + self.reorder_buffer
+            || used > 4 * self.buffer.size() + self.reorder_buffer + 0x20000
         {
             return match self.streams.has_ready() {
                 true => Ok(false),
@@ -139,9 +143,9 @@ impl Receiver {
         }
         Ok(match ahead {
             _ if ahead > REACH => false,
-            _ if tsn > self.tsns.highest() => used < self.buffer,
+            _ if tsn > self.tsns.highest() => used < self.buffer.size(),
             1 => true,
-            _ => used < 2 * self.buffer,
+            _ => used < 2 * self.buffer.size(),
         })
     }
 
@@ -187,7 +191,14 @@ impl Receiver {
         self.streams.deliver(whole)
     }
 
-    pub fn end_packet(&mut self, now: Timestamp, arrival: &Arrival, config: &Config) {
+    pub fn end_packet(
+        &mut self,
+        now: Timestamp,
+        arrival: &Arrival,
+        round_trip: Option<Duration>,
+        config: &Config,
+    ) {
+        self.buffer.observe(self.bytes_read, now, round_trip);
         // Ye, section 6.6: with k-arrival SACKs, order makes no difference.
         let at_once = arrival.sack_at_once || (arrival.out_of_order && config.sack_every.is_none());
         let every = config.sack_every.unwrap_or(2);
@@ -206,8 +217,11 @@ impl Receiver {
     #[inline]
     pub fn pop(&mut self) -> Option<Message> {
         let message = self.streams.pop()?;
+        self.bytes_read += message.data.len() as u64;
         // Section 6.2: tell a peer that is running short, once a quarter more is free.
-        if self.offered < self.buffer / 2 && self.window() >= self.offered + self.buffer / 4 {
+        if self.offered < self.buffer.size() / 2
+            && self.window() >= self.offered + self.buffer.size() / 4
+        {
             self.timing.demand();
         }
         Some(message)
@@ -250,8 +264,8 @@ impl Receiver {
     }
 
     fn window(&self) -> usize {
-        let free = self.buffer.saturating_sub(self.charged());
-        if free < SMALLEST_WINDOW.min(self.buffer / 4) {
+        let free = self.buffer.size().saturating_sub(self.charged());
+        if free < SMALLEST_WINDOW.min(self.buffer.size() / 4) {
             return 0;
         }
         free
@@ -260,7 +274,10 @@ impl Receiver {
     /// What counts against the window. No message counts for more than half of it, which lets
     /// one larger than the buffer finish.
     fn charged(&self) -> usize {
-        self.reassembly.partial_len().min(self.buffer / 2)
+        self.reassembly
+            .partial_len()
+            .min(self.streams.largest_charge())
+            + self.streams.excess().saturating_sub(self.max_message)
             + self.out_of_order().saturating_sub(self.reorder_buffer)
             + self.streams.ready_charge()
     }

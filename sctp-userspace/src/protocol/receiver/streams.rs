@@ -34,6 +34,10 @@ impl Streams {
         !self.ready.is_empty()
     }
 
+    pub fn largest_charge(&self) -> usize {
+        self.largest_charge
+    }
+
     pub fn ready_charge(&self) -> usize {
         self.ready_charge
     }

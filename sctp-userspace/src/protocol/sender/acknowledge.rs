@@ -7,12 +7,15 @@ use sctp_common::Tsn;
 use super::Sender;
 use super::peer_window::PeerWindow;
 use super::scoreboard::SentChunk;
-use crate::congestion::loss::{LossDetector, PathReport, SackReport};
+use crate::congestion::loss::{LossDetector, PathReport, SackReport, Urgency};
 use crate::congestion::{Ack, PathId, Psn};
 use crate::protocol::Failure;
 use crate::protocol::path::{Path, Paths, Tally};
 use crate::time::Timestamp;
 use crate::wire::{DataFlags, Sack};
+
+/// The most gap blocks that Linux puts in a SACK.
+const FEWEST_GAP_BLOCKS: usize = 16;
 
 /// Sorts newly acknowledged chunks by path.
 struct Ledger<'a> {
@@ -81,7 +84,7 @@ impl Sender {
         for id in paths.ids() {
             self.on_path_acked(id, &mut paths[id], &report, count);
         }
-        self.earn_burst(count, paths);
+        self.earn_packets(count, &report, paths);
         for id in paths.ids() {
             self.detect_losses(id, paths, &report);
             paths[id].flight.tally = Tally::default();
@@ -91,6 +94,8 @@ impl Sender {
             paths.ids().for_each(|id| self.abandon(id, id, paths, now));
         }
         self.recover_small_window(&report, paths);
+        self.buffer
+            .observe(self.bytes_acked, now, paths.longest_round_trip());
         self.draining &= !self.is_drained();
         Ok(report.highest_new.is_some())
     }
@@ -112,6 +117,13 @@ impl Sender {
     /// Marks the scoreboard and leaves a tally on each path.
     fn apply(&mut self, sack: &Sack<'_>, paths: &mut Paths, now: Timestamp) -> SackReport {
         let advanced = sack.cumulative > self.board.cumulative();
+        if let Some(lowest) = self
+            .board
+            .get(self.board.cumulative() + 1)
+            .filter(|_| advanced)
+        {
+            paths[lowest.sent.path].flight.tally.had_lowest = true;
+        }
         let mut ledger = Ledger {
             paths,
             window: &mut self.window,
@@ -147,6 +159,7 @@ impl Sender {
             cumulative: sack.cumulative,
             advanced,
             highest,
+            truncated: sack.gaps().len() >= FEWEST_GAP_BLOCKS,
             highest_new,
             paths_acked: acked.count() as u8,
             in_recovery: self.recovery.continues(sack.cumulative),
@@ -165,7 +178,7 @@ impl Sender {
             path.flight.newest_acked = path.flight.newest_acked.max(tally.newest);
         }
         // Rule R3 of section 6.3.2.
-        if tally.oldest.is_some() && tally.oldest <= path.flight.oldest {
+        if tally.had_lowest || (tally.oldest.is_some() && tally.oldest <= path.flight.oldest) {
             path.flight.timeout_at = Some(sack.now + path.rtt.timeout());
         }
         let in_recovery = self.recovery.holds_window(&path_report(id, path), sack);
@@ -207,12 +220,18 @@ impl Sender {
 
     /// Rule D of section 6.1. A SACK that covers many packets may release as many, and their
     /// growth, or lost and merged SACKs would drain the pipe.
-    fn earn_burst(&mut self, count: u32, paths: &Paths) {
-        if self.config.max_burst > 0 {
-            let acked: u32 = paths.iter().map(|path| path.flight.tally.bytes).sum();
-            let packets = acked / paths.common_chunk_room() as u32 + 1;
-            let earned = self.config.max_burst.saturating_mul(count).max(packets);
-            self.burst = self.burst.saturating_add(earned);
+    fn earn_packets(&mut self, count: u32, sack: &SackReport, paths: &Paths) {
+        let conserves =
+            sack.truncated && self.rules.urgency == Urgency::Conserving && !self.resend.is_empty();
+        if self.config.max_burst == 0 && !conserves {
+            return;
+        }
+        let acked: u32 = paths.iter().map(|path| path.flight.tally.bytes).sum();
+        let packets = acked / paths.common_chunk_room() as u32;
+        let earned = self.config.max_burst.saturating_mul(count).max(packets + 1);
+        self.burst = self.burst.saturating_add(earned);
+        if conserves {
+            self.free_packets += packets.clamp(1, FEWEST_GAP_BLOCKS as u32);
         }
     }
 

@@ -18,6 +18,7 @@ use sctp_common::Tsn;
 use self::peer_window::PeerWindow;
 use self::queue::SendQueue;
 use self::scoreboard::Scoreboard;
+use super::buffer::Buffer;
 use super::message::charge;
 use super::{Message, Stats};
 use crate::config::{Config, WirelessRtx};
@@ -51,9 +52,12 @@ pub struct Sender {
     free_packets: u32,
     /// Packets of new data that `max-burst` still allows.
     burst: u32,
+    /// Everything queued has come since the sender last stopped.
+    no_backlog: bool,
     /// What the send buffer holds: the bytes not yet acknowledged, and a surcharge for each
     /// tiny message.
     buffered: usize,
+    buffer: Buffer,
     /// Someone waits for everything to be acknowledged.
     pub draining: bool,
     stream_count: u16,
@@ -80,7 +84,9 @@ impl Sender {
             resend: BTreeSet::new(),
             free_packets: 0,
             burst: 0,
+            no_backlog: true,
             buffered: 0,
+            buffer: Buffer::new(config.send_buffer, &config),
             draining: false,
             stream_count,
             messages_acked: 0,
@@ -95,7 +101,7 @@ impl Sender {
 
     /// Any room admits a whole message, so one larger than the buffer passes too.
     pub fn has_room(&self) -> bool {
-        self.buffered < self.config.send_buffer as usize
+        self.buffered < self.buffer.size()
     }
 
     /// Everything has been sent and acknowledged.
@@ -110,7 +116,8 @@ impl Sender {
     #[inline]
     pub fn enqueue(&mut self, message: Message) {
         // A message behind a backlog is released by SACKs and earns no burst of its own.
-        if self.queue.is_empty() || self.burst > 0 {
+        self.no_backlog |= self.queue.is_empty();
+        if self.no_backlog {
             self.burst = self.burst.saturating_add(self.config.max_burst);
         }
         self.buffered += charge(message.data.len());

@@ -105,9 +105,10 @@ impl Sender {
     }
 
     fn ecn_target(&self, path: &Path) -> Option<u32> {
-        let estimator = path.algorithms.westwood.as_ref();
-        let rate = estimator.filter(|_| self.config.ecn_window == EcnWindow::Bdp)?;
-        let window = optimal_window(rate.bytes_per_second()?, path.rtt.min()?, path.mtu.size());
+        let rate = path
+            .bandwidth()
+            .filter(|_| self.config.ecn_window == EcnWindow::Bdp)?;
+        let window = optimal_window(rate, path.rtt.min()?, path.mtu.size());
         Some(window.min(path.flight.controller.window()))
     }
 

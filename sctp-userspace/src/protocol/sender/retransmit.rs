@@ -5,9 +5,9 @@ use sctp_common::Tsn;
 
 use super::Sender;
 use super::acknowledge::path_report;
-use crate::config::Backoff;
+use crate::config::{Backoff, Multipath};
 use crate::congestion::PathId;
-use crate::congestion::loss::{SackReport, Transmission, Urgency, Verdict};
+use crate::congestion::loss::{SackReport, Urgency, Verdict};
 use crate::congestion::wireless::OnePerRtt;
 use crate::protocol::Env;
 use crate::protocol::message::charge;
@@ -22,7 +22,7 @@ impl Sender {
             let first = self.respond_to_loss(id, entry.psn, &mut paths[id], sack.now);
             self.free_packets = match self.rules.urgency {
                 Urgency::EveryLoss => self.free_packets + 1,
-                Urgency::FirstLoss => self.free_packets.max(first.into()),
+                Urgency::FirstLoss | Urgency::Conserving => self.free_packets.max(first.into()),
                 Urgency::None => self.free_packets,
             };
             self.fast_retransmit(entry.tsn, paths);
@@ -69,23 +69,40 @@ impl Sender {
     }
 
     fn gather_suspects(&mut self, id: PathId, path: &mut Path, sack: &SackReport) {
-        while let Some(entry) = path.flight.first_unsuspected() {
-            let listed = |it: &Transmission| it.retransmitted && self.rules.judges_again;
-            if let Some(chunk) = self
-                .board
-                .current(id, entry)
-                .filter(|it| !it.sent.lost && !listed(&it.sent))
-            {
-                if !self
-                    .detector
-                    .suspects(&chunk.sent, &path_report(id, path), sack)
-                {
-                    break;
-                }
-                path.flight.suspects.push(entry);
-            }
+        while let Some(entry) = path.flight.first_unsuspected()
+            && self.pass_on(id, entry, false, path, sack)
+        {
             path.flight.pop_unsuspected();
         }
+        while let Some(&entry) = path.flight.repeats.front()
+            && self.pass_on(id, entry, true, path, sack)
+        {
+            path.flight.repeats.pop_front();
+        }
+    }
+
+    /// Returns whether the head of a queue is done with: stale, or now a suspect.
+    #[inline]
+    fn pass_on(
+        &mut self,
+        id: PathId,
+        entry: Entry,
+        repeat: bool,
+        path: &mut Path,
+        sack: &SackReport,
+    ) -> bool {
+        let chunk = self.board.current(id, entry);
+        let Some(chunk) = chunk.filter(|it| !it.sent.lost && it.sent.retransmitted == repeat)
+        else {
+            return true;
+        };
+        let suspect = self
+            .detector
+            .suspects(&chunk.sent, &path_report(id, path), sack);
+        if suspect {
+            path.flight.suspects.push(entry);
+        }
+        suspect
     }
 
     /// Returns the transmissions found lost.
@@ -114,11 +131,25 @@ impl Sender {
     /// Also rule R2 of section 6.3.2.
     fn find_oldest(&mut self, id: PathId, path: &mut Path) {
         let flight = &mut path.flight;
-        let entries = flight.suspects.iter().copied().chain(flight.unsuspected());
-        let oldest = entries
-            .into_iter()
+        let firsts = flight
+            .unsuspected()
             .find(|&entry| self.is_in_flight(id, entry));
-        flight.oldest = oldest.map(|entry| entry.psn);
+        let repeats = flight
+            .repeats
+            .iter()
+            .copied()
+            .find(|&entry| self.is_in_flight(id, entry));
+        let suspects = flight
+            .suspects
+            .iter()
+            .copied()
+            .filter(|&entry| self.is_in_flight(id, entry));
+        let oldest = suspects
+            .chain(firsts)
+            .chain(repeats)
+            .map(|entry| entry.psn)
+            .min();
+        flight.oldest = oldest;
         if oldest.is_none() {
             flight.timeout_at = None;
         }
@@ -206,6 +237,10 @@ impl Sender {
             path.flight.awaits_probe = true;
             path.health.probe();
         }
+        // A path that carries only retransmissions would never measure its way out of a back-off.
+        if self.config.multipath != Multipath::Failover {
+            path.health.probe();
+        }
         // Ye, section 5.3.2: known congestion always backs off in full.
         let backoff = match path.algorithms.ecn.is_congested(self.board.cumulative()) {
             true => Backoff::Exponential,
@@ -236,7 +271,8 @@ impl Sender {
         if !self.resend.is_empty() {
             return;
         }
-        let entries = flight.suspects.iter().copied().chain(flight.unsuspected());
+        let earlier = flight.suspects.iter().chain(&flight.repeats).copied();
+        let entries = earlier.chain(flight.unsuspected());
         let newest = entries.rev().find(|&entry| self.is_in_flight(id, entry));
         if let Some(entry) = newest {
             path.counters.tail_probes += 1;

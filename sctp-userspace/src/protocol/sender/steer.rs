@@ -36,7 +36,7 @@ impl Sender {
             }
         }));
         let backlog = Backlog {
-            buffer: self.window.largest().min(self.config.send_buffer) as usize,
+            buffer: self.buffer.size().min(self.window.largest() as usize),
             last_bytes: self.has_room().then(|| self.queue.bytes()),
         };
         scheduler.pick(&self.candidates, backlog)
@@ -57,7 +57,7 @@ impl Sender {
     fn avoids_blocking(&self, primary: &Path, secondary: &Path) -> Option<bool> {
         let model = BlockingModel {
             primary: Link {
-                bytes_per_second: primary.algorithms.westwood.as_ref()?.bytes_per_second()?,
+                bytes_per_second: primary.bandwidth()?,
                 rtt: primary.rtt.min()?,
             },
             longest_rtt: primary.rtt.max(),

@@ -4,7 +4,7 @@ use sctp_common::wire::DATA_HEADER_LEN;
 
 use super::Sender;
 use super::scoreboard::SentChunk;
-use crate::config::Multipath;
+use crate::config::{Multipath, RtxPath};
 use crate::congestion::PathId;
 use crate::congestion::loss::Transmission;
 use crate::congestion::wireless::OnePerRtt;
@@ -43,7 +43,9 @@ impl Sender {
             None if self.new_data_must_wait() => return None,
             None => self.plan_new_data(paths, largest, now)?,
         };
-        paths[path].is_usable().then_some(Plan {
+        let urgent = retransmission.is_some() && self.free_packets > 0;
+        let allowed = paths[path].is_usable() && (urgent || paths[path].flight.pacer.admits(now));
+        allowed.then_some(Plan {
             path,
             first_len,
             repeats: retransmission.is_some(),
@@ -51,11 +53,12 @@ impl Sender {
         })
     }
 
-    /// Rule C. Independent paths do not wait for each other's retransmissions.
+    /// Rule C. Independent paths do not wait for each other's retransmissions, and the model
+    /// presumes that the primary keeps sending.
     fn new_data_must_wait(&mut self) -> bool {
-        !self.resend.is_empty()
-            && self.config.multipath == Multipath::Failover
-            && !self.is_rationed()
+        let independent =
+            self.config.multipath != Multipath::Failover || self.config.rtx_path == RtxPath::Model;
+        !self.resend.is_empty() && !independent && !self.is_rationed()
     }
 
     /// The next retransmission is a fast one, and this round trip has had its own.
@@ -74,6 +77,11 @@ impl Sender {
             .copied()
             .filter(|_| !self.is_rationed())?;
         let chunk = self.board.get(tsn)?;
+        let helper_is_full = self.free_packets == 0 && !paths[chunk.target].flight.has_room();
+        if self.config.rtx_path == RtxPath::Model && chunk.sent.fast_retransmitted && helper_is_full
+        {
+            chunk.target = chunk.sent.path;
+        }
         let path = paths.prefer(chunk.target);
         let flight = &paths[path].flight;
         // A closed window is probed by one packet at a time.
@@ -114,6 +122,7 @@ impl Sender {
         now: Timestamp,
     ) {
         let first = paths[plan.path].flight.next_psn();
+        let before = paths[plan.path].flight.bytes;
         let had_room = paths[plan.path].flight.has_room();
         let mut prompt = plan.repeats && self.fill_retransmissions(plan.path, builder, paths, now);
         if !plan.repeats
@@ -124,9 +133,13 @@ impl Sender {
         if let Some(scheduler) = &mut self.scheduler {
             scheduler.on_sent(plan.path);
         }
-        let path = &mut paths[plan.path];
-        path.flight
-            .on_packet(first, prompt, now, path.rtt.timeout());
+        let Path { flight, rtt, .. } = &mut paths[plan.path];
+        flight.on_packet(first, prompt, now, rtt.timeout());
+        if self.config.pacing {
+            flight
+                .pacer
+                .on_sent(flight.bytes - before, &*flight.controller, rtt, now);
+        }
     }
 
     /// Returns whether the packet asks for a prompt SACK.
@@ -155,9 +168,10 @@ impl Sender {
             let path = &mut paths[id];
             let psn = path.flight.push(header.tsn, chunk.wire_len());
             chunk.sent = chunk.sent.again(id, psn, now);
-            if self.rules.judges_again {
-                let tsn = header.tsn;
-                path.flight.suspects.push(Entry { tsn, psn });
+            let tsn = header.tsn;
+            match self.rules.judges_again {
+                true => path.flight.suspects.push(Entry { tsn, psn }),
+                false => path.flight.repeats.push_back(Entry { tsn, psn }),
             }
             if let Some(gate) = &mut self.one_per_rtt {
                 gate.on_retransmission(now, path.rtt.latest());
@@ -232,10 +246,18 @@ impl Sender {
     }
 
     /// The sender has sent all that it may for now.
-    pub fn on_stopped(&mut self, paths: &mut Paths) {
-        self.burst = 0;
-        for path in paths.iter_mut() {
-            path.flight.window_limited = !path.flight.has_room();
+    pub fn on_stopped(&mut self, paths: &mut Paths, now: Timestamp) {
+        let mut paced = false;
+        for Path { flight, .. } in paths.iter_mut() {
+            // What waits for the pacer would have filled the window.
+            let waits = flight.pacer.on_stopped(now);
+            flight.window_limited =
+                !flight.has_room() || (waits && flight.bytes >= flight.controller.window() / 4);
+            paced |= waits;
+        }
+        self.no_backlog = false;
+        if !paced {
+            self.burst = 0;
         }
     }
 }

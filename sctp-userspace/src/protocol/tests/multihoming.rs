@@ -142,3 +142,14 @@ fn a_changeover_moves_new_data_and_its_sacks() {
     );
     assert_eq!(data_paths(&mut bed), [1]);
 }
+
+#[test]
+fn a_link_that_returns_starts_with_a_fresh_window() {
+    let mut bed = Testbed::established(&standard(""), 1);
+    bed.send_numbered(100, 1452);
+    bed.expect_numbered(100, secs(1));
+    assert!(bed.path(CLIENT, 0).cwnd > 40_000);
+    bed.set_link(CLIENT, 0, false);
+    bed.set_link(CLIENT, 0, true);
+    assert_eq!(bed.path(CLIENT, 0).cwnd, 4404);
+}

@@ -28,6 +28,8 @@ const SETTINGS: &[(&str, &[&str])] = &[
     ("potentially-failed", &["true", "false"]),
     ("tail-probe", &["true", "false"]),
     ("immediate-sack", &["true", "false"]),
+    ("cc", &["newreno", "cubic"]),
+    ("pacing", &["true", "false"]),
     ("max-burst", &["0", "1"]),
     ("dup-threshold", &["1", "4"]),
     ("loss-detection", &["auto", "reports", "time"]),

@@ -95,7 +95,7 @@ fn max_burst_limits_what_one_sack_releases() {
             .unwrap()
     };
     assert!(largest_burst("receive-buffer=40000 max-burst=0") > 8);
-    assert!(largest_burst("receive-buffer=40000 max-burst=4") <= 8);
+    assert!(largest_burst("receive-buffer=40000 max-burst=4") <= 4);
 }
 
 #[test]

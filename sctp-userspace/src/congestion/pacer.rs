@@ -1,0 +1,93 @@
+//! Spreading a window over its round trip, so that it does not hit a queue as one burst.
+
+use std::time::Duration;
+
+use super::{Controller, Rtt, Timestamp};
+
+/// Timers ring about a millisecond late, so a shorter path cannot be paced.
+const SHORTEST_RTT: Duration = Duration::from_millis(1);
+/// What may leave at once after a pause: this many packets, or this much time's worth.
+const BURST_PACKETS: f64 = 4.0;
+const BURST_TIME: Duration = Duration::from_micros(100);
+/// How much of a timer's lateness is made up for.
+const CATCH_UP: Duration = Duration::from_millis(3);
+/// A window that doubles smoothly each round trip is sent at 2 ln 2 times its own rate. Much more
+/// would leave the packets in bunches.
+const SLOW_START_GAIN: f64 = 1.45;
+/// Above the window's own rate, so that the window is still filled.
+const GAIN: f64 = 1.25;
+
+#[derive(Debug, Default)]
+pub struct Pacer {
+    /// When all that was sent would have left at the paced rate.
+    busy_until: Timestamp,
+    burst: Duration,
+    /// Data is waiting for the pacer.
+    holding: bool,
+}
+
+impl Pacer {
+    /// Whether a packet may leave now. If not, [`deadline`](Self::deadline) says when.
+    pub fn admits(&mut self, now: Timestamp) -> bool {
+        let admits = self.busy_until <= now + self.burst;
+        self.holding |= !admits;
+        admits
+    }
+
+    pub fn on_sent(&mut self, bytes: u32, controller: &dyn Controller, rtt: &Rtt, now: Timestamp) {
+        let Some(smoothed) = rtt.smoothed().filter(|_| rtt.min() >= Some(SHORTEST_RTT)) else {
+            return;
+        };
+        let window = controller.window();
+        let gain = if window < controller.threshold() {
+            SLOW_START_GAIN
+        } else {
+            GAIN
+        };
+        let span = smoothed.mul_f64((f64::from(bytes) / (gain * f64::from(window))).min(1.0));
+        let idle = now - self.busy_until;
+        let forgiven = if self.holding {
+            CATCH_UP
+        } else {
+            Duration::ZERO
+        };
+        self.busy_until = self.busy_until + idle.saturating_sub(forgiven) + span;
+        self.burst = span.mul_f64(BURST_PACKETS - 1.0).max(BURST_TIME);
+    }
+
+    /// The sender has stopped. Returns whether that was for the pacer.
+    pub fn on_stopped(&mut self, now: Timestamp) -> bool {
+        self.holding &= self.busy_until > now + self.burst;
+        self.holding
+    }
+
+    /// Half a burst later than the first chance, so that each wake-up sends several packets.
+    pub fn deadline(&self) -> Option<Timestamp> {
+        let early = self.burst.as_nanos() as u64 / 2;
+        let at = Timestamp::from_nanos(self.busy_until.as_nanos().saturating_sub(early));
+        self.holding.then_some(at)
+    }
+}
+
+#[test]
+fn a_window_leaves_as_a_small_burst_and_then_evenly() {
+    use super::testing::{at, rtt_of, standard_path};
+    let mut path = standard_path();
+    (path.initial_window, path.initial_threshold) = (80_000, 1);
+    let (controller, rtt) = (super::NewReno::new(&path), rtt_of(100));
+    let mut pacer = Pacer::default();
+    let mut sent_by = |now| {
+        let mut packets = 0;
+        while pacer.admits(now) {
+            pacer.on_sent(1000, &controller, &rtt, now);
+            packets += 1;
+        }
+        assert!(pacer.on_stopped(now) && pacer.deadline() > Some(now));
+        packets
+    };
+    assert_eq!(sent_by(at(1000)), 4);
+    assert_eq!(
+        (1001..=1050).map(|millis| sent_by(at(millis))).sum::<u32>(),
+        50
+    );
+}
