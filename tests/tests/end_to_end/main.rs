@@ -2,9 +2,11 @@
 
 mod absorption;
 mod algorithms;
+mod analyze;
 mod changes;
 mod checksums;
 mod control;
+mod doctor;
 mod errors;
 mod flood;
 mod guest;
