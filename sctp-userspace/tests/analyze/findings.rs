@@ -182,6 +182,24 @@ fn a_black_hole_is_not_an_outage() {
 }
 
 #[test]
+fn a_black_hole_that_heals_is_not_a_lossy_path() {
+    for (runs, expected) in [(&[5][..], &["mtu-black-hole"][..]), (&[2, 2, 5], &[])] {
+        let mut script = Script::running();
+        for &losses in runs {
+            let tsn = script.fresh(1400);
+            for _ in 0..losses {
+                script
+                    .heartbeat(true)
+                    .wait(1000)
+                    .send(Client, &data(tsn, 1400));
+            }
+            script.acknowledge(tsn);
+        }
+        finds(&script, expected);
+    }
+}
+
+#[test]
 fn restart() {
     let mut script = Script::running();
     script.tags = [3, 4];

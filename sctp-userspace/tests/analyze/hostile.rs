@@ -7,7 +7,7 @@ use crate::run::{SCTPX, checked, has_note, piped, report, sctpx};
 use crate::script::End::Client;
 use crate::script::{Script, data, init};
 
-/// The text report, made within the address space that the manual promises.
+/// The text report, made within 400 MB of address space.
 fn within_bound(capture: &[u8]) -> String {
     let mut shell = Command::new("sh");
     shell.args(["-c", r#"ulimit -v 400000; exec "$0" analyze -"#, SCTPX]);

@@ -14,6 +14,8 @@ const CERTAIN: u32 = 5;
 #[derive(Default)]
 pub struct BlackHole {
     largest_arrived: u32,
+    /// Runs of several losses that a large packet ended. They mark a path that is just lossy.
+    false_alarms: u32,
     run: Option<Run>,
 }
 
@@ -71,8 +73,11 @@ impl BlackHole {
             return None;
         }
         let run = self.run.take()?;
-        let certain =
-            (run.interleaved && run.losses >= CERTAIN) || (run.fragmented && run.losses > 1);
+        let persistent = run.interleaved && run.losses >= CERTAIN.saturating_add(self.false_alarms);
+        let certain = persistent || (run.fragmented && run.losses > 1);
+        self.false_alarms = self
+            .false_alarms
+            .saturating_add(u32::from(!certain && run.losses > 1));
         certain.then(|| run.event(run.largest_passed))
     }
 
