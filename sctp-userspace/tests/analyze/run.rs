@@ -61,7 +61,8 @@ pub fn checked(capture: &[u8]) -> Value {
 
 /// Unlike `eprintln!`, this shows when the test passes.
 pub fn warn(text: &str) {
-    writeln!(std::io::stderr(), "WARNING: {text}").unwrap();
+    let line = format!("WARNING: {text}\n");
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
 
 pub fn kinds(report: &Value) -> Vec<&str> {
