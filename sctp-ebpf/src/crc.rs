@@ -4,11 +4,15 @@
 //! [`FOLD_DISTANCES`] costs twelve, and no word waits for the one before it. So all but the end of
 //! a long packet is folded away, and only the end goes through the tables.
 
-use sctp_common::crc::{FOLD_DISTANCES, TABLES};
+use sctp_common::crc::FOLD_DISTANCES;
 use sctp_common::maps::MAX_FRAME_LEN;
 use sctp_common::wire::COMMON_HEADER_LEN;
 
 use crate::frame::{Frame, opaque};
+
+/// BTF records a variable's symbol, and a mangled one depends on the folder of the build.
+#[cfg_attr(btf, unsafe(no_mangle))]
+static TABLES: [[u32; 256]; 8] = sctp_common::crc::TABLES;
 
 const WORD: usize = size_of::<u64>();
 /// What is folded for each bounds check.
