@@ -52,10 +52,11 @@ impl Scenario {
         };
         let shared = [settings(file, "sctp")?, overrides.to_vec()].concat();
         let peer = settings(file, "peer")?;
-        let mut transfers = vec![Transfer::read(transfer, &paths, &shared, &peer)?];
-        transfers.extend(each(file, "competitor", MOST_COMPETITORS, |node| {
-            Transfer::read_competitor(node, &paths, &shared)
-        })?);
+        let main = Transfer::read(transfer, &paths, &shared, &peer)?;
+        let mut transfers = each(file, "competitor", MOST_COMPETITORS, |node| {
+            Transfer::read_competitor(node, &paths, &shared, &main)
+        })?;
+        transfers.insert(0, main);
         Ok(Self {
             seed: Seed(file.get("seed", seed)?.unwrap_or(1)),
             events: each(file, "event", usize::MAX, |it| Event::read(it, paths.len()))?,

@@ -16,6 +16,8 @@ use crate::sim::node::IP_HEADER_LEN;
 const KEYS: &[&str] = &["bytes", "duration", "message", "interval", "start"];
 /// More packets or messages than this would take hours.
 const MOST_WORK: f64 = 2e9;
+const TOO_MUCH: &str =
+    "this comes to over two billion packets or messages: lower `bytes` or `duration`";
 
 #[derive(Clone, Debug)]
 pub struct Transfer {
@@ -50,9 +52,7 @@ impl Transfer {
             (_, Some(duration)) if transfer.warm_up >= duration => {
                 "`warm-up` leaves nothing to measure: make it shorter than `duration`"
             }
-            _ if transfer.work(paths) > MOST_WORK => {
-                "this transfer has over two billion packets or messages: lower `bytes` or `duration`"
-            }
+            _ if transfer.work(paths, f64::INFINITY) > MOST_WORK => TOO_MUCH,
             _ => return Ok(transfer),
         };
         Err(node.error(problem))
@@ -62,11 +62,16 @@ impl Transfer {
         node: &Node,
         paths: &[PathSpec],
         shared: &[Assignment],
+        main: &Self,
     ) -> Result<Self> {
         let table = node.table(&[KEYS, &["path", "extra-delay", "sctp"]].concat())?;
         let path = table.get("path", path_number(paths.len()))?.unwrap_or(0);
         let config = Arc::new(configure(shared.iter().chain(&settings(table, "sctp")?))?);
-        Self::common(table, paths, path..path + 1, [config.clone(), config])
+        let transfer = Self::common(table, paths, path..path + 1, [config.clone(), config])?;
+        match transfer.work(paths, main.earliest_end()) > MOST_WORK {
+            true => Err(node.error(TOO_MUCH)),
+            false => Ok(transfer),
+        }
     }
 
     fn common(
@@ -97,9 +102,22 @@ impl Transfer {
         })
     }
 
-    /// The most packets or messages that it can come to.
-    fn work(&self, paths: &[PathSpec]) -> f64 {
-        let seconds = self.duration.map_or(f64::INFINITY, |it| it.as_secs_f64());
+    fn seconds(&self) -> f64 {
+        self.duration.map_or(f64::INFINITY, |it| it.as_secs_f64())
+    }
+
+    /// In seconds, however quick the paths are.
+    fn earliest_end(&self) -> f64 {
+        let interval = self.interval.unwrap_or_default().as_secs_f64();
+        let sending = self.bytes.map_or(f64::INFINITY, |bytes| {
+            interval * (bytes / self.message as u64) as f64
+        });
+        self.start.as_secs_f64() + sending.min(self.seconds())
+    }
+
+    /// The most packets or messages that it can come to in a run of `run_seconds`.
+    fn work(&self, paths: &[PathSpec], run_seconds: f64) -> f64 {
+        let seconds = self.seconds().min(run_seconds);
         let carried = paths.iter().map(PathSpec::rate).sum::<f64>() / 8.0 * seconds;
         let offered = self.interval.map_or(f64::INFINITY, |it| {
             self.message as f64 * seconds / it.as_secs_f64()
