@@ -5,6 +5,7 @@ mod command;
 mod demo;
 mod ebpf;
 mod packages;
+mod papers;
 mod root;
 mod run;
 mod test;
@@ -28,6 +29,8 @@ enum Task {
     Bench(bench::Options),
     /// Rebuild the committed object of the XDP program
     BuildEbpf,
+    /// Rerun the papers' experiments in the simulator, and write docs/papers
+    Papers(papers::Options),
 }
 
 fn build_ebpf() -> Result<()> {
@@ -43,6 +46,7 @@ fn main() -> ExitCode {
         Task::Test(options) => test::run(options),
         Task::Bench(options) => bench::run(options),
         Task::BuildEbpf => build_ebpf(),
+        Task::Papers(options) => papers::run(options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,0 +1,58 @@
+//! `cargo xtask papers`: reruns the papers' experiments, and writes `docs/papers`.
+
+mod barletta;
+mod brennan;
+// Shared as source, so that no task has to wait for the library to compile.
+#[path = "../../../sctp-userspace/src/inspect/chart.rs"]
+mod chart;
+mod iyengar;
+mod overgrowth;
+mod page;
+mod qiao;
+mod sim;
+mod ye;
+
+use anyhow::{Context, Result};
+
+use self::page::Page;
+
+type Experiments = fn(&mut Page) -> Result<()>;
+
+/// Each paper's name, the template of its page, and what fills that in.
+const PAPERS: [(&str, &str, Experiments); 5] = [
+    (
+        "iyengar",
+        include_str!("templates/iyengar.md"),
+        iyengar::run,
+    ),
+    (
+        "brennan",
+        include_str!("templates/brennan.md"),
+        brennan::run,
+    ),
+    ("qiao", include_str!("templates/qiao.md"), qiao::run),
+    ("ye", include_str!("templates/ye.md"), ye::run),
+    (
+        "barletta",
+        include_str!("templates/barletta.md"),
+        barletta::run,
+    ),
+];
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Only this paper
+    #[arg(value_parser = PAPERS.map(|(name, ..)| name))]
+    paper: Option<String>,
+}
+
+pub fn run(options: Options) -> Result<()> {
+    for (name, template, experiments) in PAPERS {
+        if options.paper.as_ref().is_none_or(|only| only == name) {
+            let mut page = Page::new(name, template);
+            experiments(&mut page).with_context(|| format!("rerunning {name}"))?;
+            eprintln!("wrote {}", page.write()?.display());
+        }
+    }
+    Ok(())
+}

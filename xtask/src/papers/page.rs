@@ -1,0 +1,100 @@
+//! A page of results: a template whose `{places}` are filled with figures, tables and plots.
+
+use std::fmt::Display;
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::{Result, bail, ensure};
+
+use super::chart::{Chart, Panel, Series, Style};
+use super::sim::Sim;
+use crate::command::workspace;
+
+pub struct Page {
+    name: &'static str,
+    text: String,
+}
+
+impl Page {
+    pub fn new(name: &'static str, template: &str) -> Self {
+        let text =
+            format!("<!-- Written by `cargo xtask papers` from xtask/src/papers. -->\n{template}");
+        Self { name, text }
+    }
+
+    pub fn fill(&mut self, place: &str, value: impl Display) -> Result<()> {
+        let place = format!("{{{{{place}}}}}");
+        ensure!(self.text.contains(&place), "the template has no {place}");
+        self.text = self.text.replace(&place, &value.to_string());
+        Ok(())
+    }
+
+    /// Cells are parted by ` | `, in the heading and in the rows.
+    pub fn table(&mut self, place: &str, heading: &str, rows: &[String]) -> Result<()> {
+        let rule = vec!["---"; heading.split(" | ").count()].join(" | ");
+        let lines = [heading, &rule]
+            .into_iter()
+            .chain(rows.iter().map(String::as_str));
+        let lines: Vec<String> = lines.map(|line| format!("| {line} |")).collect();
+        self.fill(place, lines.join("\n"))
+    }
+
+    pub fn command(&mut self, place: &str, sim: &Sim) -> Result<()> {
+        self.fill(place, format!("```sh\n{sim}\n```"))
+    }
+
+    /// `labels` are the title, then those of x and y.
+    pub fn chart(&mut self, place: &str, labels: [&str; 3], series: Vec<Series>) -> Result<()> {
+        let [title, x_label, y_label] = labels.map(str::to_owned);
+        let panels = vec![Panel { y_label, series }];
+        let chart = Chart {
+            title,
+            x_label,
+            panels,
+        };
+        fs::write(self.picture(place, labels[0])?, chart.to_svg()?)?;
+        Ok(())
+    }
+
+    /// The simulator's own plot of one run.
+    pub fn plot(&mut self, place: &str, title: &str, sim: &Sim) -> Result<()> {
+        sim.plot(&self.picture(place, title)?)
+    }
+
+    pub fn write(self) -> Result<PathBuf> {
+        if let Some(line) = self.text.lines().find(|line| line.contains("{{")) {
+            bail!("nothing fills this line of the template: {line}");
+        }
+        let path = file(&format!("{}.md", self.name))?;
+        fs::write(&path, self.text)?;
+        Ok(path)
+    }
+
+    fn picture(&mut self, place: &str, title: &str) -> Result<PathBuf> {
+        let name = format!("{}-{place}.svg", self.name);
+        self.fill(place, format!("![{title}]({name})"))?;
+        file(&name)
+    }
+}
+
+fn file(name: &str) -> Result<PathBuf> {
+    let directory = workspace().join("docs/papers");
+    fs::create_dir_all(&directory)?;
+    Ok(directory.join(name))
+}
+
+pub fn series(
+    label: &str,
+    style: Style,
+    colour: usize,
+    points: impl IntoIterator<Item = (f64, f64)>,
+) -> Series {
+    let mut series = Series::new(label, style, colour);
+    points.into_iter().for_each(|(x, y)| series.push(x, y));
+    series
+}
+
+/// How far `value` is above `base`.
+pub fn change(value: f64, base: f64) -> String {
+    format!("{:+.1}%", (value / base - 1.0) * 100.0)
+}
