@@ -3,15 +3,22 @@
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use etherparse::IpNumber;
 use nix::time::ClockId;
+use sctp_common::Tsn;
+use sctp_common::wire::chunk;
 use serde_json::json;
 
 use super::options::seconds;
 use super::terminal::{print, status};
 use crate::datapath::bare;
+use crate::datapath::observe::{Hook, Trial};
 use crate::protocol::testbed::Load;
+use crate::wire::{Header, PacketBuilder};
 
 const WARM_UP_ROUND_TRIPS: u32 = 10;
+/// The B and E bits of a DATA chunk.
+const WHOLE_MESSAGE: u8 = 0b11;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -40,6 +47,8 @@ enum Work {
         #[arg(value_parser = clap::value_parser!(u8).range(..=50))]
         loss_percent: u8,
     },
+    /// Time the observer on a packet with this many messages of this size, or on a SACK if none
+    Observe { messages: u8, size: u16 },
 }
 
 pub async fn run(Args { work, time }: Args) -> Result<()> {
@@ -57,6 +66,7 @@ pub async fn run(Args { work, time }: Args) -> Result<()> {
             packets,
             loss_percent,
         } => window(Load::new(packets, f64::from(loss_percent) / 100.0), time)?,
+        Work::Observe { messages, size } => observe(messages, size)?,
     };
     print(&format!("{report}\n")).map(drop)
 }
@@ -75,5 +85,34 @@ fn window(mut load: Load, time: Duration) -> Result<serde_json::Value> {
     Ok(json!({
         "ns_per_packet": (cpu_time()? - start).as_nanos() as f64 / delivered as f64,
         "packets_per_round_trip": delivered as f64 / f64::from(round_trips),
+    }))
+}
+
+fn observe(messages: u8, size: u16) -> Result<serde_json::Value> {
+    let header = Header {
+        source_port: 1000,
+        destination_port: 2000,
+        tag: 1,
+    };
+    let mut buffer = [0; 1480];
+    let mut packet = PacketBuilder::new(&mut buffer, header);
+    for tsn in 0..u32::from(messages) {
+        // The stream, its sequence number, the PPID and the message are all zeros.
+        let value = [&tsn.to_be_bytes()[..], &vec![0; 8 + usize::from(size)]].concat();
+        let fits = packet.chunk(chunk::DATA, WHOLE_MESSAGE, &value);
+        ensure!(fits, "the messages do not fit one packet");
+    }
+    if messages == 0 {
+        packet.sack(Tsn(1), 1 << 20, std::iter::empty(), &[]);
+    }
+    let (len, mut frame) = (packet.finish(), Vec::new());
+    etherparse::PacketBuilder::ethernet2([2; 6], [4; 6])
+        .ipv4([192, 0, 2, 1], [192, 0, 2, 2], 64)
+        .write(&mut frame, IpNumber::SCTP, &buffer[..len])?;
+
+    let mut trial = Trial::load(16)?;
+    Ok(json!({
+        "ingress_ns": trial.cost(Hook::Xdp, &frame)?.as_nanos(),
+        "egress_ns": trial.cost(Hook::TcEgress(1), &frame)?.as_nanos(),
     }))
 }

@@ -1,22 +1,25 @@
 //! How sctpx shares a bottleneck with the kernel's TCP, and with itself.
 
+use std::any::Any;
 use std::fmt::{self, Display};
-use std::io::{self, Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::thread;
+use std::fs::{self, File};
+use std::io;
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::thread::{self, sleep};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use nix::sys::socket::{getsockopt, sockopt};
-use sctpx_tests::{Lab, Machine, Path, Process, Wiring};
+use sctpx_tests::{Lab, Machine, PATIENCE, Path, Process, Wiring};
 
 use super::contest::{Bench, Figure};
 use super::page::{Section, Target};
-use super::traffic::{self, Report, report_of};
+use super::traffic;
 
 const MEGABITS: u32 = 50;
-const MESSAGE: u32 = 1400;
-const TIMES: u32 = 8;
+/// In multiples of `--time`.
+const WARM_UP_TIMES: u32 = 3;
+const MEASURED_TIMES: u32 = 5;
 /// A round trip of 20 ms, and a queue of what that holds.
 const LONG_LINK: &str = "rate = '50Mbit'\ndelay = '10ms'\nqueue = 84";
 
@@ -69,20 +72,18 @@ impl Display for Shares {
 }
 
 pub fn run(bench: &Bench) -> Result<Section> {
-    let controllers =
-        std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control")?;
+    let controllers = fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control")?;
     let controllers: Vec<_> = controllers.split_whitespace().collect();
     ensure!(
         controllers.contains(&"cubic"),
         "this kernel's TCP has only {controllers:?}: run `modprobe tcp_cubic`"
     );
-    let time = TIMES * bench.time;
     let cases = || {
         [Bottleneck::Shaper, Bottleneck::LongLink]
             .into_iter()
             .flat_map(|link| [Case(link, Rival::Cubic), Case(link, Rival::Sctpx)])
     };
-    let results = bench.contest(cases(), |case| measure(case, time));
+    let results = bench.contest(cases(), |case| measure(case, bench.time));
 
     let mut section = Section::default();
     for case in cases() {
@@ -104,11 +105,13 @@ pub fn run(bench: &Bench) -> Result<Section> {
     }
     let header = "Bottleneck and rival | sctpx, Mbit/s | Rival, Mbit/s | Ratio";
     section.table(header, rows);
+    let [warm_up, measured] = [WARM_UP_TIMES, MEASURED_TIMES].map(|times| times * bench.time);
     section.note(format_args!(
-        "Two flows start together and share {MEGABITS} Mbit/s in a router for {time:?}. `shaper` is tbf with a\n\
-         queue of 50 ms and no other delay; `long-link` is the simulator's link, with a round trip of\n\
-         20 ms and as much queue. sctpx uses XDP, and a rival sctpx is another process, on raw sockets.\n\
-         TCP is set to CUBIC; this kernel has {}.",
+        "Two flows share {MEGABITS} Mbit/s in a router. The rival joins when sctpx is under way; after {warm_up:?},\n\
+         what each delivers in {measured:?} counts. `shaper` is tbf with a queue of 50 ms and no other delay;\n\
+         `long-link` is the simulator's link, with a round trip of 20 ms and as much queue. sctpx uses\n\
+         XDP, and a rival sctpx is another pair of processes, on raw sockets. TCP is set to CUBIC; this\n\
+         kernel has {}.",
         controllers.join(", ")
     ));
     Ok(section)
@@ -121,57 +124,65 @@ fn measure(&Case(bottleneck, rival): &Case, time: Duration) -> Result<Shares> {
         Bottleneck::Shaper => lab.router.limit_rate(MEGABITS).map(|()| None)?,
         Bottleneck::LongLink => Some(lab.router.model(Path::First, LONG_LINK)?),
     };
-    let _server = lab
-        .right
-        .listen("sctpx listen --bind 10.0.2.2 --port 5000 --discard --datapath xdp")?;
-    let flow = |datapath| -> Result<Process> {
-        let mut client = lab.left.spawn(&format!(
-            "sctpx perf 10.0.2.2 --port 5000 --json --size {MESSAGE} --time {}ms --datapath {datapath}",
-            time.as_millis()
-        ))?;
-        client.expect("measuring")?;
-        Ok(client)
+    // Each flow is delivered into a file, and is ended when this function returns.
+    let _ours = sctpx(&lab, "xdp", 5000, "ours")?;
+    let _rival: Box<dyn Any> = match rival {
+        Rival::Cubic => Box::new(Cubic::start(&lab, "rival")?),
+        Rival::Sctpx => Box::new(sctpx(&lab, "raw", 5001, "rival")?),
     };
-    let goodput = |mut client| -> Result<f64> {
-        let report: Report = report_of(&mut client)?;
-        Ok(report.messages_per_s * f64::from(8 * MESSAGE) / 1e6)
-    };
-    let ours = flow("xdp")?;
-    let rival = match rival {
-        Rival::Cubic => cubic(&lab, time)?,
-        Rival::Sctpx => goodput(flow("raw")?)?,
-    };
-    let ours = goodput(ours)?;
-    Ok(Shares { ours, rival })
+    let megabits =
+        |file| -> Result<f64> { Ok(lab.scratch.path(file).metadata()?.len() as f64 * 8.0 / 1e6) };
+    sleep(WARM_UP_TIMES * time);
+    let (start, before) = (Instant::now(), [megabits("ours")?, megabits("rival")?]);
+    sleep(MEASURED_TIMES * time);
+    let seconds = start.elapsed().as_secs_f64();
+    Ok(Shares {
+        ours: (megabits("ours")? - before[0]) / seconds,
+        rival: (megabits("rival")? - before[1]) / seconds,
+    })
 }
 
-/// The Mbit/s that a TCP connection delivers from left to right.
-fn cubic(lab: &Lab, time: Duration) -> Result<f64> {
-    let listener = lab.right.enter(|| Ok(TcpListener::bind("10.0.2.2:0")?))?;
-    let address = listener.local_addr()?;
-    // Set on the route, so that it holds from the first packet whatever the system's default.
-    lab.left
-        .run("ip route replace 10.0.2.0/24 via 10.0.1.1 dev eth0 congctl cubic")?;
-    let mut sender = (lab.left).enter(|| Ok(TcpStream::connect_timeout(&address, time)?))?;
-    let controller = getsockopt(&sender, sockopt::TcpCongestion)?;
-    ensure!(
-        controller.to_string_lossy().starts_with("cubic"),
-        "TCP uses {controller:?}"
-    );
-    let (mut receiver, _) = listener.accept()?;
-    sender.set_write_timeout(Some(time))?;
-    receiver.set_read_timeout(Some(time))?;
+fn sctpx(lab: &Lab, datapath: &str, port: u16, file: &str) -> Result<[Process; 2]> {
+    let options = format!("--port {port} --datapath {datapath}");
+    let listen = format!("sctpx listen --bind 10.0.2.2 --output {file} {options}");
+    let server = lab.right.listen(&listen)?;
+    let perf = format!("sctpx perf 10.0.2.2 --time 120 {options}");
+    let mut client = lab.left.spawn(&perf)?;
+    client.expect("measuring")?;
+    Ok([client, server])
+}
 
-    let start = Instant::now();
-    thread::spawn(move || -> io::Result<()> {
-        while start.elapsed() < 2 * time {
-            sender.write_all(&[0; 1 << 16])?;
-        }
-        Ok(())
-    });
-    let (mut buffer, mut bytes) = (vec![0; 1 << 16], 0);
-    while start.elapsed() < time {
-        bytes += receiver.read(&mut buffer)?;
+/// A TCP connection that sends from left to right until it is dropped.
+struct Cubic([TcpStream; 2]);
+
+impl Cubic {
+    fn start(lab: &Lab, file: &str) -> Result<Self> {
+        let listener = lab.right.enter(|| Ok(TcpListener::bind("10.0.2.2:0")?))?;
+        let address = listener.local_addr()?;
+        // Set on the route, it holds from the first packet, whatever the system's default.
+        lab.left
+            .run("ip route replace 10.0.2.0/24 via 10.0.1.1 dev eth0 congctl cubic")?;
+        let connect = || Ok(TcpStream::connect_timeout(&address, PATIENCE)?);
+        let mut sender = lab.left.enter(connect)?;
+        let controller = getsockopt(&sender, sockopt::TcpCongestion)?;
+        ensure!(
+            controller.as_encoded_bytes().starts_with(b"cubic"),
+            "TCP uses {controller:?}"
+        );
+        let (mut receiver, _) = listener.accept()?;
+        let ends = [sender.try_clone()?, receiver.try_clone()?];
+        let mut file = File::create(lab.scratch.path(file))?;
+        thread::spawn(move || io::copy(&mut io::repeat(0), &mut sender));
+        thread::spawn(move || io::copy(&mut receiver, &mut file));
+        Ok(Self(ends))
     }
-    Ok(bytes as f64 * 8.0 / start.elapsed().as_secs_f64() / 1e6)
+}
+
+impl Drop for Cubic {
+    fn drop(&mut self) {
+        for end in &self.0 {
+            // It fails only if the connection has ended already.
+            let _ = end.shutdown(Shutdown::Both);
+        }
+    }
 }

@@ -3,12 +3,11 @@
 use std::fmt::{self, Display};
 
 use anyhow::Result;
-use sctpx_tests::{Scratch, programs};
 use serde::Deserialize;
 
 use super::contest::{Bench, Figure};
 use super::page::{Section, Target, ratio};
-use super::traffic::report_of;
+use super::traffic::{report_of, scratch_with_sctpx};
 
 const METHOD: &str = "\
 The protocol core sends 1,400-byte messages to itself on one thread and a virtual clock, with a
@@ -42,8 +41,7 @@ impl Display for Cost {
 }
 
 pub fn run(bench: &Bench) -> Result<Section> {
-    let scratch = Scratch::new()?;
-    scratch.install(&programs::sctpx()?, "sctpx")?;
+    let scratch = scratch_with_sctpx()?;
     let case = |window, loss_percent| Case {
         window,
         loss_percent,

@@ -1,15 +1,16 @@
 //! `cargo xtask bench`: one file for each suite, and what they share.
 
+mod analyze;
 mod chart;
 mod contest;
 mod failover;
 mod fairness;
 mod guest;
 mod loss;
+mod observe;
 mod page;
 mod scale;
 mod speed;
-mod tools;
 mod traffic;
 mod usage;
 
@@ -71,7 +72,12 @@ impl Suite {
             Self::Guest => guest::run(bench),
             Self::Failover => failover::run(bench),
             Self::Fairness => fairness::run(bench),
-            Self::Tools => tools::run(bench),
+            Self::Tools => {
+                let mut section = Section::default();
+                analyze::run(bench, &mut section)?;
+                observe::run(bench, &mut section)?;
+                Ok(section)
+            }
         }
     }
 }

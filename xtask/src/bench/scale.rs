@@ -18,7 +18,8 @@ const METHOD: &str = "\
 Active associations carry 1,400-byte messages over XDP on one veth pair, between two pinned
 processes. Idle ones end at one `sctpx listen` with `xdp-paths` raised to fit, and come from two
 network namespaces, since one has too few ports. Memory is the growth of the listener's anonymous
-resident memory, with its task for each association; map memory is what the kernel charges for it.";
+resident memory, with its task for each association. Map memory counts all of its BPF maps at
+their full size. CPU use is measured just after the last handshake, before heartbeats are due.";
 
 /// This many associations, all sending.
 #[derive(PartialEq)]
@@ -49,8 +50,9 @@ struct Footprint {
 
 impl Display for Footprint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [growth, maps, core] = [self.growth_kb, self.maps_mb, self.core_percent].map(Figure);
-        write!(f, "grew by {growth} kB, maps {maps} MB, {core}% of a core")
+        let [growth, maps, core] =
+            [self.growth_kb / 1e3, self.maps_mb, self.core_percent].map(Figure);
+        write!(f, "grew by {growth} MB, maps {maps} MB, {core}% of a core")
     }
 }
 

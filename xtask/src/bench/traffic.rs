@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use sctpx_tests::{Lab, Machine, Process, Wiring};
+use sctpx_tests::{Lab, Machine, Process, Scratch, Wiring, programs};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
@@ -28,6 +28,13 @@ pub fn lab(machine: Machine, wiring: Wiring) -> Result<Lab> {
     lab.quiet = true;
     lab.install_usrsctp()?;
     Ok(lab)
+}
+
+/// For commands that need no network.
+pub fn scratch_with_sctpx() -> Result<Scratch> {
+    let scratch = Scratch::new()?;
+    scratch.install(&programs::sctpx()?, "sctpx")?;
+    Ok(scratch)
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -54,11 +54,10 @@ pub fn cores_used<const N: usize>(processes: [&Process; N], span: Duration) -> R
 /// Resident bytes, without mapped files and BPF maps.
 pub fn own_memory(process: &Process) -> Result<f64> {
     let status = fs::read_to_string(format!("/proc/{}/status", process.id()))?;
-    let size = field(&status, "RssAnon").context("the process has ended")?;
-    Ok(size.trim_end_matches(" kB").parse::<f64>()? * 1024.0)
+    kilobytes(&status, "RssAnon")
 }
 
-/// The bytes that the kernel charges for the BPF maps that a process has open.
+/// The bytes in a process's BPF maps. sctpx keeps each map either open or mapped.
 pub fn map_memory(process: &Process) -> Result<f64> {
     let mut maps = BTreeMap::new();
     for entry in fs::read_dir(format!("/proc/{}/fdinfo", process.id()))? {
@@ -67,7 +66,18 @@ pub fn map_memory(process: &Process) -> Result<f64> {
             maps.insert(id.to_owned(), size.parse::<f64>()?);
         }
     }
-    Ok(maps.values().sum())
+    let mut bytes: f64 = maps.values().sum();
+    let mappings = fs::read_to_string(format!("/proc/{}/smaps", process.id()))?;
+    for mapping in mappings.split("anon_inode:bpf-map\n").skip(1) {
+        bytes += kilobytes(mapping, "Size")?;
+    }
+    Ok(bytes)
+}
+
+/// In bytes, the first field `name` of a file in /proc.
+fn kilobytes(text: &str, name: &str) -> Result<f64> {
+    let size = field(text, name).with_context(|| format!("the process shows no {name}"))?;
+    Ok(size.trim_end_matches(" kB").parse::<f64>()? * 1024.0)
 }
 
 /// The value in the first line of the form `name: value`.

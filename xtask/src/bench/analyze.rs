@@ -1,4 +1,4 @@
-//! The speed of `sctpx analyze`, and what `sctpx observe` costs a packet.
+//! The speed of `sctpx analyze` against tshark, and on a larger capture.
 
 use std::fmt::{self, Display};
 use std::fs;
@@ -70,21 +70,18 @@ impl Display for Reading {
     }
 }
 
-pub fn run(bench: &Bench) -> Result<Section> {
-    let mut section = Section::default();
-    analyze(bench, &mut section)?;
-    Ok(section)
-}
-
-fn analyze(bench: &Bench, section: &mut Section) -> Result<()> {
+pub fn run(bench: &Bench, section: &mut Section) -> Result<()> {
     let scratch = Scratch::new()?;
     // A short trial of the benchmark has smaller captures.
     let packets = 1e6 * bench.time.as_secs_f64().min(1.0);
+    let readers = [Reader::Tshark, Reader::Analyze, Reader::AnalyzeTenfold];
+    if !readers.iter().any(|reader| bench.wants(reader)) {
+        return Ok(());
+    }
     let small = Capture::simulate(&scratch, packets)?;
     let large = (bench.wants(&Reader::AnalyzeTenfold))
         .then(|| Capture::simulate(&scratch, 10.0 * packets))
         .transpose()?;
-    let readers = [Reader::Tshark, Reader::Analyze, Reader::AnalyzeTenfold];
     let results = bench.contest(readers, |&reader| {
         let large = large.as_ref().filter(|_| reader == Reader::AnalyzeTenfold);
         let Capture { path, packets } = large.unwrap_or(&small);
