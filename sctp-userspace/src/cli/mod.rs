@@ -7,6 +7,7 @@ mod connect;
 mod doctor;
 mod input;
 mod listen;
+mod manual;
 mod metrics;
 mod observe;
 mod options;
@@ -24,7 +25,7 @@ mod wrap;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
 use self::terminal::status;
@@ -60,6 +61,10 @@ enum Command {
     Observe(observe::Args),
     /// Run a scenario on simulated links
     Sim(sim::Args),
+    /// Print completions for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page, for man(1)
+    Manual,
     /// Be a link between the tun devices on standard input and output
     #[command(hide = true)]
     Relay(relay::Args),
@@ -94,6 +99,8 @@ pub fn main() -> ExitCode {
         Command::Paths(args) => paths::run(&args),
         Command::Primary(args) => primary::run(&args),
         Command::Sim(args) => sim::run(&args),
+        Command::Completions { shell } => manual::completions(shell, Cli::command()),
+        Command::Manual => manual::page(Cli::command()),
         Command::Relay(args) => relay::run(&args),
         #[cfg(feature = "internals")]
         Command::Bench(args) => block_on(bench::run(args)),
