@@ -2,6 +2,7 @@
 
 mod bench;
 mod command;
+mod compare;
 mod demo;
 mod ebpf;
 mod packages;
@@ -31,6 +32,8 @@ enum Task {
     BuildEbpf,
     /// Rerun the papers' experiments in the simulator, and write docs/papers
     Papers(papers::Options),
+    /// Compare the default profile with every single algorithm, and write docs/default-profile.md
+    Compare(compare::Options),
 }
 
 fn build_ebpf() -> Result<()> {
@@ -47,6 +50,7 @@ fn main() -> ExitCode {
         Task::Bench(options) => bench::run(options),
         Task::BuildEbpf => build_ebpf(),
         Task::Papers(options) => papers::run(options),
+        Task::Compare(options) => compare::run(options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

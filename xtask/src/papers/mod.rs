@@ -7,9 +7,9 @@ mod brennan;
 mod chart;
 mod iyengar;
 mod overgrowth;
-mod page;
+pub mod page;
 mod qiao;
-mod sim;
+pub mod sim;
 mod ye;
 
 use anyhow::{Context, Result};
@@ -49,7 +49,7 @@ pub struct Options {
 pub fn run(options: Options) -> Result<()> {
     for (name, template, experiments) in PAPERS {
         if options.paper.as_ref().is_none_or(|only| only == name) {
-            let mut page = Page::new(name, template);
+            let mut page = Page::new(&format!("papers/{name}"), template);
             experiments(&mut page).with_context(|| format!("rerunning {name}"))?;
             eprintln!("wrote {}", page.write()?.display());
         }

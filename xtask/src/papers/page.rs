@@ -11,14 +11,17 @@ use super::sim::Sim;
 use crate::command::workspace;
 
 pub struct Page {
-    name: &'static str,
+    name: String,
     text: String,
 }
 
 impl Page {
-    pub fn new(name: &'static str, template: &str) -> Self {
-        let text =
-            format!("<!-- Written by `cargo xtask papers` from xtask/src/papers. -->\n{template}");
+    /// `name` is its place under `docs`, without the extension.
+    pub fn new(name: &str, template: &str) -> Self {
+        let text = format!(
+            "<!-- Written by xtask: change its template there, not this file. -->\n{template}"
+        );
+        let name = name.to_owned();
         Self { name, text }
     }
 
@@ -72,15 +75,16 @@ impl Page {
 
     fn picture(&mut self, place: &str, title: &str) -> Result<PathBuf> {
         let name = format!("{}-{place}.svg", self.name);
-        self.fill(place, format!("![{title}]({name})"))?;
+        let beside = name.rsplit('/').next().unwrap_or_default();
+        self.fill(place, format!("![{title}]({beside})"))?;
         file(&name)
     }
 }
 
 fn file(name: &str) -> Result<PathBuf> {
-    let directory = workspace().join("docs/papers");
-    fs::create_dir_all(&directory)?;
-    Ok(directory.join(name))
+    let path = workspace().join("docs").join(name);
+    path.parent().map(fs::create_dir_all).transpose()?;
+    Ok(path)
 }
 
 pub fn series(

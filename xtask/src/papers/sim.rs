@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::OnceLock;
 
 use anyhow::{Context, Result, bail, ensure};
 use sctpx_tests::programs;
 use serde::Deserialize;
 
-use crate::command::workspace;
+use crate::command::{build_release, workspace};
 
 /// A command line; it displays as one.
 #[derive(Clone)]
@@ -76,6 +77,10 @@ impl Sim {
         Self(vec![format!("scenarios/{scenario}.toml")])
     }
 
+    pub fn from_file(file: &Path) -> Self {
+        Self(vec![file.display().to_string()])
+    }
+
     /// Changes a key of the scenario.
     pub fn with(&self, key: &str, value: impl Display) -> Self {
         self.and(["--with".to_owned(), format!("{key}={value}")])
@@ -87,7 +92,7 @@ impl Sim {
     }
 
     pub fn run(&self) -> Result<Outcome> {
-        let mut command = Command::new(programs::sctpx()?);
+        let mut command = Command::new(binary()?);
         let command = command.current_dir(workspace()).args(["sim", "--json"]);
         let output = command.args(&self.0).output()?;
         let errors = String::from_utf8_lossy(&output.stderr);
@@ -115,6 +120,16 @@ impl Sim {
 
     fn and(&self, words: [String; 2]) -> Self {
         Self([&self.0[..], &words].concat())
+    }
+}
+
+/// The one that the environment names, or else an optimised build.
+fn binary() -> Result<PathBuf> {
+    static BUILT: OnceLock<PathBuf> = OnceLock::new();
+    match BUILT.get() {
+        Some(path) => Ok(path.clone()),
+        None if std::env::var_os(programs::SCTPX_VARIABLE).is_some() => programs::sctpx(),
+        None => build_release().map(|path| BUILT.get_or_init(|| path).clone()),
     }
 }
 
