@@ -95,9 +95,9 @@ pub fn is_watched(interface: u32) -> bool {
 }
 
 #[inline(always)]
-pub fn path(way: &Way) -> Option<Flows> {
-    let first = SEEN_PATHS.get_ptr_mut(&way.path)?.cast::<Flow>();
-    let from = (way.from & 1) as usize;
+pub fn path(Way { path, from }: &Way) -> Option<Flows> {
+    let first = SEEN_PATHS.get_ptr_mut(path)?.cast::<Flow>();
+    let from = (from & 1) as usize;
     // SAFETY: the map value is two flows.
     unsafe {
         Some(Flows {
@@ -110,7 +110,8 @@ pub fn path(way: &Way) -> Option<Flows> {
 #[inline(always)]
 pub fn learn_path(work: &Workspace, interface: &mut InterfaceCounts) -> Option<Flows> {
     path(&work.way).or_else(|| {
-        let added = SEEN_PATHS.insert(&work.way.path, &work.new_path, BPF_NOEXIST.into());
+        let (key, new) = (&work.way.path, &work.new_path);
+        let added = SEEN_PATHS.insert(key, new, BPF_NOEXIST.into());
         interface.paths_learnt += u64::from(added.is_ok());
         path(&work.way)
     })
@@ -126,9 +127,10 @@ pub fn sender(key: &SenderKey) -> Option<Shared<Sender>> {
 
 #[inline(always)]
 pub fn learn_sender(work: &Workspace) -> Option<Shared<Sender>> {
-    sender(&work.sender_key).or_else(|| {
+    let (key, new) = (&work.sender_key, &work.new_sender);
+    sender(key).or_else(|| {
         // It fails if another CPU has just added the entry, which is as good.
-        let _ = SENDERS.insert(&work.sender_key, &work.new_sender, BPF_NOEXIST.into());
-        sender(&work.sender_key)
+        let _ = SENDERS.insert(key, new, BPF_NOEXIST.into());
+        sender(key)
     })
 }

@@ -148,7 +148,7 @@ pub fn locate(packet: impl Packet, work: &mut Workspace) -> bool {
         return false;
     };
     work.summary = summary;
-    work.tally = Zeroable::zeroed();
+    work.tally.clear();
     work.tally.counts.packets = packet.segments().into();
     if summary.traffic_class & CONGESTION_EXPERIENCED == CONGESTION_EXPERIENCED {
         work.tally.counts.ce_marks = work.tally.counts.packets;

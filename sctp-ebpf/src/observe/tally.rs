@@ -91,6 +91,15 @@ fn read_chunk(packet: impl Packet, work: &mut Workspace) -> Option<()> {
 }
 
 impl Tally {
+    /// Word by word: an assignment would become BPF's `memset`, which goes byte by byte.
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        for word in bytemuck::cast_mut::<_, [u64; size_of::<Self>() / 8]>(self) {
+            // SAFETY: it is a reference.
+            unsafe { core::ptr::write_volatile(word, 0) };
+        }
+    }
+
     #[inline(always)]
     fn field(&self, word: usize) -> u32 {
         u32::from_be(self.words[word])

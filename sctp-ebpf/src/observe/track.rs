@@ -72,7 +72,11 @@ pub fn count(work: &Workspace, flows: Flows) {
     add!(heartbeats ecn_echoes ce_marks zero_checksum);
 
     field!(flow, last_seen).store(work.now);
-    field!(flows.reverse, unanswered.packets).store(0);
+    // The other end's own DATA and heartbeats go on arriving when only the way there has failed.
+    let asks = tally.counts.data_chunks | tally.counts.heartbeats != 0;
+    if !asks || tally.counts.sacks != 0 || tally.heartbeat_acks != 0 {
+        field!(flows.reverse, unanswered.packets).store(0);
+    }
     if tally.counts.sacks != 0 {
         field!(flow, window).store(tally.window);
     }

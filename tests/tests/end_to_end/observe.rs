@@ -10,15 +10,16 @@ use sctpx_tests::{Family, Lab, Packet, Path};
 use crate::support::{EchoClient, Endpoint, Observer, Seen, SeenPath, Traffic};
 
 const BOTH_PATHS: &[Family] = &[Family::V4, Family::V4];
-const RTT_US: u64 = 100_000;
-const TIMERS: &str = "--rto-min 400 --rto-initial 400 --rto-max 400 --heartbeat-interval 100 \
+/// Long enough that an emulated peer's time to answer is a small part of it.
+const RTT_US: u64 = 300_000;
+const TIMERS: &str = "--rto-min 700 --rto-initial 700 --rto-max 700 --heartbeat-interval 100 \
     --path-max-retransmits 1 --association-max-retransmits 50";
 
 #[test]
 fn usrsctp_through_loss_and_a_failover() -> Result<()> {
     let lab = Lab::routed()?;
     let options = "--iface eth0,eth1 --ingress xdp";
-    loss_and_failover(&lab, Endpoint::usrsctp(&lab.right), options, "observe-tc")
+    loss_and_failover(&lab, Endpoint::usrsctp(&lab.right), options, "observe-tc").map(drop)
 }
 
 /// The observer runs in the guest too, on Linux 6.1, where it meets the kernel's GSO packets.
@@ -26,7 +27,15 @@ fn usrsctp_through_loss_and_a_failover() -> Result<()> {
 fn linux_through_loss_and_a_failover() -> Result<()> {
     let lab = Lab::with_guest()?;
     let server = Endpoint::linux(&lab.right);
-    loss_and_failover(&lab, server, "--iface eth0,eth1", "observe-xdp")?;
+    let seen = loss_and_failover(&lab, server, "--iface eth0,eth1", "observe-xdp")?;
+    let on_the_wire: u64 = seen.paths.iter().map(|it| it.observed.sent.packets).sum();
+    let handed_down = lab
+        .right
+        .run("awk '/OutSCTPPacks/ {print $2}' /proc/net/sctp/snmp")?;
+    assert!(
+        handed_down.trim().parse::<u64>()? < on_the_wire,
+        "there was no GSO packet"
+    );
 
     // This kernel has no TCX links.
     let stop =
@@ -46,12 +55,13 @@ fn linux_through_loss_and_a_failover() -> Result<()> {
     Ok(())
 }
 
+/// Returns the right host's last report.
 fn loss_and_failover(
     lab: &Lab,
     server: Endpoint,
     left_options: &str,
     right_mode: &str,
-) -> Result<()> {
+) -> Result<Seen> {
     lab.install_usrsctp()?;
     let link = format!("rate = '100Mbit'\ndelay = '{}us'", RTT_US / 2);
     let _links = [
@@ -104,7 +114,7 @@ fn loss_and_failover(
     );
     compare(&left, &wires[0], &client.addresses);
     compare(&right, &wires[1], &server.addresses);
-    Ok(())
+    Ok(right)
 }
 
 fn has_the_links_rtt(path: &SeenPath) -> bool {

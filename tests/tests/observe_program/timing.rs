@@ -34,6 +34,17 @@ fn a_sack_by_another_path_answers_for_the_path_of_the_data() -> Result<()> {
 }
 
 #[test]
+fn the_other_ends_own_heartbeats_are_no_answer() -> Result<()> {
+    let mut wire = established()?;
+    wire.send(A.to(B), &data(1, 4));
+    wire.send(B.to(A), &chunk(kind::HEARTBEAT, &[1], 0));
+    assert_eq!(wire.flow(A.to(B)).unanswered.packets, 1);
+    wire.send(B.to(A), &[sack(0, 0, 0), data(1, 4)].concat());
+    assert_eq!(wire.flow(A.to(B)).unanswered.packets, 0);
+    Ok(())
+}
+
+#[test]
 fn after_a_failover_the_old_path_stays_unanswered_and_untimed() -> Result<()> {
     let mut wire = established()?;
     wire.send(A.to(B), &data(1, 4));

@@ -21,6 +21,7 @@ fn widest(bytes_sent: u64) -> Snapshot {
         carried[key] = 12_345_678.into();
     }
     let mut observed = carried.clone();
+    (observed["flight"], observed["rto_us"]) = (json!(null), json!(null));
     observed["association"] = 89_999_002.into();
     observed["observed"] = json!({"peer_window": 123_456, "last_heard_us": 12_345_678});
     Snapshot {
