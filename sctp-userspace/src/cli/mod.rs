@@ -22,12 +22,15 @@ mod table;
 mod terminal;
 mod wrap;
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
+use tokio::runtime::Builder;
 use tracing::Level;
 
+use self::options::Settings;
 use self::terminal::status;
 
 /// An SCTP stack for Linux with an XDP datapath.
@@ -76,7 +79,8 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let matches = Cli::command().get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     tracing_subscriber::fmt()
         .with_max_level(if cli.verbose {
             Level::TRACE
@@ -89,13 +93,20 @@ pub fn main() -> ExitCode {
         .with_target(cli.verbose)
         .log_internal_errors(false)
         .init();
+    let threads = threads(&matches).unwrap_or(1);
     let outcome = match cli.command {
-        Command::Listen(args) => block_on(listen::run(args, cli.verbose)),
-        Command::Connect(args) => block_on(terminal::until_signal(connect::run(args, cli.verbose))),
-        Command::Perf(args) => block_on(terminal::until_signal(perf::run(args, cli.verbose))),
+        Command::Listen(args) => block_on(threads, listen::run(args, cli.verbose)),
+        Command::Connect(args) => block_on(
+            threads,
+            terminal::until_signal(connect::run(args, cli.verbose)),
+        ),
+        Command::Perf(args) => block_on(
+            threads,
+            terminal::until_signal(perf::run(args, cli.verbose)),
+        ),
         Command::Analyze(args) => analyze::run(&args),
         Command::Doctor(args) => doctor::run(&args),
-        Command::Observe(args) => block_on(observe::run(args)),
+        Command::Observe(args) => block_on(threads, observe::run(args)),
         Command::Paths(args) => paths::run(&args),
         Command::Primary(args) => primary::run(&args),
         Command::Sim(args) => sim::run(&args),
@@ -103,7 +114,7 @@ pub fn main() -> ExitCode {
         Command::Manual => manual::page(Cli::command()),
         Command::Relay(args) => relay::run(&args),
         #[cfg(feature = "internals")]
-        Command::Bench(args) => block_on(bench::run(args)),
+        Command::Bench(args) => block_on(threads, bench::run(args)),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -114,14 +125,38 @@ pub fn main() -> ExitCode {
     }
 }
 
-/// One thread runs both the command and the protocol, so nothing is handed between cores.
-fn block_on(command: impl Future<Output = Result<()>> + Send + 'static) -> Result<()> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
+/// The `workers` setting of a command that has one. The command itself reports bad settings.
+fn threads(matches: &ArgMatches) -> Option<usize> {
+    let ("listen" | "connect" | "perf", matches) = matches.subcommand()? else {
+        return None;
+    };
+    let settings = Settings::from_arg_matches(matches).ok()?;
+    // A pipe could not be read again.
+    settings.file().is_none_or(Path::is_file).then_some(())?;
+    let config = settings.config().ok().filter(|it| it.validate().is_ok())?;
+    Some(config.datapath.workers.into())
+}
+
+/// A lone thread runs both the command and the protocol, so nothing is handed between cores.
+fn block_on(
+    threads: usize,
+    command: impl Future<Output = Result<()>> + Send + 'static,
+) -> Result<()> {
+    let mut builder = match threads {
+        1 => Builder::new_current_thread(),
+        _ => Builder::new_multi_thread(),
+    };
+    let runtime = builder
+        .worker_threads(threads)
         .enable_all()
         .build()
         .context("cannot start the runtime")?;
     // As a task it takes turns with the protocol's; `block_on` would poll it only now and then.
     let outcome = runtime.block_on(runtime.spawn(command));
+    if threads > 1 {
+        // Nothing waits for the threads, so the process could end before they abort what is left.
+        runtime.block_on(async { crate::socket::stop_all() });
+    }
     runtime.shutdown_background();
     outcome?
 }

@@ -1,5 +1,7 @@
 //! How packets reach the network.
 
+use std::time::Duration;
+
 /// Which datapath carries the packets.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -46,6 +48,11 @@ pub struct DatapathConfig {
     pub xdp_paths: u32,
     /// `xdp-log`: have the XDP program report what it does.
     pub xdp_log: bool,
+    /// `workers`: how many tasks share the associations. They run in parallel on a runtime with
+    /// that many threads.
+    pub workers: u16,
+    /// `busy-poll`: how long a worker keeps polling after its last packet, before it sleeps.
+    pub busy_poll: Duration,
 }
 
 impl Default for DatapathConfig {
@@ -58,6 +65,8 @@ impl Default for DatapathConfig {
             local_udp_port: None,
             xdp_paths: 16_384,
             xdp_log: false,
+            workers: 1,
+            busy_poll: Duration::ZERO,
         }
     }
 }

@@ -39,6 +39,8 @@ const KEYS: &[(&str, Apply)] = keys! {
     "local-udp-port" => datapath.local_udp_port: |text| count(text).map(Some),
     "xdp-paths" => datapath.xdp_paths: count,
     "xdp-log" => datapath.xdp_log: switch,
+    "workers" => datapath.workers: count,
+    "busy-poll" => datapath.busy_poll: duration,
     "udp-port" => udp_port: count,
 
     "max-message-size" => max_message_size: size,

@@ -19,6 +19,9 @@ impl Config {
     pub fn validate(&self) -> Result<(), ConfigError> {
         within("udp-port", self.udp_port, 1..=u16::MAX)?;
         within("xdp-paths", self.datapath.xdp_paths, 1..=1 << 22)?;
+        within("workers", self.datapath.workers, 1..=64)?;
+        let busy_polls = Duration::ZERO..=Duration::from_secs(60);
+        within("busy-poll", self.datapath.busy_poll, busy_polls)?;
         within("max-message-size", self.max_message_size, 1..=GIB)?;
         within("max-associations", self.max_associations, 1..=u32::MAX)?;
         within("max-addresses", self.max_addresses, 1..=u8::MAX)?;

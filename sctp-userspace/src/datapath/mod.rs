@@ -3,12 +3,14 @@
 
 mod arrivals;
 mod error;
+mod handover;
 mod host;
 #[cfg(any(feature = "cli", feature = "internals"))]
 pub mod observe;
 mod ports;
 mod raw;
 mod report;
+mod shard;
 mod sockets;
 #[cfg(feature = "cli")]
 pub mod survey;
@@ -19,15 +21,22 @@ mod udp;
 mod xdp;
 
 use std::net::IpAddr;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
 
 pub use error::DatapathError;
-pub use host::{check_unicast, interface_addresses};
-pub use report::InterfaceStats;
+pub use host::check_unicast;
+#[cfg(any(test, feature = "cli"))]
+pub use host::interface_addresses;
+pub use report::{HandoverStats, InterfaceStats};
+pub use shard::worker_for;
 pub use system::{NamespaceId, monotonic_now, namespace_id};
 #[cfg(all(feature = "cli", feature = "internals"))]
 pub use xdp::bare;
-pub use xdp::{AttachedPath, AttachedProgram, read_attached};
+#[cfg(any(test, feature = "cli"))]
+pub use xdp::read_attached;
+#[cfg(feature = "cli")]
+pub use xdp::{AttachedPath, AttachedProgram};
 
 use crate::config::{DatapathConfig, DatapathKind};
 use crate::protocol::network::{Input, Network};
@@ -43,12 +52,17 @@ pub struct Claim {
 /// Hears each input, and may answer through the datapath's sending side.
 pub type Deliver<'a> = dyn FnMut(Input<'_>, &mut dyn Network) + 'a;
 
-/// Carries the SCTP packets of the ports that it has claimed.
+/// Carries one worker's share of the SCTP packets for the claimed ports.
+///
+/// Ports are claimed and released through the first worker's, and the others then follow.
 pub trait Datapath: Send {
     /// Starts receiving for `port`, or for a free one if that is zero.
     fn claim(&mut self, addresses: &[IpAddr], port: u16) -> Result<Claim, DatapathError>;
 
     fn release(&mut self, claim: &Claim);
+
+    /// Catches up with the claims and releases of the first worker's datapath.
+    fn follow_claims(&mut self) -> Result<(), DatapathError>;
 
     /// Delivers one bounded batch. `Pending` means that nothing was waiting.
     fn poll_receive(&mut self, cx: &mut Context<'_>, deliver: &mut Deliver<'_>) -> Poll<()>;
@@ -59,16 +73,30 @@ pub trait Datapath: Send {
     /// A packet that the kernel refuses is lost, like any other.
     fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()>;
 
-    /// The interfaces in use, with their counters.
+    /// The interfaces in use, with this worker's part of their counters.
     fn interfaces(&self) -> Vec<InterfaceStats>;
+
+    fn handover_stats(&self) -> HandoverStats {
+        HandoverStats::default()
+    }
 }
 
-/// Opens the datapath that `config` asks for, in the calling thread's network namespace and on
-/// the current tokio runtime.
-pub fn open(config: &DatapathConfig) -> Result<Box<dyn Datapath>, DatapathError> {
+/// Opens the datapath that `config` asks for, once for each worker, in the calling thread's
+/// network namespace and on the current tokio runtime.
+pub fn open(config: &DatapathConfig) -> Result<Vec<Box<dyn Datapath>>, DatapathError> {
     match config.kind {
         DatapathKind::Auto | DatapathKind::Xdp => xdp::open(config),
-        DatapathKind::Raw => Ok(Box::new(raw::RawDatapath::open(config)?)),
-        DatapathKind::Udp => Ok(Box::new(udp::UdpDatapath::open(config)?)),
+        DatapathKind::Raw => raw::RawDatapath::open_all(config).map(boxed),
+        DatapathKind::Udp => udp::UdpDatapath::open_all(config).map(boxed),
     }
+}
+
+fn boxed(datapaths: Vec<impl Datapath + 'static>) -> Vec<Box<dyn Datapath>> {
+    datapaths.into_iter().map(|it| Box::new(it) as _).collect()
+}
+
+/// A panic in a user's controller must not take every other socket with it.
+#[inline]
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -21,3 +21,21 @@ pub struct InterfaceStats {
     /// Packets dropped for lengths that do not add up.
     pub malformed: u64,
 }
+
+impl InterfaceStats {
+    /// Adds another worker's counters.
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.packets += other.packets;
+        self.bad_checksum += other.bad_checksum;
+        self.zero_checksum += other.zero_checksum;
+        self.malformed += other.malformed;
+    }
+}
+
+/// The packets for one worker that arrived at another.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct HandoverStats {
+    pub handed_over: u64,
+    /// Dropped because too many were waiting.
+    pub lost: u64,
+}

@@ -3,15 +3,19 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU16, Ordering};
 use std::task::{Context, Poll};
 
 use socket2::{Domain, Socket, Type};
 
 use super::arrivals::Arrivals;
+use super::handover::{Contents, Handover, Label};
 use super::host::Host;
-use super::ports::{Ports, Scope};
+use super::ports::{Scope, SharedPorts};
+use super::shard::Shard;
 use super::sockets::{self, Inbox, Receiver, Senders, set_option};
-use super::{Claim, Datapath, DatapathError, Deliver, InterfaceStats};
+use super::{Claim, Datapath, DatapathError, Deliver, HandoverStats, InterfaceStats};
 use crate::config::DatapathConfig;
 use crate::protocol::network::{Fragmentation, Input, Network, Route};
 use crate::wire::Envelope;
@@ -29,7 +33,11 @@ pub struct UdpDatapath {
     wanted_port: u16,
     /// The port of the open sockets.
     udp_port: u16,
-    ports: Ports,
+    /// The first worker's `udp_port`, for the others to bind too.
+    shared_port: Arc<AtomicU16>,
+    shard: Shard,
+    handover: Handover,
+    ports: SharedPorts,
     inbox: Inbox,
     arrivals: Arrivals,
 }
@@ -40,20 +48,33 @@ struct UdpNetwork {
 }
 
 impl UdpDatapath {
-    pub fn open(config: &DatapathConfig) -> Result<Self, DatapathError> {
+    /// One for each worker. The kernel chooses among their sockets by the peer's UDP address.
+    pub fn open_all(config: &DatapathConfig) -> Result<Vec<Self>, DatapathError> {
         let wanted_port = config.local_udp_port.unwrap_or(0);
-        Ok(Self {
-            network: UdpNetwork {
-                host: Host::open()?,
-                senders: Senders::default(),
-            },
-            receivers: BTreeMap::new(),
-            wanted_port,
-            udp_port: wanted_port,
-            ports: Ports::new(Scope::UdpPort),
-            inbox: Inbox::new(),
-            arrivals: Arrivals::new(config.accept_zero_checksum),
-        })
+        let (ports, shared_port) = (SharedPorts::new(Scope::UdpPort), Arc::default());
+        let open = |(shard, handover)| {
+            Ok(Self {
+                network: UdpNetwork {
+                    host: Host::open()?,
+                    senders: Senders::default(),
+                },
+                receivers: BTreeMap::new(),
+                wanted_port,
+                udp_port: wanted_port,
+                shared_port: Arc::clone(&shared_port),
+                shard,
+                handover,
+                ports: ports.clone(),
+                inbox: Inbox::new(),
+                arrivals: Arrivals::new(config.accept_zero_checksum),
+            })
+        };
+        let ends = Handover::between(config.workers);
+        Shard::all(config.workers).zip(ends).map(open).collect()
+    }
+
+    fn claimed_addresses(&self) -> Vec<IpAddr> {
+        self.ports.read().addresses().collect()
     }
 
     fn bind_all(&mut self, addresses: &[IpAddr]) -> Result<(), DatapathError> {
@@ -94,7 +115,11 @@ impl UdpDatapath {
         let (receiver, mut sender) = sockets::split(socket)?;
         // Every kernel that can join datagrams can cut them too.
         sender.outbox.segmenting = offloads;
+        // The first worker offers to share the port only once it has it, so that it cannot join
+        // the sockets of another process.
+        receiver.socket().set_reuse_port(!self.shard.is_first())?;
         receiver.socket().bind(&local.into())?;
+        receiver.socket().set_reuse_port(!self.shard.is_alone())?;
         let bound = receiver.socket().local_addr()?.as_socket();
         self.udp_port = bound.unwrap_or(local).port();
         self.receivers.insert(local.ip(), receiver);
@@ -116,17 +141,24 @@ impl UdpDatapath {
 
 impl Datapath for UdpDatapath {
     fn claim(&mut self, addresses: &[IpAddr], port: u16) -> Result<Claim, DatapathError> {
-        let claim = self
-            .ports
-            .claim(self.network.host.resolve(addresses)?, port)?;
+        let addresses = self.network.host.resolve(addresses)?;
+        let claim = self.ports.write().claim(addresses, port)?;
         self.bind_all(&claim.addresses)
             .inspect_err(|_| self.release(&claim))?;
+        self.shared_port.store(self.udp_port, Ordering::Relaxed);
         Ok(claim)
     }
 
     fn release(&mut self, claim: &Claim) {
-        self.ports.release(claim);
-        self.retain_sockets(&self.ports.addresses().collect::<Vec<_>>());
+        self.ports.write().release(claim);
+        self.retain_sockets(&self.claimed_addresses());
+    }
+
+    fn follow_claims(&mut self) -> Result<(), DatapathError> {
+        let addresses = self.claimed_addresses();
+        self.retain_sockets(&addresses);
+        self.udp_port = self.shared_port.load(Ordering::Relaxed);
+        addresses.iter().try_for_each(|&address| self.bind(address))
     }
 
     fn poll_receive(&mut self, cx: &mut Context<'_>, deliver: &mut Deliver<'_>) -> Poll<()> {
@@ -135,6 +167,7 @@ impl Datapath for UdpDatapath {
             receivers,
             inbox,
             arrivals,
+            handover,
             ..
         } = self;
         let changes = network.host.poll_changes(cx);
@@ -147,9 +180,15 @@ impl Datapath for UdpDatapath {
             if receiver.poll_datagrams(cx, inbox).is_ready() {
                 outcome = Poll::Ready(());
                 for (arrival, datagrams) in inbox.iter() {
+                    let label = Label {
+                        envelope: arrival.envelope,
+                        contents: Contents::Packet,
+                    };
                     for packet in datagrams.chunks(arrival.segment_len.unwrap_or(usize::MAX)) {
-                        if arrivals.admit(arrival.link, arrival.envelope.remote, packet) {
-                            deliver(Input::Packet(arrival.envelope, packet), network);
+                        if arrivals.admit(arrival.link, arrival.envelope.remote, packet)
+                            && handover.keeps(label, packet)
+                        {
+                            deliver(label.input(packet), network);
                         }
                     }
                 }
@@ -157,13 +196,22 @@ impl Datapath for UdpDatapath {
             if receiver.poll_errors(cx, inbox).is_ready() {
                 outcome = Poll::Ready(());
                 for (arrival, quoted) in inbox.iter() {
-                    if let Some(icmp) = arrival.icmp {
-                        deliver(Input::Icmp(arrival.envelope, icmp, quoted), network);
+                    let Some(icmp) = arrival.icmp else { continue };
+                    let label = Label {
+                        envelope: arrival.envelope,
+                        contents: Contents::Quote(icmp),
+                    };
+                    if handover.keeps(label, quoted) {
+                        deliver(label.input(quoted), network);
                     }
                 }
             }
+            handover.post();
         }
-        outcome
+        match handover.poll_receive(cx, |label, bytes| deliver(label.input(bytes), network)) {
+            Poll::Pending => outcome,
+            ready => ready,
+        }
     }
 
     fn network(&mut self) -> &mut dyn Network {
@@ -174,10 +222,18 @@ impl Datapath for UdpDatapath {
         self.network.senders.poll_flush(cx)
     }
 
+    fn handover_stats(&self) -> HandoverStats {
+        self.handover.stats()
+    }
+
     fn interfaces(&self) -> Vec<InterfaceStats> {
         let reason = format!("{REASON}; local UDP port {}", self.udp_port);
-        self.arrivals
-            .report(&self.network.host, self.ports.addresses(), "udp", &reason)
+        self.arrivals.report(
+            &self.network.host,
+            self.ports.read().addresses(),
+            "udp",
+            &reason,
+        )
     }
 }
 

@@ -23,7 +23,7 @@ mod tests;
 
 pub use association::{Association, Refusal};
 pub use event::{Event, Failure, PathState};
-pub use host::{AssociationId, ConnectError, EndpointId, Host, Notice, Progress};
+pub use host::{AssociationId, ConnectError, EndpointId, Host, Notice, Progress, Tally};
 pub use message::Message;
 pub use stats::{PathCounters, PathMode, PathStats, Stats};
 

@@ -13,7 +13,8 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
 use super::stack::Stack;
-use crate::datapath::monotonic_now;
+use super::worker::Worker;
+use crate::datapath::{HandoverStats, monotonic_now};
 use crate::inspect::control::{Reply, Request, SOCKET_PREFIX};
 use crate::protocol::PathStats;
 
@@ -27,6 +28,8 @@ const PAGE: usize = 128;
 #[derive(Serialize)]
 struct Path {
     association: u64,
+    worker: usize,
+    worker_handover: HandoverStats,
     #[serde(flatten)]
     stats: PathStats,
 }
@@ -73,19 +76,23 @@ async fn answer(mut client: UnixStream, trusted: bool, stack: Arc<Stack>) -> io:
         Request::Paths => {
             let interfaces = stack.interfaces().into_iter().map(Reply::Interface);
             write(&mut client, interfaces).await?;
-            let mut next = Some(0);
-            while let Some(from) = next {
-                let mut paths = Vec::new();
-                next = read_page(&stack, from, &mut paths);
-                write(&mut client, paths.into_iter().map(Reply::Path)).await?;
-                tokio::task::yield_now().await;
+            for worker in stack.workers.iter().enumerate() {
+                let mut next = Some(0);
+                while let Some(from) = next {
+                    let mut paths = Vec::new();
+                    next = read_page(worker, from, &mut paths);
+                    write(&mut client, paths.into_iter().map(Reply::Path)).await?;
+                    tokio::task::yield_now().await;
+                }
             }
             Reply::Done
         }
         Request::Primary {
             association,
             remote,
-        } => set_primary(&stack, association, remote, trusted),
+        } => (stack.workers.iter())
+            .find_map(|worker| set_primary(worker, association, remote, trusted))
+            .unwrap_or(Reply::NoSuchAssociation),
     };
     write(&mut client, [last]).await
 }
@@ -103,8 +110,13 @@ async fn write(
 }
 
 /// Returns where the next page starts.
-fn read_page(stack: &Stack, mut from: usize, paths: &mut Vec<Path>) -> Option<usize> {
-    let page = stack.with_datapath(|core, datapath| {
+fn read_page(
+    (index, worker): (usize, &Arc<Worker>),
+    mut from: usize,
+    paths: &mut Vec<Path>,
+) -> Option<usize> {
+    let page = worker.with_datapath(|core, datapath| {
+        let worker_handover = datapath.handover_stats();
         for _ in 0..PAGE {
             let id = core.host.association_from(from)?;
             from = id.index() + 1;
@@ -113,6 +125,8 @@ fn read_page(stack: &Stack, mut from: usize, paths: &mut Vec<Path>) -> Option<us
             if !association.is_closed() && !association.is_connecting() {
                 paths.extend(association.stats().paths.into_iter().map(|stats| Path {
                     association: association.number(),
+                    worker: index,
+                    worker_handover,
                     stats,
                 }));
             }
@@ -122,15 +136,13 @@ fn read_page(stack: &Stack, mut from: usize, paths: &mut Vec<Path>) -> Option<us
     page.ok()?
 }
 
-fn set_primary(stack: &Stack, number: u64, remote: IpAddr, trusted: bool) -> Reply<Path> {
-    let mut core = stack.core();
-    let found = core
+/// `None` unless the association is this worker's.
+fn set_primary(worker: &Worker, number: u64, remote: IpAddr, trusted: bool) -> Option<Reply<Path>> {
+    let mut core = worker.core();
+    let (id, _) = core
         .host
         .associations()
-        .find(|(_, it)| it.number() == number && !it.is_closed());
-    let Some((id, _)) = found else {
-        return Reply::NoSuchAssociation;
-    };
+        .find(|(_, it)| it.number() == number && !it.is_closed())?;
     let reply = core.host.with(id, |association| match trusted {
         false => Reply::NotPermitted,
         true if association.set_primary(remote) => Reply::Done,
@@ -139,5 +151,5 @@ fn set_primary(stack: &Stack, number: u64, remote: IpAddr, trusted: bool) -> Rep
         },
     });
     core.wake_driver_for_work();
-    reply
+    Some(reply)
 }

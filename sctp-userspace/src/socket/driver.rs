@@ -1,43 +1,58 @@
-//! The task that moves packets between a datapath and the protocol, and runs the timers.
+//! The task that moves packets between a worker's datapath and its protocol, and runs the timers.
 
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
-use tokio::task::JoinSet;
+use tokio::task::{JoinSet, yield_now};
 use tokio::time::{Instant, Sleep, sleep_until};
 
 use super::control;
 use super::stack::Stack;
 use super::waiters::Woken;
+use super::worker::Worker;
 use crate::datapath::monotonic_now;
 use crate::protocol::Progress;
 use crate::time::Timestamp;
 
 pub struct Driver {
     stack: Arc<Stack>,
+    worker: Arc<Worker>,
     timer: Pin<Box<Sleep>>,
     /// When `timer` rings, if it is set.
     armed: Option<Timestamp>,
+    busy_poll: Duration,
+    /// When busy polling ends, unless there is another packet.
+    busy_until: Timestamp,
     woken: Woken,
-    /// Ends the control channel when the driver ends.
+    /// Ends the control channel when the first worker's driver ends.
     _control: JoinSet<()>,
 }
 
 enum Next {
     Again,
+    /// Again, once the ports of retired endpoints are given back.
+    Release,
+    /// Again, once other tasks and the runtime's I/O have had a turn.
+    Poll,
     Sleep(Option<Timestamp>),
     Stop,
 }
 
 impl Driver {
-    pub fn new(stack: Arc<Stack>) -> Self {
+    pub fn new(stack: Arc<Stack>, index: usize, busy_poll: Duration) -> Self {
         let mut control = JoinSet::new();
-        control.spawn(control::serve(stack.clone()));
+        if index == 0 {
+            control.spawn(control::serve(stack.clone()));
+        }
         Self {
+            worker: stack.workers[index].clone(),
             stack,
             timer: Box::pin(sleep_until(Instant::now())),
             armed: None,
+            busy_poll,
+            busy_until: Timestamp::default(),
             woken: Woken::default(),
             _control: control,
         }
@@ -45,11 +60,11 @@ impl Driver {
 
     /// One batch in, one batch out.
     fn turn(&mut self, cx: &mut Context<'_>) -> Next {
-        let mut slot = self.stack.datapath();
+        let mut slot = self.worker.datapath();
         let Some(datapath) = slot.as_deref_mut() else {
             return Next::Stop;
         };
-        let mut core = self.stack.core();
+        let mut core = self.worker.core();
         core.driver = None;
         let now = monotonic_now();
         let host = &mut core.host;
@@ -62,20 +77,25 @@ impl Driver {
             now
         };
         host.on_timers(datapath.network(), now);
+        if !self.busy_poll.is_zero() && (received.is_ready() || host.has_work()) {
+            self.busy_until = now + self.busy_poll;
+        }
         let progress = host.transmit(datapath.network(), now);
         drop(core);
 
         let flushed = datapath.poll_flush(cx);
 
-        let mut core = self.stack.core();
-        core.take_notices(datapath, &mut self.woken);
-        if !core.has_endpoints() {
-            *slot = None;
-            return Next::Stop;
+        let mut core = self.worker.core();
+        core.take_notices(&mut self.woken);
+        if !core.retired.is_empty() {
+            return Next::Release;
         }
         let blocked = progress == Progress::Blocked && flushed.is_pending();
         if received.is_ready() || (core.host.has_work() && !blocked) {
             return Next::Again;
+        }
+        if now < self.busy_until {
+            return Next::Poll;
         }
         core.driver = Some(cx.waker().clone());
         Next::Sleep(core.host.deadline())
@@ -101,6 +121,12 @@ impl Future for Driver {
         let again = match next {
             Next::Stop => return Poll::Ready(()),
             Next::Again => true,
+            Next::Release => {
+                self.stack.release_retired(&self.worker);
+                true
+            }
+            // Its first poll has the runtime wake this task later.
+            Next::Poll => pin!(yield_now()).poll(cx).is_ready(),
             Next::Sleep(deadline) => deadline.is_some_and(|at| self.poll_timer(at, cx).is_ready()),
         };
         // Yielding between batches lets the tasks just woken read and write.

@@ -69,13 +69,14 @@ impl Endpoint {
     }
 
     pub(super) async fn connect_to(&self, peer: &Addresses) -> Result<Association, Error> {
-        let handle = self.stack.with_datapath(|core, datapath| {
+        let worker = self.stack.worker_for(self.port.claim.port, peer.port);
+        let handle = worker.with_datapath(|core, datapath| {
             let ports = (peer.port, self.peer_udp_port);
             let (network, now) = (datapath.network(), monotonic_now());
             let id = core
                 .host
                 .connect(self.port.id, &peer.ips, ports, network, now)?;
-            Ok::<Handle, Error>(Handle::new(&self.stack, core, id))
+            Ok::<Handle, Error>(Handle::new(&self.stack, worker, core, id))
         })??;
         let attempt = |it: &mut protocol::Association| match it.failure() {
             _ if it.is_connecting() => None,
@@ -104,8 +105,10 @@ impl Endpoint {
 
 impl Drop for Endpoint {
     fn drop(&mut self) {
-        self.stack.core().host.unbind(self.port.id);
-        self.stack.settle();
+        for worker in &self.stack.workers {
+            worker.core().host.unbind(self.port.id);
+            self.stack.settle(worker);
+        }
     }
 }
 

@@ -7,8 +7,9 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use super::stack::{Core, Stack};
+use super::stack::Stack;
 use super::waiters::{Interest, Signals};
+use super::worker::{Core, Worker};
 use crate::datapath::monotonic_now;
 use crate::error::Error;
 use crate::protocol::{Association, AssociationId, Message, Refusal, Stats};
@@ -19,15 +20,23 @@ const CALLS_PER_BUDGET: u32 = 16;
 
 pub struct Handle {
     pub stack: Arc<Stack>,
+    worker: Arc<Worker>,
     id: AssociationId,
     signals: Arc<Signals>,
     calls: AtomicU32,
 }
 
 impl Handle {
-    pub fn new(stack: &Arc<Stack>, core: &mut Core, id: AssociationId) -> Self {
+    /// `core` is that of `worker`.
+    pub fn new(
+        stack: &Arc<Stack>,
+        worker: &Arc<Worker>,
+        core: &mut Core,
+        id: AssociationId,
+    ) -> Self {
         Self {
             stack: stack.clone(),
+            worker: worker.clone(),
             id,
             signals: core.waiters(id).signals.clone(),
             calls: AtomicU32::new(0),
@@ -35,7 +44,7 @@ impl Handle {
     }
 
     pub fn with<T>(&self, act: impl FnOnce(&mut Association) -> T) -> T {
-        let mut core = self.stack.core();
+        let mut core = self.worker.core();
         let outcome = core.host.with(self.id, act);
         core.wake_driver_for_work();
         outcome
@@ -56,7 +65,7 @@ impl Handle {
         }
         loop {
             let signal = {
-                let mut core = self.stack.core();
+                let mut core = self.worker.core();
                 let answer = core.host.with(self.id, &mut attempt);
                 core.wake_driver_for_work();
                 match answer {
@@ -142,7 +151,7 @@ impl Handle {
 
     pub fn stats(&self) -> Stats {
         // A stopped stack has nothing absorbed to fold in.
-        let _ = self.stack.with_datapath(|core, datapath| {
+        let _ = self.worker.with_datapath(|core, datapath| {
             core.host
                 .refresh(self.id, datapath.network(), monotonic_now());
         });
@@ -156,8 +165,8 @@ impl Handle {
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.stack.core().release(self.id);
-        self.stack.settle();
+        self.worker.core().release(self.id);
+        self.stack.settle(&self.worker);
     }
 }
 

@@ -1,6 +1,7 @@
 //! The public listener.
 
 use std::net::SocketAddr;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use tokio::net::ToSocketAddrs;
 
@@ -13,6 +14,8 @@ use crate::error::Error;
 #[derive(Debug)]
 pub struct Listener {
     endpoint: Endpoint,
+    /// Moves on with each `accept`, so that no worker's backlog starves the others'.
+    turn: AtomicUsize,
 }
 
 impl Listener {
@@ -28,31 +31,42 @@ impl Listener {
             .local_udp_port
             .get_or_insert(config.udp_port);
         let endpoint = Endpoint::bind(local, config).await?;
-        endpoint
-            .stack
-            .core()
-            .host
-            .set_listening(endpoint.port.id, true);
-        Ok(Self { endpoint })
+        for worker in &endpoint.stack.workers {
+            worker.core().host.set_listening(endpoint.port.id, true);
+        }
+        let turn = AtomicUsize::new(0);
+        Ok(Self { endpoint, turn })
     }
 
     /// The next association, and its peer's primary address. This is cancel safe.
     pub async fn accept(&self) -> Result<(Association, SocketAddr), Error> {
-        let Endpoint { stack, port, .. } = &self.endpoint;
         tokio::task::coop::consume_budget().await;
         let handle = loop {
-            let acceptable = {
-                let mut core = stack.core();
-                match core.host.accept(port.id) {
-                    _ if core.stopped => return Err(Error::Stopped),
-                    Some(id) => break Handle::new(stack, &mut core, id),
-                    None => port.acceptable.notified(),
-                }
-            };
-            acceptable.await;
+            // It hears of whatever arrives while the workers are asked.
+            let acceptable = self.endpoint.port.acceptable.notified();
+            match self.try_accept()? {
+                Some(handle) => break handle,
+                None => acceptable.await,
+            }
         };
         let peer = handle.peer_addr();
         Ok((Association::new(handle), peer))
+    }
+
+    fn try_accept(&self) -> Result<Option<Handle>, Error> {
+        let Endpoint { stack, port, .. } = &self.endpoint;
+        let first = self.turn.fetch_add(1, Ordering::Relaxed) % stack.workers.len();
+        let (before, after) = stack.workers.split_at(first);
+        for worker in after.iter().chain(before) {
+            let mut core = worker.core();
+            if core.stopped {
+                return Err(Error::Stopped);
+            }
+            if let Some(id) = core.host.accept(port.id) {
+                return Ok(Some(Handle::new(stack, worker, &mut core, id)));
+            }
+        }
+        Ok(None)
     }
 
     /// The bound addresses.

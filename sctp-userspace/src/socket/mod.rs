@@ -11,9 +11,12 @@ mod listener;
 mod monitor;
 mod stack;
 mod waiters;
+mod worker;
 
 pub use association::Association;
 pub use endpoint::Endpoint;
 pub use halves::{RecvHalf, SendHalf};
 pub use listener::Listener;
 pub use monitor::Monitor;
+#[cfg(feature = "cli")]
+pub use stack::stop_all;

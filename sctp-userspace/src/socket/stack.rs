@@ -1,44 +1,38 @@
-//! A datapath with the protocol on top, shared by every endpoint that can use it.
+//! The workers and ports shared by every endpoint with the same datapath settings.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::net::IpAddr;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
-use std::task::{Context, Waker};
+use std::sync::{Arc, Mutex, Weak};
 
 use tokio::runtime;
 use tokio::sync::Notify;
 
 use super::driver::Driver;
-use super::waiters::{Waiters, Woken};
+use super::worker::Worker;
 use crate::config::{Config, DatapathConfig};
-use crate::datapath::{self, Claim, Datapath, InterfaceStats, NamespaceId, monotonic_now};
+use crate::datapath::{self, Claim, Datapath, InterfaceStats, NamespaceId, lock};
 use crate::error::Error;
-use crate::protocol::{AssociationId, EndpointId, Host, Notice, Progress};
+use crate::protocol::{EndpointId, Host, Tally};
 
 type Key = (runtime::Id, NamespaceId, DatapathConfig);
 
 /// An interface has one XDP hook, so endpoints share a stack wherever they can.
 static STACKS: Mutex<Vec<(Key, Weak<Stack>)>> = Mutex::new(Vec::new());
 
-/// Whoever takes both locks takes `datapath` first. Sending and receiving take only `core`,
-/// which is free while the driver is in the kernel.
 pub struct Stack {
-    /// `None` once the stack has stopped.
-    datapath: Mutex<Option<Box<dyn Datapath>>>,
-    core: Mutex<Core>,
+    pub workers: Vec<Arc<Worker>>,
+    /// Locked before any worker, and for the whole of binding or releasing a port.
+    ports: Mutex<HashMap<EndpointId, Held>>,
 }
 
-pub struct Core {
-    pub host: Host,
-    /// By association.
-    waiters: Vec<Option<Waiters>>,
-    ports: HashMap<EndpointId, Port>,
-    /// Set while the driver sleeps.
-    pub driver: Option<Waker>,
-    pub stopped: bool,
+struct Held {
+    claim: Claim,
+    /// How many workers still have the endpoint.
+    workers: usize,
 }
 
-#[derive(Clone)]
+/// An endpoint, which every worker knows by the same id.
 pub struct Port {
     pub id: EndpointId,
     pub claim: Claim,
@@ -53,9 +47,13 @@ pub enum Local<'a> {
     Facing(&'a [IpAddr]),
 }
 
-/// A panic in a user's controller must not take every other socket with it.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+/// Stops every stack of the process, and returns when their last packets have left.
+#[cfg(feature = "cli")]
+pub fn stop_all() {
+    let stacks = std::mem::take(&mut *lock(&STACKS));
+    for stack in stacks.iter().filter_map(|(_, stack)| stack.upgrade()) {
+        stack.stop();
+    }
 }
 
 impl Stack {
@@ -77,20 +75,23 @@ impl Stack {
                 outcome => return Ok((stack, outcome?)),
             }
         }
-        let stack = Arc::new(Self {
-            datapath: Mutex::new(Some(datapath::open(&config.datapath)?)),
-            core: Mutex::new(Core {
-                host: Host::new(rand::random()),
-                waiters: Vec::new(),
-                ports: HashMap::new(),
-                driver: None,
-                stopped: false,
-            }),
-        });
+        let stack = Arc::new(Self::open(&config.datapath)?);
         let port = stack.add_endpoint(local, port, &config)?;
         stacks.push((key, Arc::downgrade(&stack)));
-        tokio::spawn(Driver::new(stack.clone()));
+        for index in 0..stack.workers.len() {
+            tokio::spawn(Driver::new(stack.clone(), index, config.datapath.busy_poll));
+        }
         Ok((stack, port))
+    }
+
+    fn open(config: &DatapathConfig) -> Result<Self, Error> {
+        let datapaths = datapath::open(config)?;
+        let hosts = Host::siblings(datapaths.iter().map(|_| rand::random()));
+        let worker = |(datapath, host)| Arc::new(Worker::new(datapath, host));
+        Ok(Self {
+            workers: datapaths.into_iter().zip(hosts).map(worker).collect(),
+            ports: Mutex::default(),
+        })
     }
 
     fn add_endpoint(
@@ -99,173 +100,117 @@ impl Stack {
         port: u16,
         config: &Arc<Config>,
     ) -> Result<Port, Error> {
-        let mut slot = self.datapath();
+        let mut ports = lock(&self.ports);
+        let claim = self.claim(local, port)?;
+        let outcome = match claim.addresses.len() > usize::from(config.max_addresses) {
+            true => Err(Error::Addresses(
+                "more local addresses than `max-addresses`: bind fewer, or raise that setting",
+            )),
+            false => self.follow_claims(),
+        };
+        outcome.inspect_err(|_| self.release(&claim))?;
+        let (acceptable, tally) = (Arc::<Notify>::default(), Tally::default());
+        let bind = |worker: &Arc<Worker>| {
+            let mut core = worker.core();
+            let addresses = claim.addresses.clone();
+            let id = core.host.bind(addresses, claim.port, config.clone());
+            core.host.count_in(id, tally.clone());
+            core.acceptable.insert(id, acceptable.clone());
+            // The claim may have opened sockets that the driver must watch.
+            core.wake_driver();
+            id
+        };
+        let ids: Vec<_> = self.workers.iter().map(bind).collect();
+        let (id, workers) = (ids[0], ids.len());
+        ports.insert(
+            id,
+            Held {
+                claim: claim.clone(),
+                workers,
+            },
+        );
+        Ok(Port {
+            id,
+            claim,
+            acceptable,
+        })
+    }
+
+    fn claim(&self, local: Local<'_>, port: u16) -> Result<Claim, Error> {
+        let mut slot = self.workers[0].datapath();
         let datapath = slot.as_deref_mut().ok_or(Error::Stopped)?;
-        let claim = match local {
+        Ok(match local {
             Local::Given(addresses) => datapath.claim(addresses, port)?,
             Local::Facing(peers) => {
                 let sources = sources_facing(peers, datapath)?;
                 datapath.claim(&sources, port)?
             }
-        };
-        if claim.addresses.len() > usize::from(config.max_addresses) {
-            datapath.release(&claim);
-            return Err(Error::Addresses(
-                "more local addresses than `max-addresses`: bind fewer, or raise that setting",
-            ));
+        })
+    }
+
+    fn release(&self, claim: &Claim) {
+        if let Some(datapath) = self.workers[0].datapath().as_mut() {
+            datapath.release(claim);
         }
-        let mut core = self.core();
-        let id = core
-            .host
-            .bind(claim.addresses.clone(), claim.port, config.clone());
-        let port = Port {
-            id,
-            claim,
-            acceptable: Arc::default(),
-        };
-        core.ports.insert(id, port.clone());
-        // The claim may have opened sockets that the driver must watch.
-        core.wake_driver();
-        Ok(port)
+        if let Err(error) = self.follow_claims() {
+            tracing::debug!("a worker still listens for a released port: {error}");
+        }
     }
 
-    pub fn datapath(&self) -> MutexGuard<'_, Option<Box<dyn Datapath>>> {
-        lock(&self.datapath)
+    fn follow_claims(&self) -> Result<(), Error> {
+        for worker in &self.workers[1..] {
+            let mut slot = worker.datapath();
+            slot.as_mut().ok_or(Error::Stopped)?.follow_claims()?;
+        }
+        Ok(())
     }
 
-    #[inline]
-    pub fn core(&self) -> MutexGuard<'_, Core> {
-        lock(&self.core)
+    pub fn worker_for(&self, local_port: u16, remote_port: u16) -> &Arc<Worker> {
+        &self.workers[datapath::worker_for(local_port, remote_port, self.workers.len())]
     }
 
+    /// The first worker describes each interface, and all of them count.
     pub fn interfaces(&self) -> Vec<InterfaceStats> {
-        let datapath = self.datapath();
-        datapath
-            .as_ref()
-            .map(|it| it.interfaces())
-            .unwrap_or_default()
-    }
-
-    /// Acts with both locks held.
-    pub fn with_datapath<T>(
-        &self,
-        act: impl FnOnce(&mut Core, &mut dyn Datapath) -> T,
-    ) -> Result<T, Error> {
-        let mut slot = self.datapath();
-        let datapath = slot.as_deref_mut().ok_or(Error::Stopped)?;
-        let mut core = self.core();
-        let outcome = act(&mut core, datapath);
-        core.wake_driver_for_work();
-        Ok(outcome)
-    }
-
-    /// Does a turn of the driver's sending at once, so that a dropped socket's last packet has
-    /// left and its port is free when `drop` returns. Returns whether more could be sent.
-    pub fn settle(&self) -> bool {
-        let mut woken = Woken::default();
-        let mut slot = self.datapath();
-        let Some(datapath) = slot.as_deref_mut() else {
-            return false;
-        };
-        let mut core = self.core();
-        let progress = core.host.transmit(datapath.network(), monotonic_now());
-        let flushed = datapath.poll_flush(&mut Context::from_waker(Waker::noop()));
-        core.take_notices(datapath, &mut woken);
-        if core.ports.is_empty() {
-            (*slot, core.stopped) = (None, true);
+        let mut all: Vec<InterfaceStats> = Vec::new();
+        for worker in &self.workers {
+            for stats in worker.datapath().iter().flat_map(|it| it.interfaces()) {
+                match all.iter_mut().find(|it| it.name == stats.name) {
+                    Some(known) => known.add(&stats),
+                    None => all.push(stats),
+                }
+            }
         }
-        core.wake_driver();
-        drop((core, slot));
-        woken.notify();
-        progress != Progress::Idle && flushed.is_ready()
+        all
     }
 
-    /// Aborts every association and closes the datapath.
+    /// Has a dropped socket's last packet leave, and its port be free, when `drop` returns.
+    pub fn settle(&self, worker: &Worker) {
+        worker.send_now();
+        self.release_retired(worker);
+    }
+
+    /// Gives back each port that `worker` was the last to use. With the last port, the stack stops.
+    pub fn release_retired(&self, worker: &Worker) {
+        let mut ports = lock(&self.ports);
+        let retired = std::mem::take(&mut worker.core().retired);
+        for id in retired {
+            if let Entry::Occupied(mut held) = ports.entry(id) {
+                held.get_mut().workers -= 1;
+                if held.get().workers == 0 {
+                    self.release(&held.remove().claim);
+                }
+            }
+            if ports.is_empty() {
+                self.workers.iter().for_each(|worker| worker.close());
+            }
+        }
+    }
+
+    /// Aborts every association and closes the datapaths.
     pub fn stop(&self) {
-        let mut core = self.core();
-        let ids: Vec<AssociationId> = core.host.associations().map(|(id, _)| id).collect();
-        for &id in &ids {
-            core.host
-                .with(id, |it| it.abort(b"the application stopped"));
-        }
-        drop(core);
-        for _ in 0..=ids.len() {
-            if !self.settle() {
-                break;
-            }
-        }
-        *self.datapath() = None;
-        let mut core = self.core();
-        core.stopped = true;
-        let signals: Vec<_> = core
-            .waiters
-            .iter()
-            .flatten()
-            .map(|it| it.signals.clone())
-            .collect();
-        let ports: Vec<_> = core
-            .ports
-            .values()
-            .map(|it| it.acceptable.clone())
-            .collect();
-        drop(core);
-        signals.iter().for_each(|it| it.notify_all());
-        ports.iter().for_each(|it| it.notify_waiters());
-    }
-}
-
-impl Core {
-    pub fn has_endpoints(&self) -> bool {
-        !self.ports.is_empty()
-    }
-
-    /// The waiters of an association that a user holds.
-    pub fn waiters(&mut self, id: AssociationId) -> &mut Waiters {
-        if self.waiters.len() <= id.index() {
-            self.waiters.resize_with(id.index() + 1, || None);
-        }
-        self.waiters[id.index()].get_or_insert_default()
-    }
-
-    pub fn release(&mut self, id: AssociationId) {
-        self.waiters[id.index()] = None;
-        self.host.release(id);
-    }
-
-    #[inline]
-    pub fn wake_driver_for_work(&mut self) {
-        if self.driver.is_some() && self.host.has_work() {
-            self.wake_driver();
-        }
-    }
-
-    fn wake_driver(&mut self) {
-        if let Some(driver) = self.driver.take() {
-            driver.wake();
-        }
-    }
-
-    pub fn take_notices(&mut self, datapath: &mut dyn Datapath, woken: &mut Woken) {
-        while let Some(notice) = self.host.next_notice() {
-            match notice {
-                Notice::Changed(id) => {
-                    if let Some(Some(waiters)) = self.waiters.get_mut(id.index())
-                        && let Some(association) = self.host.association(id)
-                    {
-                        waiters.take_met(association, woken);
-                    }
-                }
-                Notice::Acceptable(id) => {
-                    let port = self.ports.get(&id);
-                    woken.endpoints.extend(port.map(|it| it.acceptable.clone()));
-                }
-                Notice::Retired(id) => {
-                    if let Some(port) = self.ports.remove(&id) {
-                        datapath.release(&port.claim);
-                    }
-                }
-            }
-        }
+        let _ports = lock(&self.ports);
+        self.workers.iter().for_each(|worker| worker.abort_all());
+        self.workers.iter().for_each(|worker| worker.close());
     }
 }
 

@@ -21,3 +21,4 @@ mod observe_hooks;
 mod observe_view;
 mod support;
 mod transfer;
+mod workers;

@@ -72,6 +72,7 @@ impl Interfaces {
         Ok(resolved)
     }
 
+    #[cfg(any(test, feature = "cli"))]
     pub fn addresses_of(&self, name: &str) -> Result<Vec<IpAddr>, DatapathError> {
         let Some(link) = self.links.values().find(|link| link.name == name) else {
             return Err(DatapathError::UnknownInterface {

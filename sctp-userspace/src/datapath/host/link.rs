@@ -20,6 +20,7 @@ pub struct Link {
     pub running: bool,
     /// How many the driver allocated; fewer may be in use.
     pub receive_queues: u32,
+    pub transmit_queues: u32,
     pub xdp: Option<XdpProgram>,
 }
 
@@ -43,6 +44,7 @@ impl From<LinkMessage> for Link {
                 LinkAttribute::IfName(name) => link.name = name,
                 LinkAttribute::Mtu(mtu) => link.mtu = mtu,
                 LinkAttribute::NumRxQueues(queues) => link.receive_queues = queues,
+                LinkAttribute::NumTxQueues(queues) => link.transmit_queues = queues,
                 LinkAttribute::Address(mac) if header.link_layer_type == LinkLayerType::Ether => {
                     link.mac = mac.try_into().ok();
                 }

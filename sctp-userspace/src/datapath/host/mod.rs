@@ -12,7 +12,9 @@ use std::net::IpAddr;
 use std::task::{Context, Poll};
 
 pub use interfaces::check_unicast;
-pub use link::{Link, LinkIndex, Mac, XdpProgram};
+#[cfg(any(test, feature = "cli"))]
+pub use link::XdpProgram;
+pub use link::{Link, LinkIndex, Mac};
 
 use super::DatapathError;
 use crate::protocol::network::Route;
@@ -29,6 +31,7 @@ const SOURCES_TRIED: usize = 16;
 const READING: &str = "read the host's interfaces through netlink";
 
 /// The addresses of one interface that SCTP can use.
+#[cfg(any(test, feature = "cli"))]
 pub fn interface_addresses(name: &str) -> Result<Vec<IpAddr>, DatapathError> {
     Netlink::open()
         .and_then(|mut netlink| Interfaces::read(&mut netlink))
@@ -37,6 +40,7 @@ pub fn interface_addresses(name: &str) -> Result<Vec<IpAddr>, DatapathError> {
 }
 
 /// The links of the calling thread's network namespace.
+#[cfg(any(test, feature = "cli", feature = "internals"))]
 pub fn links() -> io::Result<impl Iterator<Item = Link>> {
     Ok(Interfaces::read(&mut Netlink::open()?)?.links.into_values())
 }

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::os::fd::OwnedFd;
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use foldhash::HashMap;
 use rand::seq::SliceRandom;
@@ -36,6 +37,24 @@ struct Holding {
     _locks: Vec<OwnedFd>,
 }
 
+/// The ports of a stack, as each of its workers holds them.
+#[derive(Clone)]
+pub struct SharedPorts(Arc<RwLock<Ports>>);
+
+impl SharedPorts {
+    pub fn new(scope: Scope) -> Self {
+        Self(Arc::new(RwLock::new(Ports::new(scope))))
+    }
+
+    pub fn read(&self) -> RwLockReadGuard<'_, Ports> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn write(&self) -> RwLockWriteGuard<'_, Ports> {
+        self.0.write().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
 pub struct Ports {
     scope: Scope,
     held: HashMap<u16, Vec<Holding>>,
@@ -46,7 +65,8 @@ pub struct Ports {
     blocks: BTreeMap<Block, OwnedFd>,
     /// The unused ports of `blocks`.
     spare: VecDeque<u16>,
-    ranges_changed: bool,
+    /// Rises when the ranges change.
+    version: u64,
 }
 
 impl Ports {
@@ -58,7 +78,7 @@ impl Ports {
             singles: BTreeSet::new(),
             blocks: BTreeMap::new(),
             spare: VecDeque::new(),
-            ranges_changed: false,
+            version: 0,
         }
     }
 
@@ -86,12 +106,12 @@ impl Ports {
         }
         self.held.remove(&claim.port);
         if self.singles.remove(&claim.port) {
-            self.ranges_changed = true;
+            self.version += 1;
         } else {
             self.spare.push_back(claim.port);
         }
         if self.held.len() < FEW_PORTS && self.held.len() == self.singles.len() {
-            self.ranges_changed |= !self.blocks.is_empty();
+            self.version += u64::from(!self.blocks.is_empty());
             self.blocks.clear();
             self.spare = VecDeque::new();
         }
@@ -107,9 +127,9 @@ impl Ports {
         self.addresses.keys().copied()
     }
 
-    /// Ranges that cover every held port, if they differ from those last returned.
-    pub fn take_changed_ranges(&mut self) -> Option<Vec<RangeInclusive<u16>>> {
-        std::mem::take(&mut self.ranges_changed).then(|| {
+    /// Ranges that cover every held port, unless the caller has `seen` this version of them.
+    pub fn changed_ranges(&self, seen: &mut u64) -> Option<Vec<RangeInclusive<u16>>> {
+        (std::mem::replace(seen, self.version) != self.version).then(|| {
             let blocks = self.blocks.keys().map(|block| block.ports());
             blocks
                 .chain(self.singles.iter().map(|&port| port..=port))
@@ -148,7 +168,7 @@ impl Ports {
         lock: bool,
     ) -> Result<u16, DatapathError> {
         self.hold(addresses, port, lock)?;
-        self.ranges_changed |= self.singles.insert(port);
+        self.version += u64::from(self.singles.insert(port));
         Ok(port)
     }
 
@@ -199,7 +219,7 @@ impl Ports {
                 free.shuffle(&mut rand::rng());
                 self.spare.extend(free);
                 self.blocks.insert(block, lock);
-                self.ranges_changed = true;
+                self.version += 1;
                 return Ok(());
             }
         }

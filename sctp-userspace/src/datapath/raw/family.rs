@@ -9,18 +9,19 @@ use sctp_common::wire::IP_PROTOCOL;
 use socket2::{Domain, Socket, Type};
 
 use super::filter;
+use crate::datapath::shard::Shard;
 use crate::datapath::sockets::{self, DROP_ALL, Receiver, Sender};
 use crate::datapath::system::kernel_has_sctp;
 
-const OWN_SOCKETS: usize = 2;
 const CENSUS_LIFETIME: Duration = Duration::from_millis(100);
 
 pub struct Family {
     pub receiver: Receiver,
     domain: Domain,
+    shard: Shard,
     /// The kernel answers "protocol unreachable", which ends an association, when every raw
-    /// socket's buffer is full. This one's never is.
-    _silencer: Socket,
+    /// socket's buffer is full. This one's never is. The first worker has it.
+    _silencer: Option<Socket>,
     /// The namespace's table of raw sockets.
     table: Option<File>,
     /// When it was last read, and whether this datapath was alone.
@@ -28,11 +29,13 @@ pub struct Family {
 }
 
 impl Family {
-    pub fn open(domain: Domain) -> io::Result<(Self, Sender)> {
+    pub fn open(domain: Domain, shard: Shard) -> io::Result<(Self, Sender)> {
         let open = || Socket::new(domain, Type::RAW, Some(i32::from(IP_PROTOCOL).into()));
-        let (socket, silencer) = (open()?, open()?);
-        silencer.attach_filter(&DROP_ALL)?;
-        socket.attach_filter(&filter::program(domain, &[]))?;
+        let (socket, silencer) = (open()?, shard.is_first().then(open).transpose()?);
+        if let Some(silencer) = &silencer {
+            silencer.attach_filter(&DROP_ALL)?;
+        }
+        socket.attach_filter(&filter::program(domain, shard, &[]))?;
         let (receiver, sender) = sockets::split(socket)?;
         let table = File::open(match domain {
             Domain::IPV4 => "/proc/thread-self/net/raw",
@@ -41,6 +44,7 @@ impl Family {
         let family = Self {
             receiver,
             domain,
+            shard,
             _silencer: silencer,
             table: table.ok(),
             census: None,
@@ -51,7 +55,7 @@ impl Family {
     pub fn filter(&self, ports: &[RangeInclusive<u16>]) -> io::Result<()> {
         self.receiver
             .socket()
-            .attach_filter(&filter::program(self.domain, ports))
+            .attach_filter(&filter::program(self.domain, self.shard, ports))
     }
 
     /// The SCTP packet in what the socket received: IPv4 comes with its header.
@@ -69,7 +73,8 @@ impl Family {
         {
             return alone;
         }
-        let alone = !kernel_has_sctp() && self.count_sctp_sockets() == Some(OWN_SOCKETS);
+        let own_sockets = self.shard.count + 1;
+        let alone = !kernel_has_sctp() && self.count_sctp_sockets() == Some(own_sockets);
         self.census = Some((Instant::now(), alone));
         alone
     }

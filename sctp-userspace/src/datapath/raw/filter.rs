@@ -1,35 +1,46 @@
-//! The socket filter that keeps other programs' SCTP traffic in the kernel.
+//! The socket filter that keeps other programs' and other workers' SCTP traffic in the kernel.
 
 use std::ops::RangeInclusive;
 
 use libc::{
-    BPF_B, BPF_H, BPF_IMM, BPF_IND, BPF_JEQ, BPF_JGE, BPF_JGT, BPF_JMP, BPF_LD, BPF_LDX, BPF_MSH,
-    BPF_RET,
+    BPF_ALU, BPF_B, BPF_H, BPF_IMM, BPF_IND, BPF_JEQ, BPF_JGE, BPF_JGT, BPF_JMP, BPF_LD, BPF_LDX,
+    BPF_MSH, BPF_MUL, BPF_RET, BPF_RSH, BPF_W,
 };
 use sctp_common::wire::{COMMON_HEADER_LEN, chunk};
 use socket2::{Domain, SockFilter};
 
 use crate::datapath::ports::Block;
+use crate::datapath::shard::{MULTIPLIER, Shard};
 
 /// Keeps the program within the memory that the kernel allows a socket by default.
 const MAX_RANGES: usize = 128;
 const DESTINATION_PORT_OFFSET: u32 = 2;
 
-/// Passes packets for `ports`, and every INIT.
-pub fn program(domain: Domain, ports: &[RangeInclusive<u16>]) -> Vec<SockFilter> {
+/// Passes packets for `ports`, and every INIT, if they are this worker's.
+pub fn program(domain: Domain, shard: Shard, ports: &[RangeInclusive<u16>]) -> Vec<SockFilter> {
     let op = |code: u32, operand| SockFilter::new(code as u16, 0, 0, operand);
     let jump =
         |test: u32, operand, yes, no| SockFilter::new((BPF_JMP | test) as u16, yes, no, operand);
     let pass = || op(BPF_RET, u32::MAX);
 
     // X is where SCTP starts: only an IPv4 socket sees the IP header.
-    let mut program = vec![
-        match domain {
-            Domain::IPV4 => op(BPF_LDX | BPF_B | BPF_MSH, 0),
-            _ => op(BPF_LDX | BPF_IMM, 0),
-        },
-        op(BPF_LD | BPF_H | BPF_IND, DESTINATION_PORT_OFFSET),
-    ];
+    let mut program = vec![match domain {
+        Domain::IPV4 => op(BPF_LDX | BPF_B | BPF_MSH, 0),
+        _ => op(BPF_LDX | BPF_IMM, 0),
+    }];
+    if !shard.is_alone() {
+        // `worker_for`, on the two ports as one word.
+        program.extend([
+            op(BPF_LD | BPF_W | BPF_IND, 0),
+            op(BPF_ALU | BPF_MUL, MULTIPLIER),
+            op(BPF_ALU | BPF_RSH, 16),
+            op(BPF_ALU | BPF_MUL, shard.count as u32),
+            op(BPF_ALU | BPF_RSH, 16),
+            jump(BPF_JEQ, shard.index as u32, 1, 0),
+            op(BPF_RET, 0),
+        ]);
+    }
+    program.push(op(BPF_LD | BPF_H | BPF_IND, DESTINATION_PORT_OFFSET));
     for range in cover(ports) {
         program.extend([
             jump(BPF_JGE, (*range.start()).into(), 0, 2),

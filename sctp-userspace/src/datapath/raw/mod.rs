@@ -15,7 +15,8 @@ use socket2::Domain;
 pub use network::RawNetwork;
 
 use super::arrivals::Arrivals;
-use super::ports::{Ports, Scope};
+use super::ports::{Ports, Scope, SharedPorts};
+use super::shard::Shard;
 use super::sockets::{Inbox, Senders};
 use super::system::kernel_has_sctp;
 use super::{Claim, Datapath, DatapathError, Deliver, InterfaceStats, host::Host};
@@ -30,7 +31,9 @@ const DESTINATION_PORT_OFFSET: usize = 2;
 pub struct RawDatapath {
     pub network: RawNetwork,
     families: Vec<Family>,
-    ports: Ports,
+    ports: SharedPorts,
+    /// The version of `ports` that the socket filters have.
+    filtered: u64,
     inbox: Inbox,
     pub arrivals: Arrivals,
     /// Why raw sockets are used.
@@ -38,7 +41,20 @@ pub struct RawDatapath {
 }
 
 impl RawDatapath {
-    pub fn open(config: &DatapathConfig) -> Result<Self, DatapathError> {
+    /// One for each worker. The kernel gives every raw socket each packet and ICMP error, and
+    /// the sockets' filters keep the worker's own packets.
+    pub fn open_all(config: &DatapathConfig) -> Result<Vec<Self>, DatapathError> {
+        let ports = SharedPorts::new(Scope::Namespace);
+        Shard::all(config.workers)
+            .map(|shard| Self::open(config, shard, ports.clone()))
+            .collect()
+    }
+
+    fn open(
+        config: &DatapathConfig,
+        shard: Shard,
+        ports: SharedPorts,
+    ) -> Result<Self, DatapathError> {
         let explain = |error: io::Error| match error.kind() {
             io::ErrorKind::PermissionDenied => DatapathError::NoPrivileges,
             _ => DatapathError::during("open a raw socket")(error),
@@ -49,7 +65,7 @@ impl RawDatapath {
             (Domain::IPV4, Ipv4Addr::UNSPECIFIED.into()),
             (Domain::IPV6, Ipv6Addr::UNSPECIFIED.into()),
         ] {
-            match Family::open(domain) {
+            match Family::open(domain, shard) {
                 Ok((family, sender)) => {
                     families.push(family);
                     senders.insert(any, sender);
@@ -62,7 +78,8 @@ impl RawDatapath {
         Ok(Self {
             network: RawNetwork::new(Host::open()?, senders, fragmenter),
             families,
-            ports: Ports::new(Scope::Namespace),
+            ports,
+            filtered: 0,
             inbox: Inbox::new(),
             arrivals: Arrivals::new(config.accept_zero_checksum),
             reason: "raw sockets were asked for".to_owned(),
@@ -89,22 +106,24 @@ impl RawDatapath {
             deliver(Input::RoutesChanged, network);
         }
         let mut outcome = changes.map(drop);
-        let is_claimed = |local, packet: &[u8], offset| {
+        let is_claimed = |ports: &Ports, local, packet: &[u8], offset| {
             let port = packet.get(offset..).and_then(<[u8]>::first_chunk);
             port.is_some_and(|&port| ports.holds(local, u16::from_be_bytes(port)))
         };
         for family in families {
             if family.receiver.poll_datagrams(cx, inbox).is_ready() {
                 outcome = Poll::Ready(());
+                let ports = ports.read();
                 for (arrival, datagram) in inbox.iter() {
                     let envelope = arrival.envelope;
                     let packet = family.payload(datagram).unwrap_or_default();
                     // An open raw socket silences the kernel's "protocol unreachable", so
                     // refusing an INIT that is nobody's falls to this stack.
-                    let is_ours = is_claimed(envelope.local, packet, DESTINATION_PORT_OFFSET)
-                        || packet.get(COMMON_HEADER_LEN) == Some(&chunk::INIT)
-                            && network.host.link_holding(envelope.local).is_some()
-                            && family.is_alone();
+                    let is_ours =
+                        is_claimed(&ports, envelope.local, packet, DESTINATION_PORT_OFFSET)
+                            || packet.get(COMMON_HEADER_LEN) == Some(&chunk::INIT)
+                                && network.host.link_holding(envelope.local).is_some()
+                                && family.is_alone();
                     if is_ours && arrivals.admit(arrival.link, envelope.remote, packet) {
                         deliver(Input::Packet(envelope, packet), network);
                     }
@@ -114,7 +133,12 @@ impl RawDatapath {
                 outcome = Poll::Ready(());
                 for (arrival, quoted) in inbox.iter() {
                     if let Some(icmp) = arrival.icmp
-                        && is_claimed(arrival.envelope.local, quoted, SOURCE_PORT_OFFSET)
+                        && is_claimed(
+                            &ports.read(),
+                            arrival.envelope.local,
+                            quoted,
+                            SOURCE_PORT_OFFSET,
+                        )
                     {
                         deliver(Input::Icmp(arrival.envelope, icmp, quoted), network);
                     }
@@ -132,35 +156,31 @@ impl RawDatapath {
         }
         reason
     }
-
-    fn refresh_filters(&mut self) -> io::Result<()> {
-        match self.ports.take_changed_ranges() {
-            Some(ranges) => self
-                .families
-                .iter()
-                .try_for_each(|family| family.filter(&ranges)),
-            None => Ok(()),
-        }
-    }
 }
 
 impl Datapath for RawDatapath {
     fn claim(&mut self, addresses: &[IpAddr], port: u16) -> Result<Claim, DatapathError> {
-        let claim = self
-            .ports
-            .claim(self.network.host.resolve(addresses)?, port)?;
-        if let Err(error) = self.refresh_filters() {
-            self.release(&claim);
-            return Err(DatapathError::during("filter the raw socket")(error));
-        }
+        let addresses = self.network.host.resolve(addresses)?;
+        let claim = self.ports.write().claim(addresses, port)?;
+        self.follow_claims().inspect_err(|_| self.release(&claim))?;
         Ok(claim)
     }
 
     fn release(&mut self, claim: &Claim) {
-        self.ports.release(claim);
-        if let Err(error) = self.refresh_filters() {
+        self.ports.write().release(claim);
+        if let Err(error) = self.follow_claims() {
             tracing::debug!("the raw socket keeps its wider filter: {error}");
         }
+    }
+
+    fn follow_claims(&mut self) -> Result<(), DatapathError> {
+        let Some(ranges) = self.ports.read().changed_ranges(&mut self.filtered) else {
+            return Ok(());
+        };
+        self.families
+            .iter()
+            .try_for_each(|family| family.filter(&ranges))
+            .map_err(DatapathError::during("filter the raw socket"))
     }
 
     fn poll_receive(&mut self, cx: &mut Context<'_>, deliver: &mut Deliver<'_>) -> Poll<()> {
@@ -177,7 +197,11 @@ impl Datapath for RawDatapath {
 
     fn interfaces(&self) -> Vec<InterfaceStats> {
         let reason = Self::with_caveat(self.reason.clone());
-        self.arrivals
-            .report(&self.network.host, self.ports.addresses(), "raw", &reason)
+        self.arrivals.report(
+            &self.network.host,
+            self.ports.read().addresses(),
+            "raw",
+            &reason,
+        )
     }
 }

@@ -145,7 +145,7 @@ impl Peer {
 
     pub fn with(config: DatapathConfig) -> Self {
         Self {
-            datapath: datapath::open(&config).unwrap(),
+            datapath: datapath::open(&config).unwrap().remove(0),
             udp_port: if config.kind == DatapathKind::Udp {
                 UDP_PORT
             } else {

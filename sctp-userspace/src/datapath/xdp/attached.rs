@@ -9,10 +9,10 @@ use aya::programs::{ProgramInfo, loaded_programs};
 use bytemuck::Pod;
 use sctp_common::maps::{PathCounters, PathRecord, name};
 
-use super::ingress::add_counters;
 use super::interface::{DRIVER_MODE, GENERIC_MODE};
 use super::mapping::MappedArray;
 use super::program::root_cause;
+use super::queues::add_counters;
 use super::record::Record;
 use crate::datapath::InterfaceStats;
 use crate::datapath::host::{self, Link, XdpProgram};

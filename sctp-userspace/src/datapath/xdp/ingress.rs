@@ -1,95 +1,81 @@
-//! The receive queues: from redirected frames to verified packets.
+//! One worker's receive queues: from redirected frames to verified packets.
 
-use std::io;
 use std::mem::offset_of;
 use std::net::IpAddr;
-use std::os::fd::AsRawFd;
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use aya::maps::{MapData, XskMap};
-use sctp_common::maps::{Checksum, QueueKey, QueueRecord, Summary};
+use sctp_common::maps::{Checksum, QueueRecord, Summary};
 
 use super::egress::{Answering, Egress};
 use super::mapping::{MappedArray, Words};
 use super::receiver::Receiver;
-use super::table::Table;
+use crate::datapath::Deliver;
+use crate::datapath::handover::{Contents, Handover, Label};
 use crate::datapath::host::LinkIndex;
-use crate::datapath::raw::RawDatapath;
-use crate::datapath::{Deliver, InterfaceStats};
-use crate::protocol::network::Input;
+use crate::datapath::raw::{RawDatapath, RawNetwork};
 use crate::wire::checksum::{self, Verdict};
 use crate::wire::{Ecn, Envelope};
 
-struct Queue {
-    key: QueueKey,
-    row: u32,
-    receiver: Receiver,
+pub struct Queue {
+    pub link: LinkIndex,
+    /// Its place in the program's table.
+    pub row: u32,
+    pub receiver: Receiver,
 }
 
 pub struct Ingress {
-    table: Table<QueueKey, QueueRecord>,
-    sockets: XskMap<MapData>,
+    records: Arc<MappedArray<QueueRecord>>,
     queues: Vec<Queue>,
+    pub handover: Handover,
     accept_zero_checksum: bool,
 }
 
 impl Ingress {
     pub fn new(
-        table: Table<QueueKey, QueueRecord>,
-        sockets: XskMap<MapData>,
+        records: Arc<MappedArray<QueueRecord>>,
+        handover: Handover,
         accept_zero_checksum: bool,
     ) -> Self {
         Self {
-            table,
-            sockets,
+            records,
             queues: Vec::new(),
+            handover,
             accept_zero_checksum,
         }
     }
 
-    /// Has the program redirect a queue's packets. After an error, [`remove`](Self::remove) the
-    /// interface.
-    pub fn add(&mut self, key: QueueKey, receiver: Receiver) -> io::Result<()> {
-        let full = || io::Error::other("too many receive queues");
-        let row = self.table.allocate().ok_or_else(full)?;
-        let socket = receiver.as_raw_fd();
-        self.queues.push(Queue { key, row, receiver });
-        let record = QueueRecord {
-            interface: key.interface.into(),
-            ..QueueRecord::default()
-        };
-        self.table.records.get(row).store(0, record);
-        self.sockets.set(row, socket, 0).map_err(io::Error::other)?;
-        self.table.link(key, row)
+    pub fn add(&mut self, queues: Vec<Queue>) {
+        self.queues.extend(queues);
     }
 
     pub fn remove(&mut self, link: LinkIndex) {
-        let on_link = |queue: &mut Queue| queue.key.interface == link.0;
-        for Queue { key, row, .. } in self.queues.extract_if(.., on_link) {
-            self.table.unlink(key);
-            self.table.records.get(row).store(0, QueueRecord::default());
-            self.table.free(row);
-        }
+        self.queues.retain(|queue| queue.link != link);
     }
 
-    pub fn records(&self) -> &MappedArray<QueueRecord> {
-        &self.table.records
-    }
-
-    /// Delivers a batch from each queue, and says whether any had one.
+    /// Delivers a batch from each queue and one from the other workers, and says whether there
+    /// was any.
     pub fn receive(
         &mut self,
+        cx: &mut Context<'_>,
         raw: &mut RawDatapath,
         egress: &mut Egress,
         deliver: &mut Deliver<'_>,
     ) -> bool {
+        let mut take = |label: Label, packet: &[u8], raw: &mut RawNetwork| {
+            if label.contents == Contents::UncountedPacket {
+                egress.paths.count(&label.envelope, packet);
+            }
+            deliver(label.input(packet), &mut Answering { egress, raw });
+        };
         let mut any = false;
         for queue in &mut self.queues {
-            let record = self.table.records.get(queue.row);
+            let record = self.records.get(queue.row);
             any |= queue.receiver.receive(|frame| {
                 let Some((envelope, packet, checksum)) = unpack(frame) else {
                     return;
                 };
+                let mut contents = Contents::Packet;
                 if checksum != Checksum::ACCEPTED {
                     let verdict = match checksum {
                         Checksum::ZERO => Verdict::Zero,
@@ -103,14 +89,17 @@ impl Ingress {
                         }
                         Verdict::Bad | Verdict::Truncated => return,
                     }
-                    egress.paths.count(&envelope, packet);
+                    contents = Contents::UncountedPacket;
                 }
-                let raw = &mut raw.network;
-                let network = &mut Answering { egress, raw };
-                deliver(Input::Packet(envelope, packet), network);
+                let label = Label { envelope, contents };
+                if self.handover.keeps(label, packet) {
+                    take(label, packet, &mut raw.network);
+                }
             });
+            self.handover.post();
         }
-        any
+        let take = |label, packet: &[u8]| take(label, packet, &mut raw.network);
+        self.handover.poll_receive(cx, take).is_ready() || any
     }
 
     pub fn poll_ready(&self, cx: &mut Context<'_>) -> Poll<()> {
@@ -119,21 +108,6 @@ impl Ingress {
             true => Poll::Ready(()),
             false => Poll::Pending,
         }
-    }
-}
-
-/// Adds the counters of an interface's queues to `stats`.
-pub fn add_counters(
-    records: &MappedArray<QueueRecord>,
-    link: LinkIndex,
-    stats: &mut InterfaceStats,
-) {
-    let records = records.iter().map(|record| record.load::<QueueRecord>(0));
-    for record in records.filter(|record| record.interface == u64::from(link.0)) {
-        stats.packets += record.packets;
-        stats.bad_checksum += record.bad_checksum;
-        stats.zero_checksum += record.zero_checksum;
-        stats.malformed += record.malformed;
     }
 }
 

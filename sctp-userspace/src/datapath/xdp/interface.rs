@@ -7,11 +7,12 @@ use aya::programs::XdpMode;
 use aya::programs::links::FdLink;
 use sctp_common::maps::{MAX_FRAME_LEN, QueueKey};
 
-use super::egress::Egress;
 use super::headers::ETHERNET_LEN;
-use super::ingress::Ingress;
+use super::ingress::Queue;
 use super::program;
+use super::queues::Queues;
 use super::socket::{self, Depth};
+use super::transmitter::Transmitter;
 use crate::datapath::host::Link;
 
 pub const DRIVER_MODE: &str = "xdp-driver";
@@ -54,6 +55,14 @@ impl Obstacle {
     }
 }
 
+/// One worker's share of an interface.
+#[derive(Default)]
+pub struct Rings {
+    pub queues: Vec<Queue>,
+    /// `None` if the device has fewer queues than there are workers.
+    pub transmitter: Option<Transmitter>,
+}
+
 /// The program on an interface, with a socket on each queue.
 pub struct Attachment {
     /// Dropping it detaches the program.
@@ -62,14 +71,16 @@ pub struct Attachment {
     driver_refusal: Option<io::Error>,
     zero_copy: bool,
     queues: u32,
+    workers_without_ring: usize,
 }
 
 impl Attachment {
+    /// Deals the queues out to `shares`, of which there is one for each worker.
     pub fn new(
         ebpf: &mut Ebpf,
         link: &Link,
-        ingress: &mut Ingress,
-        egress: &mut Egress,
+        queues: &mut Queues,
+        shares: &mut [Rings],
     ) -> Result<Self, Obstacle> {
         link.mac.ok_or(Obstacle::NotEthernet)?;
         let explain = |error: io::Error| match error.raw_os_error() {
@@ -86,10 +97,10 @@ impl Attachment {
             driver_refusal,
             zero_copy: false,
             queues: 0,
+            workers_without_ring: shares.len(),
         };
-        if let Err(error) = attachment.bind_queues(link, ingress, egress) {
-            ingress.remove(link.index);
-            egress.remove(link.index);
+        if let Err(error) = attachment.bind_queues(link, queues, shares) {
+            queues.remove(link.index);
             return Err(match error.raw_os_error() {
                 Some(libc::ENOBUFS) => Obstacle::LockedMemory,
                 _ => Obstacle::Socket(attachment.queues, error),
@@ -120,14 +131,18 @@ impl Attachment {
             let limit = Obstacle::LargeMtu(link.mtu);
             reason += &format!("; raw sockets send, and receive large packets, since {limit}");
         }
+        if self.workers_without_ring > 0 {
+            let count = self.workers_without_ring;
+            reason += &format!("; for lack of queues, raw sockets send for {count} of the workers");
+        }
         reason
     }
 
     fn bind_queues(
         &mut self,
         link: &Link,
-        ingress: &mut Ingress,
-        egress: &mut Egress,
+        queues: &mut Queues,
+        shares: &mut [Rings],
     ) -> io::Result<()> {
         let receive = match link.receive_queues {
             ..=MANY_QUEUES => RECEIVE_FRAMES,
@@ -136,7 +151,8 @@ impl Attachment {
         for queue in 0..link.receive_queues.max(1) {
             let interface = link.index.0;
             let key = QueueKey { interface, queue };
-            let transmit = if queue == 0 { TRANSMIT_FRAMES } else { 0 };
+            let sends = (queue as usize) < shares.len() && queue < link.transmit_queues.max(1);
+            let transmit = if sends { TRANSMIT_FRAMES } else { 0 };
             let depth = Depth { receive, transmit };
             let opened = socket::open(key, depth, self.driver_refusal.is_none());
             let (receiver, transmitter) = match opened {
@@ -144,11 +160,13 @@ impl Attachment {
                 Err(error) if queue > 0 && error.raw_os_error() == Some(libc::EINVAL) => break,
                 opened => opened?,
             };
-            if let Some(transmitter) = transmitter {
+            let share = &mut shares[queue as usize % shares.len()];
+            if transmitter.is_some() {
                 self.zero_copy = receiver.is_zero_copy();
-                egress.add(link.index, transmitter);
+                self.workers_without_ring -= 1;
+                share.transmitter = transmitter;
             }
-            ingress.add(key, receiver)?;
+            share.queues.push(queues.add(key, receiver)?);
             self.queues += 1;
         }
         Ok(())

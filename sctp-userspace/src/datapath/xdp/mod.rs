@@ -1,6 +1,8 @@
 //! The XDP datapath: AF_XDP rings on the interfaces that allow them, with the raw datapath behind
 //! them for whatever they cannot carry.
 
+mod accelerator;
+#[cfg(any(test, feature = "cli"))]
 mod attached;
 #[cfg(all(feature = "cli", feature = "internals"))]
 pub mod bare;
@@ -13,6 +15,7 @@ mod mapping;
 mod owned;
 mod paths;
 pub(super) mod program;
+mod queues;
 mod receiver;
 mod record;
 mod ring;
@@ -20,144 +23,105 @@ mod socket;
 mod table;
 mod transmitter;
 
-use std::collections::BTreeMap;
-use std::io;
 use std::net::IpAddr;
 use std::task::{Context, Poll};
 
-pub use attached::{AttachedPath, AttachedProgram, read_attached};
-use aya::Ebpf;
+#[cfg(any(test, feature = "cli"))]
+pub use attached::read_attached;
+#[cfg(feature = "cli")]
+pub use attached::{AttachedPath, AttachedProgram};
+#[cfg(any(feature = "cli", feature = "internals"))]
 pub(super) use program::root_cause;
-use sctp_common::maps::name;
+use tokio::sync::mpsc::UnboundedReceiver;
 
-use super::host::{Link, LinkIndex};
+use super::handover::Handover;
 use super::raw::RawDatapath;
-use super::{Claim, Datapath, DatapathError, Deliver, InterfaceStats};
+use super::{Claim, Datapath, DatapathError, Deliver, HandoverStats, InterfaceStats, boxed};
 use crate::config::{DatapathConfig, DatapathKind};
 use crate::protocol::network::{Fragmentation, Input, Network, Route};
 use crate::protocol::offload::Offload;
 use crate::wire::Envelope;
-use diagnostics::Diagnostics;
+use accelerator::{Accelerator, News};
 use egress::{Answering, Egress};
 use ingress::Ingress;
-use interface::{Attachment, Obstacle, fits_a_frame};
-use owned::OwnedPorts;
+use interface::Obstacle;
 use paths::Paths;
-use table::{Table, take_map};
 
-/// Opens the `xdp` or the `auto` datapath.
-pub fn open(config: &DatapathConfig) -> Result<Box<dyn Datapath>, DatapathError> {
-    let mut raw = RawDatapath::open(config)?;
-    let may_fall_back = config.kind == DatapathKind::Auto;
-    match Accelerator::load(config).map_err(Obstacle::of_loading) {
-        Ok(xdp) => {
-            raw.reason = "it holds no bound address, so XDP is not attached".to_owned();
-            Ok(Box::new(XdpDatapath {
-                raw,
-                xdp,
-                may_fall_back,
-            }))
+/// Opens the `xdp` or the `auto` datapath for each worker.
+pub fn open(config: &DatapathConfig) -> Result<Vec<Box<dyn Datapath>>, DatapathError> {
+    let mut raws = RawDatapath::open_all(config)?;
+    let mut explain = |reason: &str| {
+        for raw in &mut raws {
+            raw.reason = reason.to_owned();
         }
-        Err(obstacle) if may_fall_back => {
-            raw.reason = format!("no XDP: {obstacle}");
-            Ok(Box::new(raw))
+    };
+    match Accelerator::load(config).map_err(Obstacle::of_loading) {
+        Ok((accelerator, paths)) => {
+            explain("it holds no bound address, so XDP is not attached");
+            Ok(boxed(XdpDatapath::above(raws, accelerator, &paths, config)))
+        }
+        Err(obstacle) if config.kind == DatapathKind::Auto => {
+            explain(&format!("no XDP: {obstacle}"));
+            Ok(boxed(raws))
         }
         Err(obstacle) => Err(DatapathError::XdpNotLoaded(obstacle.to_string())),
     }
 }
 
-/// One loaded program, which serves every interface so that they share its paths.
-struct Accelerator {
-    /// The interfaces that hold or held a claimed address. It comes first so that the program is
-    /// detached before its sockets close.
-    links: BTreeMap<LinkIndex, Result<Attachment, Obstacle>>,
-    ebpf: Ebpf,
-    owned: OwnedPorts,
-    ingress: Ingress,
-    egress: Egress,
-    diagnostics: Option<Diagnostics>,
-}
-
-impl Accelerator {
-    fn load(config: &DatapathConfig) -> io::Result<Self> {
-        let mut ebpf = program::load(config)?;
-        let ports = Table::take(&mut ebpf, name::ADDRESSES, name::PORTS)?;
-        let queues = Table::take(&mut ebpf, name::QUEUE_INDEX, name::QUEUES)?;
-        let paths = Table::take(&mut ebpf, name::PATH_INDEX, name::PATHS)?;
-        let sockets = take_map(&mut ebpf, name::SOCKETS)?.try_into();
-        let sockets = sockets.map_err(io::Error::other)?;
-        let diagnostics = config.xdp_log.then(|| Diagnostics::new(&mut ebpf));
-        Ok(Self {
-            links: BTreeMap::new(),
-            ebpf,
-            owned: OwnedPorts::new(ports),
-            ingress: Ingress::new(queues, sockets, config.accept_zero_checksum),
-            egress: Egress::new(Paths::new(paths, config.absorb)),
-            diagnostics: diagnostics.transpose()?,
-        })
-    }
-
-    /// Attaches to `link` unless that has been tried.
-    fn consider(&mut self, link: &Link, may_fall_back: bool) {
-        self.links.entry(link.index).or_insert_with(|| {
-            // Packets that take two ways by their size arrive out of order.
-            if may_fall_back && link.mac.is_some() && !fits_a_frame(link) {
-                return Err(Obstacle::LargeMtu(link.mtu));
-            }
-            Attachment::new(&mut self.ebpf, link, &mut self.ingress, &mut self.egress)
-        });
-    }
-}
-
 struct XdpDatapath {
     raw: RawDatapath,
-    xdp: Accelerator,
-    may_fall_back: bool,
+    /// The first worker has it. It comes before the rings, so that the program is detached before
+    /// its sockets close.
+    accelerator: Option<Accelerator>,
+    news: UnboundedReceiver<News>,
+    ingress: Ingress,
+    egress: Egress,
 }
 
 impl XdpDatapath {
-    /// Lets go of interfaces that are gone, and attaches to any that now holds a claimed address.
-    fn follow_links(&mut self) {
-        let (host, xdp) = (&self.raw.network.host, &mut self.xdp);
-        for (link, _) in xdp
-            .links
-            .extract_if(.., |&link, _| host.link(link).is_none())
-        {
-            xdp.ingress.remove(link);
-            xdp.egress.remove(link);
-        }
-        let holders = xdp
-            .owned
-            .addresses()
-            .map(|address| host.link_holding(address));
-        for link in holders.flatten().collect::<Vec<_>>() {
-            xdp.consider(link, self.may_fall_back);
+    fn above(
+        raws: Vec<RawDatapath>,
+        mut accelerator: Accelerator,
+        paths: &Paths,
+        config: &DatapathConfig,
+    ) -> Vec<Self> {
+        let records = accelerator.queues.records().clone();
+        let build = |(raw, handover)| Self {
+            raw,
+            accelerator: None,
+            news: accelerator.add_worker(),
+            ingress: Ingress::new(records.clone(), handover, config.accept_zero_checksum),
+            egress: Egress::new(paths.sibling()),
+        };
+        let ends = Handover::between(config.workers);
+        let mut all: Vec<_> = raws.into_iter().zip(ends).map(build).collect();
+        all[0].accelerator = Some(accelerator);
+        all
+    }
+
+    fn hear(&mut self, news: News) {
+        match news {
+            News::Attached(link, rings) => {
+                self.ingress.add(rings.queues);
+                if let Some(transmitter) = rings.transmitter {
+                    self.egress.add(link, transmitter);
+                }
+            }
+            News::Removed(link) => {
+                self.ingress.remove(link);
+                self.egress.remove(link);
+            }
         }
     }
 
-    /// Fails if one of the claim's interfaces has no XDP. Loopback is excused if others have it,
-    /// since a wildcard includes it.
-    fn insist_on_xdp(&mut self, claim: &Claim) -> Result<(), DatapathError> {
-        let only_loopback = claim.addresses.iter().all(IpAddr::is_loopback);
-        for &address in &claim.addresses {
-            if (only_loopback || !address.is_loopback())
-                && let Some(link) = self.raw.network.host.link_holding(address)
-                && let Some(Err(obstacle)) = self.xdp.links.get(&link.index)
-            {
-                let error = DatapathError::XdpUnavailable {
-                    interface: link.name.clone(),
-                    reason: obstacle.to_string(),
-                };
-                // The next claim tries again.
-                self.xdp.links.remove(&link.index);
-                return Err(error);
-            }
+    fn hear_all(&mut self) {
+        while let Ok(news) = self.news.try_recv() {
+            self.hear(news);
         }
-        Ok(())
     }
 
     fn poll_slow_path(&mut self, cx: &mut Context<'_>, deliver: &mut Deliver<'_>) -> Poll<()> {
-        let (egress, mut routes_changed) = (&mut self.xdp.egress, false);
+        let (egress, mut routes_changed) = (&mut self.egress, false);
         let outcome = self.raw.poll_inputs(cx, |input, raw| {
             match input {
                 Input::Packet(envelope, packet) => egress.paths.count(&envelope, packet),
@@ -173,8 +137,9 @@ impl XdpDatapath {
             // News of a neighbour is not delivered.
             egress.forget_plan();
         }
-        if routes_changed {
-            self.follow_links();
+        if routes_changed && let Some(accelerator) = &mut self.accelerator {
+            accelerator.follow_links(&self.raw.network.host);
+            self.hear_all();
         }
         outcome
     }
@@ -183,32 +148,40 @@ impl XdpDatapath {
 impl Datapath for XdpDatapath {
     fn claim(&mut self, addresses: &[IpAddr], port: u16) -> Result<Claim, DatapathError> {
         let claim = self.raw.claim(addresses, port)?;
-        self.xdp.owned.add(&claim);
-        self.follow_links();
-        if !self.may_fall_back {
-            let outcome = self.insist_on_xdp(&claim);
+        if let Some(accelerator) = &mut self.accelerator {
+            let outcome = accelerator.claim(&claim, &self.raw.network.host);
+            self.hear_all();
             outcome.inspect_err(|_| self.release(&claim))?;
         }
         Ok(claim)
     }
 
     fn release(&mut self, claim: &Claim) {
-        self.xdp.owned.remove(claim);
+        if let Some(accelerator) = &mut self.accelerator {
+            accelerator.release(claim);
+        }
         self.raw.release(claim);
     }
 
+    fn follow_claims(&mut self) -> Result<(), DatapathError> {
+        self.hear_all();
+        self.raw.follow_claims()
+    }
+
     fn poll_receive(&mut self, cx: &mut Context<'_>, deliver: &mut Deliver<'_>) -> Poll<()> {
-        if let Some(diagnostics) = &mut self.xdp.diagnostics {
-            diagnostics.poll(cx);
+        if let Some(accelerator) = &mut self.accelerator {
+            accelerator.poll_log(cx);
+        } else {
+            while let Poll::Ready(Some(news)) = self.news.poll_recv(cx) {
+                self.hear(news);
+            }
         }
         let slow = self.poll_slow_path(cx, deliver);
-        let Accelerator {
-            ingress, egress, ..
-        } = &mut self.xdp;
-        if ingress.receive(&mut self.raw, egress, deliver) || slow.is_ready() {
+        let (raw, egress) = (&mut self.raw, &mut self.egress);
+        if self.ingress.receive(cx, raw, egress, deliver) || slow.is_ready() {
             return Poll::Ready(());
         }
-        ingress.poll_ready(cx)
+        self.ingress.poll_ready(cx)
     }
 
     fn network(&mut self) -> &mut dyn Network {
@@ -217,29 +190,20 @@ impl Datapath for XdpDatapath {
 
     fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         // What waits in raw sockets is the older: it was sent before a neighbour was known.
-        match (self.raw.poll_flush(cx), self.xdp.egress.poll_flush(cx)) {
+        match (self.raw.poll_flush(cx), self.egress.poll_flush(cx)) {
             (Poll::Ready(()), rings) => rings,
             _ => Poll::Pending,
         }
     }
 
+    fn handover_stats(&self) -> HandoverStats {
+        self.ingress.handover.stats()
+    }
+
     fn interfaces(&self) -> Vec<InterfaceStats> {
         let mut interfaces = self.raw.interfaces();
-        for (&index, attachment) in &self.xdp.links {
-            let Some(link) = self.raw.network.host.link(index) else {
-                continue;
-            };
-            let Some(stats) = interfaces.iter_mut().find(|stats| stats.name == link.name) else {
-                continue;
-            };
-            stats.reason = RawDatapath::with_caveat(match attachment {
-                Ok(attachment) => {
-                    stats.mode = attachment.mode().to_owned();
-                    ingress::add_counters(self.xdp.ingress.records(), index, stats);
-                    attachment.reason(link)
-                }
-                Err(obstacle) => format!("no XDP: {obstacle}"),
-            });
+        if let Some(accelerator) = &self.accelerator {
+            accelerator.describe(&mut interfaces, &self.raw.network.host);
         }
         interfaces
     }
@@ -257,14 +221,14 @@ impl Network for XdpDatapath {
         fragmentation: Fragmentation,
     ) -> Option<&mut [u8]> {
         let raw = &mut self.raw.network;
-        self.xdp.egress.reserve(raw, envelope, size, fragmentation)
+        self.egress.reserve(raw, envelope, size, fragmentation)
     }
 
     fn commit(&mut self, len: usize) {
-        self.xdp.egress.commit(&mut self.raw.network, len);
+        self.egress.commit(&mut self.raw.network, len);
     }
 
     fn offload(&mut self) -> Option<&mut dyn Offload> {
-        Some(&mut self.xdp.egress.paths)
+        Some(&mut self.egress.paths)
     }
 }

@@ -1,17 +1,24 @@
 //! [`Offload`] over the program's table of paths.
 
+use std::sync::{Arc, Mutex};
+
 use foldhash::HashMap;
 use sctp_common::maps::{PathCounters, PathKey, PathLabel, PathRecord};
 use sctp_common::wire::chunk;
 
+use super::mapping::MappedArray;
 use super::record::Record;
 use super::table::Table;
+use crate::datapath::lock;
 use crate::protocol::offload::{Absorbed, Decision, Offload, PathIdentity, Slot, Wake};
 use crate::time::Timestamp;
 use crate::wire::{Chunk, Ecn, Envelope, Packet};
 
+/// One worker's paths. Only the worker that opened a slot uses its record.
 pub struct Paths {
-    table: Table<PathKey, PathRecord>,
+    /// Shared with the other workers, and locked only to open and close a slot.
+    table: Arc<Mutex<Table<PathKey, PathRecord>>>,
+    records: Arc<MappedArray<PathRecord>>,
     /// A copy of the table's index that costs no system call.
     slots: HashMap<PathKey, Slot>,
     /// For each slot, how many absorbed SACKs the protocol has taken.
@@ -23,9 +30,21 @@ impl Paths {
     pub fn new(table: Table<PathKey, PathRecord>, absorb: bool) -> Self {
         Self {
             taken: vec![0; table.records.capacity() as usize],
-            table,
+            records: table.records.clone(),
+            table: Arc::new(Mutex::new(table)),
             slots: HashMap::default(),
             absorb,
+        }
+    }
+
+    /// For another worker.
+    pub fn sibling(&self) -> Self {
+        Self {
+            table: self.table.clone(),
+            records: self.records.clone(),
+            slots: HashMap::default(),
+            taken: vec![0; self.taken.len()],
+            absorb: self.absorb,
         }
     }
 
@@ -66,12 +85,12 @@ impl Paths {
     }
 
     fn record(&self, slot: Slot) -> Record<'_> {
-        Record(self.table.records.get(slot.0))
+        Record(self.records.get(slot.0))
     }
 
     fn vacate(&mut self, slot: Slot) {
         self.record(slot).vacate();
-        self.table.free(slot.0);
+        lock(&self.table).free(slot.0);
     }
 }
 
@@ -83,8 +102,8 @@ impl Offload for Paths {
             local: path.local.ip().into(),
             key: key(path),
         };
-        let slot = Slot(self.table.allocate()?);
-        if !self.record(slot).assign(label) || self.table.link(label.key, slot.0).is_err() {
+        let slot = Slot(lock(&self.table).allocate()?);
+        if !self.record(slot).assign(label) || lock(&self.table).link(label.key, slot.0).is_err() {
             self.vacate(slot);
             return None;
         }
@@ -95,7 +114,7 @@ impl Offload for Paths {
 
     fn close(&mut self, slot: Slot, path: &PathIdentity) {
         self.slots.remove(&key(path));
-        self.table.unlink(key(path));
+        lock(&self.table).unlink(key(path));
         self.vacate(slot);
     }
 

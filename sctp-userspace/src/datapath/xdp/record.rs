@@ -98,11 +98,13 @@ impl Record<'_> {
         }
     }
 
+    #[cfg(any(test, feature = "cli"))]
     pub fn counters(self) -> PathCounters {
         self.0.load(COUNTERS)
     }
 
     /// The path that has the record, and its decision once there is one.
+    #[cfg(any(test, feature = "cli"))]
     pub fn describe(self) -> Option<(PathLabel, Option<Decision>)> {
         let all = || (self.0.load(LABEL), self.0.load(WINDOW), self.0.load(WAKE));
         let (label, window, wake): (PathLabel, _, _) = self.read(WINDOW_VERSION, all)?;
@@ -117,7 +119,7 @@ impl Record<'_> {
         });
     }
 
-    /// There is only one writer, the datapath that loaded the program.
+    /// There is only one writer, the worker that has the slot.
     fn write(self, store: impl FnOnce()) {
         let version = self.0.word(WINDOW_VERSION);
         let before = version.load(Relaxed);
@@ -142,6 +144,7 @@ impl Record<'_> {
     }
 }
 
+#[cfg(any(test, feature = "cli"))]
 fn decision(window: Window, WakePoint { tsn, peer_window }: WakePoint) -> Option<Decision> {
     Some(Decision {
         wake: match peer_window {

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::sync::Arc;
 
 use aya::Ebpf;
 use aya::maps::{HashMap, Map, MapData};
@@ -20,7 +21,7 @@ struct Key<K>(K);
 unsafe impl<K: Pod> aya::Pod for Key<K> {}
 
 pub struct Table<K: Pod, R> {
-    pub records: MappedArray<R>,
+    pub records: Arc<MappedArray<R>>,
     index: HashMap<MapData, Key<K>, u32>,
     /// Rows from here on have never been used.
     untouched: u32,
@@ -35,7 +36,7 @@ impl<K: Pod, R: Pod> Table<K, R> {
         };
         let index = take_map(ebpf, index)?.try_into();
         Ok(Self {
-            records: MappedArray::new(&records)?,
+            records: Arc::new(MappedArray::new(&records)?),
             index: index.map_err(io::Error::other)?,
             untouched: 0,
             freed: VecDeque::new(),

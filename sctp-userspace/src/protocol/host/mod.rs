@@ -4,6 +4,7 @@ mod cookie_echo;
 mod dispatch;
 mod init;
 mod schedule;
+mod siblings;
 mod stray;
 mod table;
 
@@ -16,6 +17,7 @@ use rand::{RngExt, SeedableRng};
 use sctp_common::Tsn;
 
 pub use self::schedule::Progress;
+pub use self::siblings::Tally;
 use self::table::Table;
 pub use self::table::{AssociationId, EndpointId};
 use super::association::Peer;
@@ -61,6 +63,7 @@ pub struct Host {
     keys: CookieKeys,
     rng: StdRng,
     next_number: u64,
+    number_step: u64,
     /// Associations that may have something to send, served in turn.
     ready: VecDeque<AssociationId>,
     /// Each association's entry is no later than its deadline, and is moved only to be earlier.
@@ -79,6 +82,7 @@ impl Host {
             keys: CookieKeys::new(&mut rng),
             // Short enough to type, and unlikely to meet those of another process.
             next_number: rng.random_range(1..90_000) * 1000,
+            number_step: 1,
             rng,
             ready: VecDeque::new(),
             timers: BTreeSet::new(),
@@ -208,7 +212,7 @@ impl Host {
     }
 
     fn take_number(&mut self) -> u64 {
-        self.next_number += 1;
+        self.next_number += self.number_step;
         self.next_number
     }
 

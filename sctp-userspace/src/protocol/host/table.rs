@@ -7,6 +7,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use slab::Slab;
 
+use super::Tally;
 use crate::protocol::Association;
 use crate::protocol::endpoint::Endpoint;
 use crate::time::Timestamp;
@@ -33,11 +34,13 @@ pub struct EndpointEntry {
     /// Established and not yet accepted.
     pub backlog: VecDeque<AssociationId>,
     associations: u32,
+    /// With those on sibling hosts.
+    pub tally: Tally,
 }
 
 impl EndpointEntry {
     pub fn is_full(&self) -> bool {
-        self.associations >= self.endpoint.config.max_associations
+        self.tally.get() >= self.endpoint.config.max_associations
     }
 }
 
@@ -77,6 +80,7 @@ impl Table {
             listening: false,
             backlog: VecDeque::new(),
             associations: 0,
+            tally: Tally::default(),
         };
         self.endpoints.insert(id, entry);
         id
@@ -109,6 +113,7 @@ impl Table {
         association: Association,
     ) -> AssociationId {
         self.endpoint(endpoint).associations += 1;
+        self.endpoint(endpoint).tally.add();
         let index = self.associations.insert(Box::new(Entry {
             association,
             endpoint,
@@ -127,6 +132,7 @@ impl Table {
         self.unindex(id);
         let entry = self.associations.remove(id.index());
         self.endpoint(entry.endpoint).associations -= 1;
+        self.endpoint(entry.endpoint).tally.remove();
         entry
     }
 

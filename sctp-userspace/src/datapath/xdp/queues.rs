@@ -1,0 +1,79 @@
+//! The program's table of receive queues: their sockets and their counters.
+
+use std::io;
+use std::os::fd::AsRawFd;
+use std::sync::Arc;
+
+use aya::maps::{MapData, XskMap};
+use sctp_common::maps::{QueueKey, QueueRecord};
+
+use super::ingress::Queue;
+use super::mapping::MappedArray;
+use super::receiver::Receiver;
+use super::table::Table;
+use crate::datapath::InterfaceStats;
+use crate::datapath::host::LinkIndex;
+
+pub struct Queues {
+    table: Table<QueueKey, QueueRecord>,
+    sockets: XskMap<MapData>,
+    rows: Vec<(QueueKey, u32)>,
+}
+
+impl Queues {
+    pub fn new(table: Table<QueueKey, QueueRecord>, sockets: XskMap<MapData>) -> Self {
+        Self {
+            table,
+            sockets,
+            rows: Vec::new(),
+        }
+    }
+
+    /// Has the program redirect a queue's packets. After an error, [`remove`](Self::remove) the
+    /// interface.
+    pub fn add(&mut self, key: QueueKey, receiver: Receiver) -> io::Result<Queue> {
+        let full = || io::Error::other("too many receive queues");
+        let row = self.table.allocate().ok_or_else(full)?;
+        self.rows.push((key, row));
+        let record = QueueRecord {
+            interface: key.interface.into(),
+            ..QueueRecord::default()
+        };
+        self.table.records.get(row).store(0, record);
+        let socket = receiver.as_raw_fd();
+        self.sockets.set(row, socket, 0).map_err(io::Error::other)?;
+        self.table.link(key, row)?;
+        Ok(Queue {
+            link: LinkIndex(key.interface),
+            row,
+            receiver,
+        })
+    }
+
+    pub fn remove(&mut self, link: LinkIndex) {
+        for (key, row) in self.rows.extract_if(.., |(key, _)| key.interface == link.0) {
+            self.table.unlink(key);
+            self.table.records.get(row).store(0, QueueRecord::default());
+            self.table.free(row);
+        }
+    }
+
+    pub fn records(&self) -> &Arc<MappedArray<QueueRecord>> {
+        &self.table.records
+    }
+}
+
+/// Adds the counters of an interface's queues to `stats`.
+pub fn add_counters(
+    records: &MappedArray<QueueRecord>,
+    link: LinkIndex,
+    stats: &mut InterfaceStats,
+) {
+    let records = records.iter().map(|record| record.load::<QueueRecord>(0));
+    for record in records.filter(|record| record.interface == u64::from(link.0)) {
+        stats.packets += record.packets;
+        stats.bad_checksum += record.bad_checksum;
+        stats.zero_checksum += record.zero_checksum;
+        stats.malformed += record.malformed;
+    }
+}
