@@ -14,7 +14,7 @@ use crate::wire::{Ecn, Envelope};
 
 pub const IP_HEADER_LEN: usize = 20;
 
-/// A packet on its way. Its checksum is not filled in.
+/// A packet on its way.
 pub struct Datagram {
     pub path: usize,
     pub direction: Direction,

@@ -11,8 +11,7 @@ use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 
 use super::{Note, Recorder, create};
-use crate::sim::node::{Datagram, IP_HEADER_LEN};
-use crate::wire::checksum;
+use crate::sim::node::Datagram;
 
 pub struct Capture {
     writer: PcapWriter<BufWriter<File>>,
@@ -41,8 +40,7 @@ impl Capture {
         )?;
         ip.ecn = IpEcn::try_new(datagram.ecn as u8)?;
         ip.header_checksum = ip.calc_header_checksum();
-        let mut bytes = [&ip.to_bytes(), &datagram.sctp[..]].concat();
-        checksum::seal(&mut bytes[IP_HEADER_LEN..]);
+        let bytes = [&ip.to_bytes(), &datagram.sctp[..]].concat();
         self.writer
             .write_packet(&PcapPacket::new(time, bytes.len() as u32, bytes)?)?;
         Ok(())
