@@ -15,7 +15,7 @@ use super::options::{Transport, list, with_port};
 use super::output::{BATCH, Output, WriteFailed};
 use super::progress;
 use super::terminal::{announce_events, announce_interfaces, interruption, status};
-use crate::{Association, Error, Listener, Message, RecvHalf, Refusal, SendHalf};
+use crate::{Association, Error, Listener, Message, Monitor, RecvHalf, Refusal, SendHalf};
 
 /// Long enough for the echo of a full receive buffer to start moving.
 const ECHO_GRACE: Duration = Duration::from_secs(10);
@@ -120,20 +120,21 @@ async fn session(association: Association, service: Service, alone: bool) -> Res
     let number = monitor.number();
     status!("association {number}: accepted from {peer}");
     let (receiver, sender) = association.into_split();
+    // What only some sessions need, or need only at their end, is boxed: there may be 100,000.
     let serving = async {
         service.serve(&receiver, &sender).await?;
-        sender.flush().await?;
-        let closing = tokio::time::timeout(LAST_CHUNK, sender.shutdown());
-        Ok(closing.await.unwrap_or(Ok(()))?)
+        Box::pin(close(&sender)).await
     };
-    let shows_progress = alone && matches!(service, Service::File(_));
-    let outcome: Result<()> = tokio::select! {
+    let watching = async {
+        match alone && matches!(service, Service::File(_)) {
+            true => Box::pin(watch_with_progress(&monitor)).await,
+            false => announce_events(monitor.clone()).await,
+        }
+        std::future::pending().await
+    };
+    let outcome = tokio::select! {
         outcome = serving => outcome,
-        never = async {
-            announce_events(monitor.clone()).await;
-            std::future::pending().await
-        } => never,
-        never = progress::show(&monitor, None, |it| it.bytes_received), if shows_progress => never,
+        never = watching => never,
     };
     outcome
         .inspect_err(|_| monitor.abort("the listener failed"))
@@ -145,31 +146,53 @@ async fn session(association: Association, service: Service, alone: bool) -> Res
     Ok(())
 }
 
+async fn close(sender: &SendHalf) -> Result<()> {
+    sender.flush().await?;
+    let closing = tokio::time::timeout(LAST_CHUNK, sender.shutdown());
+    Ok(closing.await.unwrap_or(Ok(()))?)
+}
+
+async fn watch_with_progress(monitor: &Monitor) {
+    let progress = progress::show::<()>(monitor, None, |it| it.bytes_received);
+    tokio::join!(announce_events(monitor.clone()), progress);
+}
+
 impl Service {
     /// Returns when the peer has finished.
     async fn serve(&self, receiver: &RecvHalf, sender: &SendHalf) -> Result<()> {
-        let mut messages = Vec::new();
         match self {
-            Self::Echo => {
-                while receiver.recv_many(&mut messages, BATCH).await? > 0 {
-                    let mut replies = VecDeque::from(messages);
-                    sender.send_many(&mut replies).await?;
-                    messages = replies.into();
-                }
+            Self::Discard => discard(receiver).await,
+            Self::Echo => Box::pin(echo(receiver, sender)).await,
+            Self::File(output) => Box::pin(output.copy_from(receiver)).await,
+            Self::Terminal(output, input) => {
+                Box::pin(async {
+                    tokio::select! {
+                        received = output.copy_from(receiver) => received,
+                        Err(error) = forward(input, sender) => Err(error),
+                    }
+                })
+                .await
             }
-            Self::Discard => {
-                while receiver.recv_many(&mut messages, BATCH).await? > 0 {
-                    messages.clear();
-                }
-            }
-            Self::File(output) => output.copy_from(receiver).await?,
-            Self::Terminal(output, input) => tokio::select! {
-                received = output.copy_from(receiver) => received?,
-                Err(error) = forward(input, sender) => return Err(error),
-            },
         }
-        Ok(())
     }
+}
+
+async fn discard(receiver: &RecvHalf) -> Result<()> {
+    let mut messages = Vec::new();
+    while receiver.recv_many(&mut messages, BATCH).await? > 0 {
+        messages.clear();
+    }
+    Ok(())
+}
+
+async fn echo(receiver: &RecvHalf, sender: &SendHalf) -> Result<()> {
+    let mut messages = Vec::new();
+    while receiver.recv_many(&mut messages, BATCH).await? > 0 {
+        let mut replies = VecDeque::from(messages);
+        sender.send_many(&mut replies).await?;
+        messages = replies.into();
+    }
+    Ok(())
 }
 
 /// Sends the input until it or the association ends. Only the input's own errors are returned:

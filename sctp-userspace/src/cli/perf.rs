@@ -19,7 +19,7 @@ use crate::{Association, Message, Monitor};
 /// Handshakes under way at once.
 const HANDSHAKES: usize = 128;
 /// What all the associations may queue together, so that the end of a run is quick.
-const TOTAL_SEND_BUFFER: u32 = 32 << 20;
+const TOTAL_SEND_BUFFER: u32 = 256 << 20;
 const BATCH_BYTES: usize = 64 << 10;
 const CLOSING_TIME: Duration = Duration::from_secs(10);
 

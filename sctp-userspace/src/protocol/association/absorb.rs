@@ -63,13 +63,14 @@ impl Association {
         any
     }
 
-    /// Writes every path's window back, with the point at which XDP must wake us.
-    pub(super) fn publish(&mut self, env: &mut Env) {
+    /// Writes every path's window back, with the point at which XDP must wake us. A sender that
+    /// is `busy` looks again before it sleeps.
+    pub(super) fn publish(&mut self, busy: bool, env: &mut Env) {
         let Some(offload) = env.network.offload() else {
             return;
         };
         let wake = match self.sends_data() {
-            true => self.sender.wake(&self.paths),
+            true => self.sender.wake(busy, &self.paths),
             false => Wake::Always,
         };
         let micros = |span: std::time::Duration| span.as_micros().try_into().unwrap_or(u32::MAX);

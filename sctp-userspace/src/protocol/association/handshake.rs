@@ -113,7 +113,7 @@ impl Association {
         self.sender.ecn = echoer != Echoer::Off;
         self.receiver = Receiver::new(config, peer.initial_tsn, inbound, echoer);
         self.peer_tag = peer.tag;
-        self.peer_features = terms.peer_features;
+        self.receiver.batches_sacks = terms.peer_features.batched_sacks;
     }
 
     /// Action B of section 5.2.4 when already established. The peer has picked its tag, and with

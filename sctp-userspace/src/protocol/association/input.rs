@@ -52,8 +52,7 @@ impl Association {
         if arrival.has_data() && !self.is_closed() {
             self.after_data(from, &arrival, env.now);
         }
-        !self.outbox.is_empty()
-            || self.receiver.timing.is_due() && !self.peer_features.batched_sacks
+        !self.outbox.is_empty() || self.receiver.timing.is_due() && !self.receiver.batches_sacks
     }
 
     /// Rules B and C of section 8.5.1: the peer's own tag is good only with the T bit.

@@ -29,7 +29,7 @@ use super::{Env, Event, Failure};
 use crate::config::Config;
 use crate::congestion::PathId;
 use crate::time::Timestamp;
-use crate::wire::{Features, Header, InitFields};
+use crate::wire::{Header, InitFields};
 
 /// Events kept for a user who does not read them; the oldest give way.
 const MAX_EVENTS: usize = 64;
@@ -57,7 +57,6 @@ pub struct Association {
     /// What this side said in its INIT or INIT ACK.
     pub(super) local: InitFields,
     pub(super) peer_tag: u32,
-    peer_features: Features,
     pub(super) tie_tags: u64,
     paths: Paths,
     sender: Sender,
@@ -115,7 +114,6 @@ impl Association {
             state: State::CookieWait,
             local,
             peer_tag: 0,
-            peer_features: Features::default(),
             tie_tags: env.rng.random::<u64>().max(1),
             sender: Sender::new(config.clone(), local.initial_tsn, 0, 0),
             receiver: Receiver::default(),

@@ -19,7 +19,7 @@ impl Association {
         self.review_paths(env.now);
         self.advance_shutdown(env.now);
         let progress = self.send_due(budget, env).unwrap_or(Progress::Blocked);
-        self.publish(env);
+        self.publish(progress == Progress::More, env);
         // A SACK that raced with the decision was absorbed under the old one.
         match progress {
             Progress::Idle if self.fold_absorbed(env) => Progress::More,

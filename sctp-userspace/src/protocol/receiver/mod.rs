@@ -39,7 +39,9 @@ pub struct Arrival {
     /// The packet came marked Congestion Experienced.
     pub marked: bool,
     has_data: bool,
+    /// There is a gap, and `changes_gaps` if this packet opened or filled one.
     out_of_order: bool,
+    changes_gaps: bool,
     sack_at_once: bool,
     /// A stream that the peer may not use (section 6.5).
     pub invalid_stream: Option<StreamId>,
@@ -73,6 +75,9 @@ pub struct Receiver {
     pub echoer: Echoer,
     duplicates: Vec<Tsn>,
     gap_reports: bool,
+    /// The peer does not count SACKs, and needs prompt ones only when a gap opens or fills.
+    pub batches_sacks: bool,
+    prompt_sacks: u16,
     stream_count: u16,
     buffer: Buffer,
     bytes_read: u64,
@@ -106,7 +111,10 @@ impl Receiver {
     pub fn on_data(&mut self, data: Data<'_>, arrival: &mut Arrival) -> Result<(), Failure> {
         let tsn = data.header.tsn;
         let in_sequence = tsn == self.tsns.cumulative() + 1;
-        arrival.out_of_order |= !in_sequence || self.tsns.has_gaps();
+        if !in_sequence || self.tsns.has_gaps() {
+            arrival.out_of_order = true;
+            arrival.changes_gaps |= tsn != self.tsns.highest() + 1;
+        }
         arrival.sack_at_once |= data.header.flags.has(DataFlags::IMMEDIATE);
         if arrival.marked && !arrival.has_data {
             arrival.sack_at_once |= self.echoer.on_mark(tsn);
@@ -199,11 +207,20 @@ impl Receiver {
         config: &Config,
     ) {
         self.buffer.observe(self.bytes_read, now, round_trip);
-        // Ye, section 6.6: with k-arrival SACKs, order makes no difference.
-        let at_once = arrival.sack_at_once || (arrival.out_of_order && config.sack_every.is_none());
-        let every = config.sack_every.unwrap_or(2);
-        self.timing
-            .on_packet(now, config.sack_delay, if at_once { 1 } else { every });
+        if arrival.changes_gaps {
+            self.prompt_sacks = config.dup_threshold;
+        }
+        let every = match config.sack_every {
+            _ if arrival.sack_at_once => 1,
+            // Ye, section 6.6: with k-arrival SACKs, order makes no difference.
+            Some(every) => every,
+            None if !arrival.out_of_order => 2,
+            None if !self.batches_sacks || self.prompt_sacks > 0 => 1,
+            // The longer the SACK, the rarer, so that its cost for each packet stays the same.
+            None => (self.tsns.gap_blocks().len() as u32 / 4).clamp(2, 16),
+        };
+        self.prompt_sacks = self.prompt_sacks.saturating_sub(1);
+        self.timing.on_packet(now, config.sack_delay, every);
     }
 
     pub fn has_received(&self) -> bool {

@@ -19,7 +19,7 @@ impl Sender {
         self.board.cumulative()
     }
 
-    pub fn wake(&self, paths: &Paths) -> Wake {
+    pub fn wake(&self, busy: bool, paths: &Paths) -> Wake {
         let in_trouble = |path: &Path| {
             path.flight.tail.is_probing() || path.flight.timed_out && path.flight.bytes > 0
         };
@@ -31,9 +31,9 @@ impl Sender {
             return Wake::Always;
         }
         let last_sent = self.board.next_tsn() - 1;
-        if self.queue.is_empty() && self.has_room() {
+        if busy || (self.queue.is_empty() && self.has_room()) {
             return Wake::At {
-                tsn: if self.draining {
+                tsn: if self.draining && !busy {
                     last_sent
                 } else {
                     last_sent + 1
