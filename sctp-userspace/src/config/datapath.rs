@@ -53,6 +53,9 @@ pub struct DatapathConfig {
     pub workers: u16,
     /// `busy-poll`: how long a worker keeps polling after its last packet, before it sleeps.
     pub busy_poll: Duration,
+    /// `coalesce`: how often the XDP rings are read while more than 400 Mbit/s arrive, in place of
+    /// a wake-up for each packet. Zero turns that off.
+    pub coalesce: Duration,
 }
 
 impl Default for DatapathConfig {
@@ -67,6 +70,7 @@ impl Default for DatapathConfig {
             xdp_log: false,
             workers: 1,
             busy_poll: Duration::ZERO,
+            coalesce: Duration::from_micros(200),
         }
     }
 }

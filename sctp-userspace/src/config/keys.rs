@@ -40,6 +40,7 @@ const KEYS: &[(&str, Apply)] = keys! {
     "xdp-paths" => datapath.xdp_paths: count,
     "xdp-log" => datapath.xdp_log: switch,
     "workers" => datapath.workers: count,
+    "coalesce" => datapath.coalesce: duration,
     "busy-poll" => datapath.busy_poll: duration,
     "udp-port" => udp_port: count,
 

@@ -20,6 +20,11 @@ impl Config {
         within("udp-port", self.udp_port, 1..=u16::MAX)?;
         within("xdp-paths", self.datapath.xdp_paths, 1..=1 << 22)?;
         within("workers", self.datapath.workers, 1..=64)?;
+        within(
+            "coalesce",
+            self.datapath.coalesce,
+            Duration::ZERO..=Duration::from_millis(2),
+        )?;
         let busy_polls = Duration::ZERO..=Duration::from_secs(60);
         within("busy-poll", self.datapath.busy_poll, busy_polls)?;
         within("max-message-size", self.max_message_size, 1..=GIB)?;

@@ -58,16 +58,17 @@ impl Counter {
     /// Frames a second, over `time` from the first. With `spin` it never sleeps.
     pub async fn rate(&mut self, time: Duration, spin: bool) -> io::Result<f64> {
         self.wait().await?;
+        self.receiver.stop_watching();
         let (start, mut frames) = (Instant::now(), 0_u64);
         while start.elapsed() < time {
-            if !self.receiver.receive(|_| frames += 1) && !spin {
+            if self.receiver.receive(|_| frames += 1) == 0 && !spin {
                 self.wait().await?;
             }
         }
         Ok(frames as f64 / start.elapsed().as_secs_f64())
     }
 
-    async fn wait(&self) -> io::Result<()> {
+    async fn wait(&mut self) -> io::Result<()> {
         let ready = poll_fn(|cx| self.receiver.poll_ready(cx));
         Ok(tokio::time::timeout(PATIENCE, ready).await?)
     }

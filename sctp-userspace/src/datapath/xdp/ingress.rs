@@ -7,9 +7,11 @@ use std::task::{Context, Poll};
 
 use sctp_common::maps::{Checksum, QueueRecord, Summary};
 
+use super::coalescer::Coalescer;
 use super::egress::{Answering, Egress};
 use super::mapping::{MappedArray, Words};
-use super::receiver::Receiver;
+use super::receiver::{BATCH, Receiver};
+use crate::config::DatapathConfig;
 use crate::datapath::Deliver;
 use crate::datapath::handover::{Contents, Handover, Label};
 use crate::datapath::host::LinkIndex;
@@ -28,6 +30,7 @@ pub struct Ingress {
     records: Arc<MappedArray<QueueRecord>>,
     queues: Vec<Queue>,
     pub handover: Handover,
+    coalescer: Option<Coalescer>,
     accept_zero_checksum: bool,
 }
 
@@ -35,13 +38,15 @@ impl Ingress {
     pub fn new(
         records: Arc<MappedArray<QueueRecord>>,
         handover: Handover,
-        accept_zero_checksum: bool,
+        config: &DatapathConfig,
     ) -> Self {
         Self {
             records,
             queues: Vec::new(),
             handover,
-            accept_zero_checksum,
+            // Without a timer, bulk flows are only slower.
+            coalescer: Coalescer::new(config).ok().flatten(),
+            accept_zero_checksum: config.accept_zero_checksum,
         }
     }
 
@@ -68,10 +73,12 @@ impl Ingress {
             }
             deliver(label.input(packet), &mut Answering { egress, raw });
         };
-        let mut any = false;
-        for queue in &mut self.queues {
+        let resting = self.coalescer.as_ref().is_some_and(Coalescer::is_resting);
+        let (mut largest_batch, mut bytes) = (0, 0);
+        for queue in self.queues.iter_mut().filter(|_| !resting) {
             let record = self.records.get(queue.row);
-            any |= queue.receiver.receive(|frame| {
+            let batch = queue.receiver.receive(|frame| {
+                bytes += frame.len();
                 let Some((envelope, packet, checksum)) = unpack(frame) else {
                     return;
                 };
@@ -96,15 +103,23 @@ impl Ingress {
                     take(label, packet, &mut raw.network);
                 }
             });
+            largest_batch = largest_batch.max(batch);
             self.handover.post();
         }
+        if let Some(coalescer) = self.coalescer.as_mut().filter(|_| !resting) {
+            coalescer.on_read(bytes, largest_batch < BATCH);
+        }
         let take = |label, packet: &[u8]| take(label, packet, &mut raw.network);
-        self.handover.poll_receive(cx, take).is_ready() || any
+        self.handover.poll_receive(cx, take).is_ready() || largest_batch > 0
     }
 
-    pub fn poll_ready(&self, cx: &mut Context<'_>) -> Poll<()> {
-        let is_ready = |queue: &Queue| queue.receiver.poll_ready(cx).is_ready();
-        match self.queues.iter().any(is_ready) {
+    pub fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let mut receivers = self.queues.iter_mut().map(|queue| &mut queue.receiver);
+        if let Some(coalescer) = self.coalescer.as_ref().filter(|it| it.is_bulk()) {
+            receivers.for_each(Receiver::stop_watching);
+            return coalescer.poll_rested(cx);
+        }
+        match receivers.any(|receiver| receiver.poll_ready(cx).is_ready()) {
             true => Poll::Ready(()),
             false => Poll::Pending,
         }

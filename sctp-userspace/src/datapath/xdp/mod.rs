@@ -6,6 +6,7 @@ mod accelerator;
 mod attached;
 #[cfg(all(feature = "cli", feature = "internals"))]
 pub mod bare;
+mod coalescer;
 mod diagnostics;
 mod egress;
 mod headers;
@@ -90,7 +91,7 @@ impl XdpDatapath {
             raw,
             accelerator: None,
             news: accelerator.add_worker(),
-            ingress: Ingress::new(records.clone(), handover, config.accept_zero_checksum),
+            ingress: Ingress::new(records.clone(), handover, config),
             egress: Egress::new(paths.sibling()),
         };
         let ends = Handover::between(config.workers);

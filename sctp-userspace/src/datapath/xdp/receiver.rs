@@ -4,16 +4,22 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
+use socket2::Socket;
+use tokio::io::unix::AsyncFd;
+
 use super::ring::Ring;
 use super::socket::{Descriptor, FRAME_SIZE, Shared};
+use crate::datapath::system::watch;
 
 /// The most frames in one batch.
-const BATCH: u32 = 64;
+pub const BATCH: u32 = 64;
 
 pub struct Receiver {
     shared: Arc<Shared>,
     received: Ring<Descriptor>,
     empty: Ring<u64>,
+    /// While the runtime watches the socket, the kernel wakes it for every frame.
+    watched: Option<AsyncFd<Socket>>,
 }
 
 impl Receiver {
@@ -22,6 +28,7 @@ impl Receiver {
             shared,
             received,
             empty,
+            watched: None,
         }
     }
 
@@ -29,11 +36,11 @@ impl Receiver {
         self.shared.zero_copy
     }
 
-    /// Hands over a batch of frames, and says whether there were any. It looks only at the ring.
-    pub fn receive(&mut self, mut take: impl FnMut(&[u8])) -> bool {
+    /// Hands over a batch of frames, and returns how many. It looks only at the ring.
+    pub fn receive(&mut self, mut take: impl FnMut(&[u8])) -> u32 {
         let count = self.received.available().min(BATCH);
         if count == 0 {
-            return false;
+            return 0;
         }
         for _ in 0..count {
             let Descriptor { address, len, .. } = self.received.pop();
@@ -47,15 +54,27 @@ impl Receiver {
         self.empty.publish();
         if self.shared.zero_copy && self.empty.needs_wakeup() {
             // The call only prods the driver, and has nothing to report.
-            let socket = self.shared.socket.get_ref();
+            let socket = &self.shared.socket;
             socket.recv_with_flags(&mut [], libc::MSG_DONTWAIT).ok();
         }
-        true
+        count
     }
 
-    pub fn poll_ready(&self, cx: &mut Context<'_>) -> Poll<()> {
-        while self.received.available() == 0 {
-            match ready!(self.shared.socket.poll_read_ready(cx)) {
+    pub fn stop_watching(&mut self) {
+        self.watched = None;
+    }
+
+    pub fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        if self.watched.is_none() {
+            self.watched = self.shared.socket.try_clone().and_then(watch).ok();
+        }
+        // Out of descriptors, the ring can still be polled.
+        while let Some(socket) = self
+            .watched
+            .as_ref()
+            .filter(|_| self.received.available() == 0)
+        {
+            match ready!(socket.poll_read_ready(cx)) {
                 Ok(mut readiness) => readiness.clear_ready(),
                 // The runtime is shutting down.
                 Err(_) => return Poll::Pending,

@@ -9,14 +9,12 @@ use std::time::Duration;
 use bytemuck::{Pod, Zeroable};
 use sctp_common::maps::QueueKey;
 use socket2::{Domain, Socket, Type};
-use tokio::io::unix::AsyncFd;
 
 use super::mapping::Mapping;
 use super::receiver::Receiver;
 use super::ring::Ring;
 use super::transmitter::Transmitter;
 use crate::datapath::sockets::set_option;
-use crate::datapath::system::watch;
 
 pub const FRAME_SIZE: usize = 2048;
 
@@ -35,7 +33,7 @@ pub struct Descriptor {
 
 /// What a socket's two directions share. Each has frames of its own.
 pub struct Shared {
-    pub socket: AsyncFd<Socket>,
+    pub socket: Socket,
     pub frames: Mapping,
     pub zero_copy: bool,
 }
@@ -97,7 +95,7 @@ pub fn open(
     // SAFETY: the option is one integer.
     let options: u32 = unsafe { option(&socket, libc::XDP_OPTIONS) }?;
     let shared = Arc::new(Shared {
-        socket: watch(socket)?,
+        socket,
         frames,
         zero_copy: options & libc::XDP_OPTIONS_ZEROCOPY != 0,
     });

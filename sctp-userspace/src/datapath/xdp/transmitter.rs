@@ -122,7 +122,7 @@ impl Transmitter {
     }
 
     fn prod(&self) -> io::Result<()> {
-        let socket = self.shared.socket.get_ref();
+        let socket = &self.shared.socket;
         socket.send_with_flags(&[], libc::MSG_DONTWAIT).map(drop)
     }
 
