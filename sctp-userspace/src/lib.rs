@@ -75,3 +75,7 @@ pub mod internals {
         pub use crate::wire::*;
     }
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

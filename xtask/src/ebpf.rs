@@ -133,7 +133,18 @@ fn compile(object: &Object) -> Result<Vec<u8>> {
     objcopy.args(["sctpx_*", "LICENSE", "function_*"].map(|it| format!("--keep-symbol={it}")));
     objcopy.args(function_renames(&built)?);
     run(objcopy.args([&built, &stripped]))?;
-    Ok(fs::read(stripped)?)
+    Ok(without_toolchain_folder(fs::read(stripped)?))
+}
+
+/// The prebuilt `core` names its sources, out of reach of any flag. The length stays the same.
+fn without_toolchain_folder(mut object: Vec<u8>) -> Vec<u8> {
+    const FOLDER: &[u8] = b"/usr/src/";
+    for at in 0..object.len() {
+        if object[at..].starts_with(FOLDER) {
+            object[at..at + FOLDER.len()].copy_from_slice(b"./stdlib/");
+        }
+    }
+    object
 }
 
 /// The loader finds a function by its symbol, so local ones are renamed after their addresses.

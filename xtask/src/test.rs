@@ -83,7 +83,7 @@ fn lint() -> Result<()> {
         packages::install(&["g++"])?;
         execute(&mut cargo("fmt --manifest-path fuzz/Cargo.toml --check"))?;
         execute(
-            cargo("clippy --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings")
+            cargo("clippy --manifest-path fuzz/Cargo.toml --all-features -- -D warnings")
                 .env("CARGO_TARGET_DIR", programs::target_directory()?),
         )?;
     }

@@ -7,7 +7,9 @@ use crate::support::{Endpoint, random_bytes};
 
 /// Sends `bytes` one way, and returns the path as it is when all of them are acknowledged.
 fn path_after(lab: &Lab, bytes: usize, absorb: bool) -> Result<PathStatus> {
-    let (client, server) = Endpoint::pair(lab, |end| end.with(&format!("--set absorb={absorb}")));
+    // CUBIC leaves slow start by delay, which varies from run to run.
+    let settings = format!("--set absorb={absorb} --set cc=newreno");
+    let (client, server) = Endpoint::pair(lab, |end| end.with(&settings));
     let (sent, received) = (random_bytes(bytes), lab.scratch.path("received"));
     let mut listener = server.listen("--once --output received")?;
     let mut sender = client.connect(&server, "")?;
