@@ -28,7 +28,7 @@ pub enum Error {
     Connect(#[from] ConnectError),
     /// The message was not taken; the association carries on.
     #[error(transparent)]
-    Refused(#[from] Refusal),
+    NotSent(#[from] Refusal),
     /// The association failed.
     #[error(transparent)]
     Failed(#[from] Failure),
@@ -50,7 +50,7 @@ impl From<Error> for io::Error {
             Error::Failed(Failure::NetworkUnreachable)
             | Error::Connect(ConnectError::NoRoute(_)) => Kind::NetworkUnreachable,
             Error::Failed(_) | Error::Stopped => Kind::ConnectionAborted,
-            Error::Refused(Refusal::ShuttingDown) => Kind::BrokenPipe,
+            Error::NotSent(Refusal::ShuttingDown) => Kind::BrokenPipe,
             Error::Datapath(DatapathError::NoPrivileges) => Kind::PermissionDenied,
             Error::Datapath(DatapathError::NotLocal(_)) => Kind::AddrNotAvailable,
             Error::Datapath(DatapathError::PortInUse(_) | DatapathError::UdpPortInUse(_)) => {

@@ -114,7 +114,7 @@ async fn dropping_delivers_what_was_queued_and_a_monitor_sees_the_end() {
     monitor.closed().await.unwrap();
     assert!(matches!(
         server.send("late").await,
-        Err(Error::Refused(Refusal::ShuttingDown))
+        Err(Error::NotSent(Refusal::ShuttingDown))
     ));
 }
 
@@ -151,7 +151,7 @@ async fn a_bad_message_is_refused_and_the_association_carries_on() {
         numbered(0, 101),
         numbered(0, 1).stream(5000),
     ] {
-        assert!(matches!(client.send(message).await, Err(Error::Refused(_))));
+        assert!(matches!(client.send(message).await, Err(Error::NotSent(_))));
     }
     client.send("fine").await.unwrap();
     assert_eq!(server.recv().await.unwrap().unwrap().data, "fine");

@@ -28,7 +28,7 @@ enum Task {
     Test(test::Options),
     /// Measure sctpx and its rivals, and write docs/performance.md
     Bench(bench::Options),
-    /// Rebuild the committed object of the XDP program
+    /// Rebuild the committed BPF objects
     BuildEbpf,
     /// Rerun the papers' experiments in the simulator, and write docs/papers
     Papers(papers::Options),

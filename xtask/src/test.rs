@@ -5,7 +5,7 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 use sctpx_tests::programs;
 
-use crate::command::{cargo, execute, workspace};
+use crate::command::{cargo, execute};
 use crate::root::Root;
 use crate::{ebpf, packages};
 
@@ -78,15 +78,13 @@ fn lint() -> Result<()> {
     )))?;
     execute(&mut cargo("check"))?;
     execute(&mut cargo("check --no-default-features"))?;
-    if workspace().join("fuzz/Cargo.toml").exists() {
-        // libFuzzer is C++.
-        packages::install(&["g++"])?;
-        execute(&mut cargo("fmt --manifest-path fuzz/Cargo.toml --check"))?;
-        execute(
-            cargo("clippy --manifest-path fuzz/Cargo.toml --all-features -- -D warnings")
-                .env("CARGO_TARGET_DIR", programs::target_directory()?),
-        )?;
-    }
+    // libFuzzer is C++.
+    packages::install(&["g++"])?;
+    execute(&mut cargo("fmt --manifest-path fuzz/Cargo.toml --check"))?;
+    execute(
+        cargo("clippy --manifest-path fuzz/Cargo.toml --all-features -- -D warnings")
+            .env("CARGO_TARGET_DIR", programs::target_directory()?),
+    )?;
     Ok(())
 }
 

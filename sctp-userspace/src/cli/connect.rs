@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
@@ -14,7 +16,7 @@ use super::terminal::{announce_events, announce_interfaces, status};
 use super::{progress, table};
 use crate::{Message, Monitor, SendHalf};
 
-/// When the peer shuts down first, how long the input has to show that it is not idle.
+/// When the peer shuts down first, how long the input has to end.
 const LAST_INPUT: Duration = Duration::from_millis(200);
 
 #[derive(clap::Args)]
@@ -70,9 +72,15 @@ pub async fn run(args: Args, verbose: bool) -> Result<()> {
     let started = Instant::now();
     let (receiver, sender) = association.into_split();
     let total = input.len;
+    // Whoever types has nothing more to say once the peer has gone.
+    let input_done = AtomicBool::new(input.is_terminal);
     let transfer = async {
         let output = Output::create(args.output.as_deref())?;
-        let sending = send_input(&mut input, &sender, &monitor, &args);
+        let sending = async {
+            send_input(&mut input, &sender, &monitor, &args).await?;
+            input_done.store(true, Relaxed);
+            finish(&sender, &monitor, args.wait).await
+        };
         let receiving = output.copy_from(&receiver);
         tokio::pin!(sending, receiving);
         tokio::select! {
@@ -85,7 +93,13 @@ pub async fn run(args: Args, verbose: bool) -> Result<()> {
             }
             received = &mut receiving => {
                 received?;
-                timeout(LAST_INPUT, sending).await.unwrap_or(Ok(()))?;
+                match timeout(LAST_INPUT, sending).await {
+                    Ok(sent) => sent?,
+                    Err(_) => ensure!(
+                        input_done.load(Relaxed),
+                        "the peer shut down before the input ended"
+                    ),
+                }
                 Ok(sender.shutdown().await?)
             }
         }
@@ -103,7 +117,6 @@ pub async fn run(args: Args, verbose: bool) -> Result<()> {
     Ok(())
 }
 
-/// Sends all the input, then shuts down.
 async fn send_input(
     input: &mut Input,
     sender: &SendHalf,
@@ -127,11 +140,14 @@ async fn send_input(
             })
             .collect();
         if messages.is_empty() {
-            break;
+            return Ok(());
         }
         sender.send_many(&mut messages).await?;
     }
-    if let Some(silence) = args.wait {
+}
+
+async fn finish(sender: &SendHalf, monitor: &Monitor, wait: Option<Duration>) -> Result<()> {
+    if let Some(silence) = wait {
         sender.flush().await?;
         wait_for_silence(monitor, silence).await;
     }

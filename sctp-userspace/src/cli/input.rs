@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::time::Duration;
@@ -25,6 +25,7 @@ pub struct Input {
     message_size: usize,
     /// A regular file's length.
     pub len: Option<u64>,
+    pub is_terminal: bool,
 }
 
 impl Input {
@@ -35,7 +36,7 @@ impl Input {
             }
             None => File::from(io::stdin().as_fd().try_clone_to_owned()?),
         };
-        let metadata = file.metadata()?;
+        let (metadata, is_terminal) = (file.metadata()?, file.is_terminal());
         ensure!(!metadata.is_dir(), "the input is a directory: give a file");
         let (sender, blocks) = mpsc::channel(4);
         // A plain thread, because a read from a terminal cannot be cancelled.
@@ -45,6 +46,7 @@ impl Input {
             pending: BytesMut::new(),
             more_likely: false,
             message_size,
+            is_terminal,
             len: metadata.is_file().then_some(metadata.len()),
         })
     }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use tokio::sync::Mutex;
 use tokio::task::JoinSet;
 
@@ -21,6 +21,9 @@ use crate::{Association, Error, Listener, Message, Monitor, RecvHalf, Refusal, S
 const ECHO_GRACE: Duration = Duration::from_secs(10);
 /// How long to wait for SHUTDOWN COMPLETE, which nothing retransmits.
 const LAST_CHUNK: Duration = Duration::from_secs(3);
+
+/// How long an interrupted listener waits for a slow output.
+const LAST_WRITES: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -83,12 +86,27 @@ pub async fn run(args: Args, verbose: bool) -> Result<()> {
 
     let mut sessions = JoinSet::new();
     let outcome = tokio::select! {
-        outcome = accept(listener, service, args.once, &mut sessions) => outcome,
-        () = interruption => if args.once { Err(anyhow::anyhow!("interrupted")) } else { Ok(()) },
+        outcome = accept(listener, service, args.once, &mut sessions) => Some(outcome),
+        () = interruption => None,
     };
-    // The runtime's end aborts the associations that are left.
-    sessions.detach_all();
-    outcome
+    // What has been acknowledged stays readable, and is still to be written.
+    crate::socket::stop_all();
+    let finished = tokio::time::timeout(LAST_WRITES, finish(sessions, args.once)).await;
+    let finished = finished.context("interrupted before all that had arrived was written");
+    outcome.unwrap_or(finished.flatten())
+}
+
+/// Waits for the sessions of an interrupted listener. With `once`, one must have ended well.
+async fn finish(mut sessions: JoinSet<Result<()>>, once: bool) -> Result<()> {
+    let mut served = false;
+    while let Some(ended) = sessions.join_next().await {
+        match ended? {
+            Err(error) if error.is::<WriteFailed>() => bail!(error),
+            outcome => served |= outcome.is_ok(),
+        }
+    }
+    ensure!(served || !once, "interrupted");
+    Ok(())
 }
 
 async fn accept(
@@ -165,13 +183,7 @@ impl Service {
             Self::Echo => Box::pin(echo(receiver, sender)).await,
             Self::File(output) => Box::pin(output.copy_from(receiver)).await,
             Self::Terminal(output, input) => {
-                Box::pin(async {
-                    tokio::select! {
-                        received = output.copy_from(receiver) => received,
-                        Err(error) = forward(input, sender) => Err(error),
-                    }
-                })
-                .await
+                Box::pin(converse(input, output, receiver, sender)).await
             }
         }
     }
@@ -195,6 +207,27 @@ async fn echo(receiver: &RecvHalf, sender: &SendHalf) -> Result<()> {
     Ok(())
 }
 
+async fn converse(
+    input: &Mutex<Input>,
+    output: &Output,
+    receiver: &RecvHalf,
+    sender: &SendHalf,
+) -> Result<()> {
+    let receiving = output.copy_from(receiver);
+    tokio::pin!(receiving);
+    tokio::select! {
+        biased;
+        Err(error) = forward(input, sender) => {
+            if error.is::<Refusal>() {
+                receiving.await?;
+                sender.flush().await?;
+            }
+            Err(error)
+        }
+        received = &mut receiving => received,
+    }
+}
+
 /// Sends the input until it or the association ends. Only the input's own errors are returned:
 /// the receiving side reports the association's, after what it has still to write.
 async fn forward(input: &Mutex<Input>, sender: &SendHalf) -> Result<()> {
@@ -207,9 +240,8 @@ async fn forward(input: &Mutex<Input>, sender: &SendHalf) -> Result<()> {
         }
         match sender.send_many(&mut messages).await {
             Ok(()) => {}
-            Err(Error::Refused(Refusal::ShuttingDown)) => {
-                status!("the peer shut down before all of standard input was sent");
-                return Ok(());
+            Err(Error::NotSent(refusal)) => {
+                return Err(refusal).context("not all of standard input was sent");
             }
             Err(_) => return Ok(()),
         }

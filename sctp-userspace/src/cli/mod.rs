@@ -153,10 +153,9 @@ fn block_on(
         .context("cannot start the runtime")?;
     // As a task it takes turns with the protocol's; `block_on` would poll it only now and then.
     let outcome = runtime.block_on(runtime.spawn(command));
-    if threads > 1 {
-        // Nothing waits for the threads, so the process could end before they abort what is left.
-        runtime.block_on(async { crate::socket::stop_all() });
-    }
+    // Left to the runtime, tasks would be dropped in any order, and a dropped association shuts
+    // down gracefully.
+    runtime.block_on(async { crate::socket::stop_all() });
     runtime.shutdown_background();
     outcome?
 }

@@ -68,13 +68,12 @@ pub fn interruption() -> Result<impl Future<Output = ()>> {
 /// Runs a command unless a signal ends it, in which case the peer is still told with an ABORT.
 pub async fn until_signal(command: impl Future<Output = Result<()>>) -> Result<()> {
     let interruption = interruption()?;
-    // Never dropped early: that would be a graceful shutdown, and the peer would take a cut-off
-    // transfer for a whole one.
-    let mut command = Box::pin(command);
+    tokio::pin!(command);
     tokio::select! {
         outcome = &mut command => outcome,
         () = interruption => {
-            std::mem::forget(command);
+            // Before the command is dropped, which would be a graceful shutdown.
+            crate::socket::stop_all();
             bail!("interrupted")
         }
     }

@@ -1,7 +1,8 @@
 //! Congestion control: one [`Controller`] for each path, which hears events and answers with a
 //! window.
 //!
-//! [`Config::set_controller`](crate::Config::set_controller) installs one of your own.
+//! [`Config::set_controller`](crate::Config::set_controller) installs one of your own, which may
+//! wrap [`NewReno`] or [`Cubic`].
 
 mod changeover;
 mod controller;

@@ -33,6 +33,7 @@ pub enum DatapathError {
     NoAddresses,
     /// No interface has this name.
     #[error("there is no interface {name:?}: choose one of {}", known.join(", "))]
+    #[non_exhaustive]
     UnknownInterface {
         /// The name asked for.
         name: String,
@@ -63,6 +64,7 @@ pub enum DatapathError {
     XdpNotLoaded(String),
     /// The XDP datapath was asked for, and an interface does not allow it.
     #[error("cannot use XDP on {interface}: {reason}; use `--datapath auto` or `--datapath raw`")]
+    #[non_exhaustive]
     XdpUnavailable {
         /// The interface's name.
         interface: String,
@@ -74,6 +76,7 @@ pub enum DatapathError {
     TooManyFiles,
     /// A system call failed for a reason that has no cure of its own.
     #[error("cannot {action}: {cause}")]
+    #[non_exhaustive]
     System {
         /// What was being done.
         action: &'static str,

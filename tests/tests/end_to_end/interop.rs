@@ -19,16 +19,20 @@ cases! {
     usrsctp_udp_ipv4_messages: both_roles(Peer::UsrsctpOverUdp, &[V4], messages);
     usrsctp_udp_ipv6_messages: both_roles(Peer::UsrsctpOverUdp, &[V6], messages);
     usrsctp_loss: both_roles(Peer::Usrsctp, &[V4], loss);
+    usrsctp_ipv6_loss_on_two_paths: both_roles(Peer::Usrsctp, &[V6, V6], loss);
     usrsctp_ipv4_failover: both_roles(Peer::Usrsctp, &[V4, V4], failover);
     usrsctp_ipv6_failover: both_roles(Peer::Usrsctp, &[V6, V6], failover);
     usrsctp_restart: both_roles(Peer::Usrsctp, &[V4], restart);
+    usrsctp_ipv6_restart: both_roles(Peer::Usrsctp, &[V6], restart);
     linux_ipv4_messages: both_roles(Peer::Linux, &[V4], messages);
     linux_ipv6_messages: both_roles(Peer::Linux, &[V6], messages);
     linux_loss: both_roles(Peer::Linux, &[V4, V4], loss);
+    linux_ipv6_loss: both_roles(Peer::Linux, &[V6], loss);
     linux_ipv6_failover: both_roles(Peer::Linux, &[V6, V6], failover);
     // IPv4 first: Linux keeps its private IPv4 addresses from a peer that calls over IPv6.
     linux_mixed_failover: both_roles(Peer::Linux, &[V4, V6], failover);
     linux_restart: both_roles(Peer::Linux, &[V4], restart);
+    linux_ipv6_restart: both_roles(Peer::Linux, &[V6], restart);
 }
 
 type Scenario = fn(&Lab, &Endpoint, &Endpoint) -> Result<()>;

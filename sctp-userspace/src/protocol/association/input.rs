@@ -182,7 +182,11 @@ impl Association {
         counters.sacks += u64::from(count);
         counters.gap_blocks += sack.gaps().len() as u64;
         counters.duplicate_tsns += sack.duplicates().len() as u64;
-        if self.sends_data() && self.sender.on_sack(sack, count, &mut self.paths, now)? {
+        // Section 6.1: a peer that answers window probes is alive, however long it has no room.
+        if self.sends_data()
+            && (self.sender.on_sack(sack, count, &mut self.paths, now)?
+                || self.sender.probes_window())
+        {
             self.on_progress(now);
         }
         Ok(())

@@ -45,6 +45,9 @@ impl Association {
         {
             self.on_progress(now);
         }
+        if self.receiver.has_incomplete() {
+            return Err(Failure::Violation("it shut down with messages incomplete"));
+        }
         let first = !std::mem::replace(&mut self.peer_finished, true);
         if first {
             self.announce(Event::PeerShutdown);
@@ -94,8 +97,10 @@ impl Association {
         self.guard = Some(now + span);
     }
 
-    pub(super) fn on_guard_expired(&mut self) {
+    pub(super) fn on_guard_expired(&mut self, now: Timestamp) {
         match self.state {
+            // Replies that wait for the peer's window are not silence.
+            State::Established if !self.sender.is_drained() => self.restart_guard(now),
             State::Established => self.stop_sending(),
             _ => self.abort_with(Vec::new(), Failure::Unreachable),
         }

@@ -71,7 +71,7 @@ impl Association {
             self.start_retry(self.next_to_try(retry.path));
         }
         if self.guard.is_some_and(|at| at <= now) {
-            self.on_guard_expired();
+            self.on_guard_expired(now);
         }
         self.give_up_if_unanswered();
     }

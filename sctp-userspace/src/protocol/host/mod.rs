@@ -3,6 +3,7 @@
 mod cookie_echo;
 mod dispatch;
 mod init;
+mod init_ack;
 mod schedule;
 mod siblings;
 mod stray;

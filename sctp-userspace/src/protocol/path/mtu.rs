@@ -141,9 +141,9 @@ impl PathMtu {
         } else {
             self.least
         };
-        self.start(self.size);
-        if size == self.size {
-            self.probe = None;
+        match size == self.size {
+            true => self.search(now),
+            false => self.start(self.size),
         }
     }
 
@@ -219,6 +219,17 @@ mod tests {
             settle(&mut mtu, 1500);
             assert_eq!(mtu.size(), 1500);
         }
+    }
+
+    #[test]
+    fn a_path_that_passed_not_even_the_minimum_is_tried_again() {
+        let mut mtu = PathMtu::new(1500, true);
+        mtu.doubt();
+        settle(&mut mtu, 1000);
+        assert_eq!(mtu.size(), 1280);
+        mtu.on_timer(Timestamp::default() + RAISE_INTERVAL, true);
+        settle(&mut mtu, 1500);
+        assert_eq!(mtu.size(), 1500);
     }
 
     #[test]

@@ -227,6 +227,11 @@ impl Receiver {
         self.messages_received > 0 || self.held() > 0
     }
 
+    /// Data is held that cannot be delivered until more arrives.
+    pub fn has_incomplete(&self) -> bool {
+        self.reassembly.partial_len() + self.out_of_order() > 0
+    }
+
     pub fn has_ready(&self) -> bool {
         self.streams.has_ready()
     }

@@ -7,6 +7,7 @@ mod respond;
 mod retransmit;
 mod scoreboard;
 mod steer;
+mod timers;
 mod transmit;
 mod wake;
 
@@ -107,6 +108,10 @@ impl Sender {
     /// Everything has been sent and acknowledged.
     pub fn is_drained(&self) -> bool {
         self.queue.is_empty() && self.board.is_empty()
+    }
+
+    pub fn probes_window(&self) -> bool {
+        self.window.is_probing()
     }
 
     pub fn has_unacknowledged(&self) -> bool {

@@ -218,3 +218,18 @@ fn a_users_controller_sets_the_window() {
     bed.run_for(ms(19));
     assert_eq!(bed.sent(CLIENT, chunk::DATA).len(), 7);
 }
+
+#[test]
+fn lost_window_probes_do_not_add_up() {
+    let mut bed = Testbed::established(&standard("receive-buffer=6000"), 1);
+    bed.send_numbered(20, 1000);
+    bed.run_for(secs(1));
+    let mut probes = 0;
+    bed.lose(move |it| {
+        probes += u32::from(it.contains(chunk::DATA));
+        it.contains(chunk::DATA) && probes % 4 == 0
+    });
+    bed.run_for(secs(7200));
+    bed.lose(|_| false);
+    bed.expect_numbered(20, secs(130));
+}

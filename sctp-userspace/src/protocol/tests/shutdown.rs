@@ -115,3 +115,28 @@ fn a_released_association_leaves_nothing_behind() {
         );
     }
 }
+
+#[test]
+fn the_grace_lasts_while_replies_wait_for_a_slow_reader() {
+    let mut bed = Testbed::established(&standard("shutdown-grace=5s receive-buffer=6000"), 1);
+    bed.with(CLIENT, Association::shutdown);
+    (0..20).for_each(|_| bed.send(SERVER, vec![0; 1000]));
+    bed.run_for(secs(100));
+    assert!(bed.is_up(SERVER));
+}
+
+#[test]
+fn a_shutdown_in_the_middle_of_a_message_is_no_clean_end() {
+    let mut bed = Testbed::established(&standard(""), 1);
+    bed.lose(|_| true);
+    bed.inject_data(0, (0, 0), DataFlags::BEGIN.0, b"half");
+    let (tag, first) = bed.with(SERVER, |it| (it.local.tag, it.local.initial_tsn));
+    bed.inject_chunk(
+        SERVER,
+        tag,
+        chunk::SHUTDOWN,
+        0,
+        &(first - 1).0.to_be_bytes(),
+    );
+    assert!(matches!(bed.failure(SERVER), Some(Failure::Violation(_))));
+}
