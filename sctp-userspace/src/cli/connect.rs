@@ -9,15 +9,12 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use tokio::time::{sleep, timeout};
 
-use super::input::{DEFAULT_MESSAGE_SIZE, Input};
+use super::input::{DEFAULT_MESSAGE_SIZE, Input, LAST_INPUT};
 use super::options::{Peer, Transport, bytes, check_message_size, seconds};
 use super::output::Output;
 use super::terminal::{announce_events, announce_interfaces, status};
 use super::{progress, table};
 use crate::{Message, Monitor, SendHalf};
-
-/// When the peer shuts down first, how long the input has to end.
-const LAST_INPUT: Duration = Duration::from_millis(200);
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -12,6 +12,8 @@ use bytes::{Bytes, BytesMut};
 use tokio::sync::mpsc;
 
 pub const DEFAULT_MESSAGE_SIZE: usize = 16 << 10;
+/// When the peer shuts down first, how long the input has to end or to show that it has more.
+pub const LAST_INPUT: Duration = Duration::from_millis(200);
 const BLOCK: usize = 256 << 10;
 /// A read this large comes from a program that writes in bulk, so more is likely on its way.
 const BULK_READ: usize = 4096;

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail, ensure};
 use tokio::sync::Mutex;
 use tokio::task::JoinSet;
 
-use super::input::{DEFAULT_MESSAGE_SIZE, Input};
+use super::input::{DEFAULT_MESSAGE_SIZE, Input, LAST_INPUT};
 use super::options::{Transport, list, with_port};
 use super::output::{BATCH, Output, WriteFailed};
 use super::progress;
@@ -213,19 +213,21 @@ async fn converse(
     receiver: &RecvHalf,
     sender: &SendHalf,
 ) -> Result<()> {
-    let receiving = output.copy_from(receiver);
-    tokio::pin!(receiving);
-    tokio::select! {
-        biased;
-        Err(error) = forward(input, sender) => {
-            if error.is::<Refusal>() {
-                receiving.await?;
-                sender.flush().await?;
-            }
-            Err(error)
+    let (receiving, sending) = (output.copy_from(receiver), forward(input, sender));
+    tokio::pin!(receiving, sending);
+    let sent = tokio::select! {
+        sent = &mut sending => match sent {
+            Err(error) if !error.is::<Refusal>() => return Err(error),
+            sent => receiving.await.and(Ok(sent))?,
+        },
+        received = &mut receiving => {
+            received?;
+            // An idle input is kept for the next association.
+            tokio::time::timeout(LAST_INPUT, sending).await.unwrap_or(Ok(()))
         }
-        received = &mut receiving => received,
-    }
+    };
+    sender.flush().await?;
+    sent
 }
 
 /// Sends the input until it or the association ends. Only the input's own errors are returned:
