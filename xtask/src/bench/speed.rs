@@ -13,8 +13,12 @@ use super::traffic::{self, CPU_NOTE, DIRECT, Pair, Sample, Work};
 /// The Ethernet, IPv4, SCTP and DATA headers around a message.
 const FRAME_OVERHEAD: u32 = 14 + 20 + 12 + 16;
 
+/// Preamble, check sequence and gap.
+const WIRE_OVERHEAD: u32 = 24;
+
 const DEFAULT: Contender = Contender::Sctpx("default", "--datapath xdp");
 const SPLIT: Contender = Contender::Sctpx("split", "--datapath xdp --crc split");
+const BUSY_POLL: Contender = Contender::Sctpx("busy-poll", "--datapath xdp --set busy-poll=1ms");
 const SCTPX: [Contender; 6] = [
     DEFAULT,
     Contender::Sctpx("no-absorb", "--datapath xdp --set absorb=off"),
@@ -90,6 +94,9 @@ impl Case {
                 contenders.push(usrsctp(false));
                 contenders.extend((work != Work::PING).then(|| usrsctp(true)));
             }
+        }
+        if work == Work::PING {
+            contenders.push(BUSY_POLL);
         }
         if work == Work::FULL {
             contenders.extend([false, true].map(|spin| Contender::Bare { spin }));
@@ -183,6 +190,9 @@ impl Field {
         }
         let columns = "A second | Times usrsctp | CPU ns each | SACKs absorbed, %";
         section.table(&format!("{title} | {columns}"), rows);
+        if let (Work::FULL, Some(cpu_ns)) = (self.work, self.median(DEFAULT, Sample::cpu_ns)) {
+            section.note(estimate(cpu_ns));
+        }
     }
 
     fn report_ping(&self, section: &mut Section) {
@@ -195,6 +205,11 @@ impl Field {
                 &format!("{title}: {name} over usrsctp's"),
                 Target::AtMost(0.5),
                 ratio(self.median(DEFAULT, figure), usrsctp),
+            );
+            section.target(
+                &format!("{title}: {name} over usrsctp's, with `busy-poll`"),
+                Target::AtMost(0.5),
+                ratio(self.median(BUSY_POLL, figure), usrsctp),
             );
         }
         let mut rows = Vec::new();
@@ -234,6 +249,18 @@ impl Field {
         let of_kind = self.results.iter().filter(move |(case, _)| kind(case.1));
         of_kind.map(move |(_, runs)| runs.median(figure).0)
     }
+}
+
+fn estimate(cpu_ns: f64) -> String {
+    let packets = 25e9 / 8.0 / f64::from(1400 + FRAME_OVERHEAD + WIRE_OVERHEAD);
+    format!(
+        "**An estimate, not a measurement:** a 25 Gbit/s NIC carries {:.1} million such packets a second.\n\
+         At this cost for each, that takes {:.0} cores over both hosts together, if workers scale evenly. Two\n\
+         cores cannot show that they do. Zero-copy mode would spare most of the kernel's share, and has\n\
+         not run on hardware.",
+        packets / 1e6,
+        (packets * cpu_ns / 1e9).ceil(),
+    )
 }
 
 fn is_usrsctp(contender: Contender) -> bool {

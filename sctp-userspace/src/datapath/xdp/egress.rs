@@ -29,6 +29,8 @@ pub struct Egress {
     plan: Option<Plan>,
     /// Whether the last reservation is a ring's frame.
     lent_frame: bool,
+    /// Frames queued since [`take_sent`](Self::take_sent).
+    sent: u32,
 }
 
 impl Egress {
@@ -38,6 +40,7 @@ impl Egress {
             rings: Vec::new(),
             plan: None,
             lent_frame: false,
+            sent: 0,
         }
     }
 
@@ -86,7 +89,12 @@ impl Egress {
         if let Some(frame) = ring.frame() {
             let frame_len = plan.headers.complete(frame, len);
             ring.queue(frame_len);
+            self.sent = self.sent.saturating_add(1);
         }
+    }
+
+    pub fn take_sent(&mut self) -> u32 {
+        std::mem::take(&mut self.sent)
     }
 
     pub fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()> {

@@ -31,6 +31,7 @@ pub struct Ingress {
     queues: Vec<Queue>,
     pub handover: Handover,
     coalescer: Option<Coalescer>,
+    sending_in_bulk: bool,
     accept_zero_checksum: bool,
 }
 
@@ -46,6 +47,7 @@ impl Ingress {
             handover,
             // Without a timer, bulk flows are only slower.
             coalescer: Coalescer::new(config).ok().flatten(),
+            sending_in_bulk: false,
             accept_zero_checksum: config.accept_zero_checksum,
         }
     }
@@ -113,11 +115,18 @@ impl Ingress {
         self.handover.poll_receive(cx, take).is_ready() || largest_batch > 0
     }
 
-    pub fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+    /// `sent` frames have left since the last call.
+    pub fn poll_ready(&mut self, sent: u32, cx: &mut Context<'_>) -> Poll<()> {
         let mut receivers = self.queues.iter_mut().map(|queue| &mut queue.receiver);
         if let Some(coalescer) = self.coalescer.as_ref().filter(|it| it.is_bulk()) {
             receivers.for_each(Receiver::stop_watching);
             return coalescer.poll_rested(cx);
+        }
+        // The kernel tells a watcher of every frame sent, too. A busy sender comes back unasked.
+        self.sending_in_bulk = sent >= BATCH || (self.sending_in_bulk && sent > 0);
+        if self.sending_in_bulk {
+            receivers.for_each(Receiver::stop_watching);
+            return Poll::Ready(());
         }
         match receivers.any(|receiver| receiver.poll_ready(cx).is_ready()) {
             true => Poll::Ready(()),

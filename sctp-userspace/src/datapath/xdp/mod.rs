@@ -182,7 +182,7 @@ impl Datapath for XdpDatapath {
         if self.ingress.receive(cx, raw, egress, deliver) || slow.is_ready() {
             return Poll::Ready(());
         }
-        self.ingress.poll_ready(cx)
+        self.ingress.poll_ready(self.egress.take_sent(), cx)
     }
 
     fn network(&mut self) -> &mut dyn Network {
