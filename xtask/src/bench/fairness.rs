@@ -17,9 +17,9 @@ use super::page::{Section, Target};
 use super::traffic;
 
 const MEGABITS: u32 = 50;
-/// In multiples of `--time`.
-const WARM_UP_TIMES: u32 = 3;
-const MEASURED_TIMES: u32 = 5;
+/// In multiples of `--time`. CUBIC takes many loss cycles to make room for a newcomer.
+const WARM_UP_TIMES: u32 = 10;
+const MEASURED_TIMES: u32 = 15;
 /// A round trip of 20 ms, and a queue of what that holds.
 const LONG_LINK: &str = "rate = '50Mbit'\ndelay = '10ms'\nqueue = 84";
 
