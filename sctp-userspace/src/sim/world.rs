@@ -224,7 +224,9 @@ impl<'a> World<'a> {
                     counters.marked += 1;
                     self.record(Step::Marked, &transit)?;
                 }
-                self.agenda.add(at, Happening::Reach(transit));
+                let direction = transit.datagram.direction;
+                self.agenda
+                    .add_packet(at, direction, Happening::Reach(transit));
                 Ok(())
             }
             Some(fate) => {
