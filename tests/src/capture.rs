@@ -48,7 +48,8 @@ impl Capture {
             .args("-n -Z root --immediate-mode -U -s 9100 -B 65536 -i".split(' '))
             .args([interface, "-w"])
             .arg(&file)
-            .arg("(ip or ip6) and not icmp and not icmp6");
+            // `icmp6` misses multicast listener reports, which have a hop-by-hop header.
+            .arg("(ip or ip6) and not icmp and not icmp6 and not ip6 multicast");
         let mut tcpdump = namespace.spawn(command, "tcpdump")?;
         tcpdump.expect("listening on")?;
         Ok(Self { tcpdump, file })
