@@ -47,6 +47,10 @@ fn too_big(family: Family, datapath: &str) -> Result<()> {
     const MTU: usize = 1348;
     let lab = Lab::routed()?;
     lab.router.run(&format!("ip link set right0 mtu {MTU}"))?;
+    // nftables would read the payload of a later fragment as chunks, and may find a heartbeat.
+    for fragment in ["ip frag-off & 0x1fff != 0", "exthdr frag exists"] {
+        lab.router.add_early_rule(&format!("{fragment} accept"))?;
+    }
     // Without heartbeats no search can find the MTU: only the router's message can tell it.
     lab.router
         .add_early_rule("sctp chunk heartbeat exists drop")?;
