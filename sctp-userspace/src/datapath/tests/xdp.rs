@@ -1,6 +1,7 @@
 //! The XDP datapath on veth devices.
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use sctp_common::Tsn;
 use sctp_common::wire::chunk;
@@ -15,6 +16,17 @@ use crate::protocol::offload::{Decision, PathIdentity, Wake};
 use crate::wire::{Ecn, Envelope, checksum};
 
 const TAG: u32 = 77;
+
+/// A child that another test is starting keeps a copy of the link until it has begun.
+fn await_detached() {
+    for _ in 0..1000 {
+        if read_attached().unwrap().is_empty() {
+            return;
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    panic!("the program was never detached");
+}
 
 fn sealed(kind: u8, value: &[u8]) -> Vec<u8> {
     let header = [u32::from(PORT) << 16 | u32::from(PORT), TAG, 0].map(u32::to_be_bytes);
@@ -169,7 +181,7 @@ fn absorbed_sacks_are_taken_once_and_shown_to_other_readers() {
         far.send(&back, &sack(107)).await;
         assert_eq!(near.packet().await, sack(107));
         drop(near);
-        assert!(read_attached().unwrap().is_empty());
+        await_detached();
     });
 }
 
@@ -243,7 +255,7 @@ fn split_mode_verifies_large_packets_in_userspace() {
 }
 
 #[test]
-fn auto_falls_back_where_xdp_refuses_and_a_reopening_works_at_once() {
+fn auto_falls_back_where_xdp_refuses_and_a_reopening_works() {
     isolated(async || {
         let _lab = Lab::new();
         let first = Peer::listening(Xdp);
@@ -255,7 +267,9 @@ fn auto_falls_back_where_xdp_refuses_and_a_reopening_works_at_once() {
         assert!(eth0.mode == "raw" && eth0.reason.contains("another XDP program"));
 
         drop(first);
+        await_detached();
         assert_eq!(stats(&Peer::listening(Xdp), "eth0").mode, "xdp-driver");
+        await_detached();
         ip("link set eth0 mtu 9000");
         let eth0 = stats(&Peer::listening(Auto), "eth0");
         assert!(eth0.mode == "raw" && eth0.reason.contains("MTU of 9000"));
