@@ -89,8 +89,8 @@ impl Sender {
             self.detect_losses(id, paths, &report);
             paths[id].flight.tally = Tally::default();
         }
-        let head = self.head_charge();
-        if self.window.on_sack(sack.window, head) {
+        let (window, head) = (self.window_after(sack, &report), self.head_charge());
+        if self.window.on_sack(window, head) {
             paths.ids().for_each(|id| self.abandon(id, id, paths, now));
         }
         self.recover_small_window(&report, paths);
@@ -98,6 +98,16 @@ impl Sender {
             .observe(self.bytes_acked, now, paths.longest_round_trip());
         self.draining &= !self.is_drained();
         Ok(report.highest_new.is_some())
+    }
+
+    /// A SACK with no news that reports less than is known has been overtaken. Its window still
+    /// has room for chunks that no longer count as outstanding, so it would overrun the peer.
+    fn window_after(&self, sack: &Sack<'_>, report: &SackReport) -> u32 {
+        let has_news = report.advanced || report.highest_new.is_some();
+        match !has_news && self.board.knows_more_than(sack) {
+            true => self.window.advertised(),
+            false => sack.window,
+        }
     }
 
     /// A SHUTDOWN acknowledges like a SACK, but carries no window.

@@ -80,6 +80,13 @@ impl Scoreboard {
         !self.gaps.is_empty()
     }
 
+    /// Whether more chunks are gap-acknowledged than `sack` reports.
+    pub fn knows_more_than(&self, sack: &Sack<'_>) -> bool {
+        let known: u32 = self.gaps.iter().map(|gap| gap.end - gap.start).sum();
+        let reported = sack.gaps().map(|gap| (gap.start..=gap.end).len());
+        known as usize > reported.sum()
+    }
+
     pub fn push(&mut self, chunk: SentChunk) {
         self.chunks.push_back(chunk);
     }

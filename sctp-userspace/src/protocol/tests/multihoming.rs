@@ -153,3 +153,28 @@ fn a_link_that_returns_starts_with_a_fresh_window() {
     bed.set_link(CLIENT, 0, true);
     assert_eq!(bed.path(CLIENT, 0).cwnd, 4404);
 }
+
+/// The peer reads nothing. The quick path fills its buffer while the slow one holds older data.
+#[test]
+fn sacks_that_return_late_on_the_slow_path_do_not_overrun_the_peer() {
+    let config = standard("changeover=sfr-cacc receive-buffer=150000 rto-min=20s");
+    for changeover in (100..400).step_by(5) {
+        let mut bed = Testbed::established(&config, 2);
+        let mut slots = [bed.now; 2];
+        bed.faults = Box::new(move |it| {
+            let path = usize::from(it.path());
+            let (delay, spacing) = [(ms(20), ms(6)), (ms(2), ms(1) / 4)][path];
+            if it.side == SERVER {
+                return vec![delay];
+            }
+            slots[path] = slots[path].max(it.sent_at) + spacing;
+            vec![slots[path] - it.sent_at + delay]
+        });
+        bed.send_numbered(300, 1452);
+        bed.run_for(ms(changeover));
+        assert!(bed.with(CLIENT, |it| it.set_primary(address(SERVER, 1))));
+        bed.run_for(secs(5));
+        let sent = bed.sent(CLIENT, chunk::DATA).len();
+        assert_eq!(sent, 150_000 / 1452, "changeover at {changeover} ms");
+    }
+}

@@ -169,6 +169,27 @@ fn a_stale_sack_changes_nothing() {
 }
 
 #[test]
+fn a_sack_that_was_overtaken_does_not_set_the_window() {
+    let mut bed = Testbed::established(&standard("initial-cwnd=20000"), 1);
+    bed.lose(|_| true);
+    bed.send_numbered(9, 1000);
+    bed.run_for(ms(1));
+    let (first, tag) = (bed.first_tsn(), bed.tag(CLIENT));
+    let mut window_after = |window, blocks: &[(u16, u16)]| {
+        let gaps = blocks.iter().map(|&(start, end)| GapBlock { start, end });
+        bed.inject(CLIENT, tag, |it| assert!(it.sack(first, window, gaps, &[])));
+        bed.stats(CLIENT).peer_window
+    };
+    assert_eq!(window_after(5000, &[(2, 4), (6, 7)]), 5000);
+    for older in [&[][..], &[(2, 4)], &[(2, 2), (4, 4), (6, 7)]] {
+        assert_eq!(window_after(9000, older), 5000);
+    }
+    // A window update, and a SACK that is cut short but has news.
+    assert_eq!(window_after(8000, &[(2, 4), (6, 7)]), 8000);
+    assert_eq!(window_after(7000, &[(2, 5)]), 7000);
+}
+
+#[test]
 fn a_mark_reduces_the_window_once_and_a_cwr_ends_the_echoes() {
     for (mode, cwrs) in [("standard", 1), ("no-cwr", 0)] {
         let mut bed = Testbed::established(&standard(&format!("ecn={mode}")), 1);
