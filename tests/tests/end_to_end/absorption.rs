@@ -42,10 +42,11 @@ fn a_bulk_transfer_absorbs_sacks_unless_told_not_to() -> Result<()> {
 
 #[test]
 fn the_window_grows_alike_with_and_without() -> Result<()> {
-    // The transfer fits the router's queue, so slow start runs to its end without a loss.
+    // The transfer fits the router's queue, so slow start runs to its end without a loss. The
+    // link is so slow that a process which waits for a core falls few packets behind.
     let lab = Lab::routed()?;
     lab.router
-        .run("tc qdisc add dev right0 root tbf rate 20mbit burst 4kb limit 1mb")?;
+        .run("tc qdisc add dev right0 root tbf rate 3mbit burst 4kb limit 1mb")?;
     let on = path_after(&lab, 600_000, true)?;
     let off = path_after(&lab, 600_000, false)?;
     let both = format!("{on:?}\n{off:?}");

@@ -31,7 +31,13 @@ impl Sender {
             return Wake::Always;
         }
         let last_sent = self.board.next_tsn() - 1;
-        if busy || (self.queue.is_empty() && self.has_room()) {
+        let out_of_data = self.queue.is_empty() && self.has_room();
+        // Only the first SACK finds the window full. Folded in with it, the rest would grow it too.
+        let is_full = |path: &Path| path.flight.window_limited && path.flight.bytes > 0;
+        if out_of_data && !busy && paths.iter().any(is_full) {
+            return Wake::Always;
+        }
+        if busy || out_of_data {
             return Wake::At {
                 tsn: if self.draining && !busy {
                     last_sent

@@ -47,6 +47,40 @@ fn the_window_grows_alike_and_the_transfer_takes_as_long() {
     }
 }
 
+/// With some of these lengths, the last message is the one that fills the window.
+#[test]
+fn the_window_stops_growing_when_the_data_runs_out() {
+    let window_after = |settings, messages, absorb| {
+        let mut bed = Testbed::new([&standard(settings); 2], 1, 1);
+        let mut slot = bed.now;
+        bed.faults = Box::new(move |it| {
+            slot = slot.max(it.sent_at) + ms(u64::from(it.side == CLIENT));
+            match it.side {
+                CLIENT => vec![slot - it.sent_at + DELAY],
+                _ => vec![DELAY],
+            }
+        });
+        if absorb {
+            bed.nodes[CLIENT].wire.absorb();
+        }
+        bed.connect(CLIENT);
+        bed.run_for(ms(100));
+        bed.send_numbered(messages, 1452);
+        bed.expect_numbered(messages, secs(5));
+        // The timer folds in what was absorbed.
+        bed.run_for(secs(5));
+        let path = bed.path(CLIENT, 0);
+        assert_eq!(path.counters.sacks_absorbed > 0, absorb);
+        path.cwnd
+    };
+    for settings in ["", "profile=default", "profile=default cc=newreno"] {
+        for messages in 60..120 {
+            let [plain, absorbed] = [false, true].map(|it| window_after(settings, messages, it));
+            assert_eq!(absorbed, plain, "{messages} messages with `{settings}`");
+        }
+    }
+}
+
 #[test]
 fn an_absorbed_sack_stops_the_timer_and_gives_the_round_trip_of_its_arrival() {
     let mut bed = Testbed::new([&standard(""); 2], 1, 1);
