@@ -9,6 +9,7 @@
  * With --time, a server counts delivered messages, and a client floods or, with --echo, measures
  * round trips (see measure.h). A server exits after one association with --once, and prints a
  * line for each message with --print. --nagle lets small messages wait for company.
+ * --wide, which --time implies, keeps a burst from overflowing the kernel sockets under usrsctp.
  *
  * `numbers` lists the other options. Times are in milliseconds; zero keeps the stack's default.
  */
@@ -26,7 +27,7 @@
 enum { BUFFER = 4 << 20, MAX_MESSAGE = 1 << 20, MAX_STREAMS = 16 };
 
 static char *bind_list;
-static bool echo, digest, once, print, nagle, potentially_failed;
+static bool echo, digest, once, print, nagle, potentially_failed, wide;
 static unsigned port, local_port, udp_port, local_udp_port, mtu;
 static unsigned count = 1, size = 1400, max_size, streams = 1, time_ms;
 static unsigned rto_min, rto_initial, rto_max, heartbeat, path_retransmits, retransmits, sack_delay;
@@ -65,6 +66,7 @@ static void parse_options(char **word) {
         else if (!strcmp(name, "--once")) once = true;
         else if (!strcmp(name, "--print")) print = true;
         else if (!strcmp(name, "--nagle")) nagle = true;
+        else if (!strcmp(name, "--wide")) wide = true;
         else if (!strcmp(name, "--potentially-failed")) potentially_failed = true;
         else if (!*++word) errx(2, "%s needs a value", name);
         else if (!strcmp(name, "--bind")) bind_list = *word;
@@ -261,7 +263,7 @@ int main(int argc, char **argv) {
         errx(2, "usage: listen OPTIONS | connect ADDRESS OPTIONS");
     parse_options(argv + (client ? 3 : 2));
     stack_start(local_udp_port);
-    if (time_ms) stack_widen(BUFFER);
+    if (time_ms || wide) stack_widen(BUFFER);
     if (potentially_failed) stack_leave_paths_early();
     if (client) run_client(argv[2]);
     else run_server();

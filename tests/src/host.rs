@@ -86,6 +86,12 @@ impl Host {
         self.namespace.enter(work)
     }
 
+    /// What `ip` and `ethtool` say of the interfaces.
+    pub fn interface_settings(&self) -> Result<String> {
+        // `ip` complains of any namespace that another test is making or removing just then.
+        self.run("ip -details link 2>/dev/null; ethtool -k eth0; ethtool -k eth1")
+    }
+
     /// What `sctpx paths --json` shows here.
     pub fn status(&self) -> Result<Status> {
         let json = self.run("sctpx paths --json")?;

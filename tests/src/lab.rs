@@ -118,6 +118,12 @@ impl Lab {
                 lab.link_up(host, path)?;
             }
         }
+        // The kernel may take a second to report a carrier.
+        for host in [&lab.left, &lab.right] {
+            host.run(
+                "while (ip link show eth0; ip link show eth1) | grep -q NO-CARRIER; do sleep 0.05; done",
+            )?;
+        }
         Ok(lab)
     }
 

@@ -52,7 +52,13 @@ fn findings(lab: &Lab, traffic: impl FnOnce() -> Result<()>) -> Result<Vec<Strin
 fn clean(sctpx: bool) -> Result<()> {
     let lab = Lab::routed()?;
     let (client, server) = endpoints(&lab, sctpx)?;
-    let [client, server] = [client, server].map(|it| it.on(&[V4, V4]).no_timers());
+    // On a busy machine a late reader would draw a probe from sctpx, or make usrsctp lose packets.
+    let calm = if sctpx {
+        "--set tail-probe=false"
+    } else {
+        "--wide"
+    };
+    let [client, server] = [client, server].map(|it| it.on(&[V4, V4]).no_timers().with(calm));
     let _server = server.listen("--echo")?;
     let found = findings(&lab, || {
         EchoClient::start(&lab, &client, &server)?

@@ -26,8 +26,7 @@ fn find<'a>(checks: &'a [Value], interface: Option<&str>, name: &str) -> &'a Val
 #[test]
 fn a_healthy_host_passes_and_stays_as_it_was() -> Result<()> {
     let lab = Lab::routed()?;
-    let state = || lab.left.run("ip -details link; ethtool -k eth0");
-    let before = state()?;
+    let before = lab.left.interface_settings()?;
     let (passed, checks) = examine(&lab.left, "sctpx doctor")?;
     assert!(
         passed && checks.iter().all(|it| it["status"] == "ok"),
@@ -35,7 +34,7 @@ fn a_healthy_host_passes_and_stays_as_it_was() -> Result<()> {
     );
     assert_eq!(find(&checks, None, "xdp-program")["status"], "ok");
     assert_eq!(find(&checks, Some("eth1"), "mtu")["text"], "1500");
-    assert_eq!(state()?, before);
+    assert_eq!(lab.left.interface_settings()?, before);
     Ok(())
 }
 

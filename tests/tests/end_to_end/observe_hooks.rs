@@ -41,10 +41,15 @@ fn offloads_and_jumbo_frames_stay_as_they_were() -> Result<()> {
     for host in [&lab.left, &lab.right] {
         host.run("ip link set eth0 mtu 9000")?;
     }
-    let settings = "ethtool -k eth0; ethtool -k eth1; ip -details link | grep -o 'maxmtu [0-9]*'";
-    let before = [lab.left.run(settings)?, lab.right.run(settings)?];
+    let settings = || {
+        anyhow::Ok([
+            lab.left.interface_settings()?,
+            lab.right.interface_settings()?,
+        ])
+    };
+    let before = settings()?;
     let observer = Observer::start(&lab.right, "--iface eth0,eth1")?;
-    assert_eq!([lab.left.run(settings)?, lab.right.run(settings)?], before);
+    assert_eq!(settings()?, before);
     let said = observer.process.output();
     assert!(said.contains("jumbo") && said.contains("GSO"), "{said}");
 

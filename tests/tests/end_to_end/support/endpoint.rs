@@ -90,7 +90,7 @@ impl<'a> Endpoint<'a> {
     }
 
     /// No retransmission or heartbeat timer fires before the test runs out of patience, so
-    /// whatever succeeds did so without one.
+    /// whatever succeeds did so without one. sctpx still sends tail probes.
     pub fn no_timers(self) -> Self {
         let timers = ["rto-min", "rto-initial", "rto-max", "heartbeat-interval"];
         self.set(&timers.map(|key| (key, 120_000)), "ms")
