@@ -1,4 +1,4 @@
-//! `listen` and `connect` never let a part of the data pass for the whole. Over loopback UDP.
+//! The command, over loopback UDP. Above all, no part of the data may pass for the whole.
 #![cfg(feature = "cli")]
 
 use std::io::{BufRead, BufReader, Read, Write};
@@ -11,24 +11,34 @@ struct Sctpx {
 }
 
 impl Sctpx {
-    /// Starts it, and waits for a status line with `ready`.
-    fn start(arguments: &str, udp_port: u16, ready: &str) -> Self {
+    fn run(arguments: &str) -> Self {
         let mut child = Command::new(env!("CARGO_BIN_EXE_sctpx"))
             .args(arguments.split(' '))
-            .args(
-                format!("--port 5000 --bind 127.0.0.1 --datapath udp --udp-port {udp_port}")
-                    .split(' '),
-            )
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
         let status = BufReader::new(child.stderr.take().unwrap());
-        let mut started = Self { child, status };
-        let mut lines = (&mut started.status).lines();
-        assert!(lines.any(|line| line.unwrap().contains(ready)));
+        Self { child, status }
+    }
+
+    fn spawn(arguments: &str, udp_port: u16) -> Self {
+        Self::run(&format!(
+            "{arguments} --port 5000 --bind 127.0.0.1 --datapath udp --udp-port {udp_port}"
+        ))
+    }
+
+    /// Starts it, and waits for a status line with `ready`.
+    fn start(arguments: &str, udp_port: u16, ready: &str) -> Self {
+        let mut started = Self::spawn(arguments, udp_port);
+        started.await_status(ready);
         started
+    }
+
+    fn await_status(&mut self, text: &str) {
+        let mut lines = (&mut self.status).lines();
+        assert!(lines.any(|line| line.unwrap().contains(text)));
     }
 
     fn terminate(&self) {
@@ -156,4 +166,28 @@ async fn a_client_whose_input_has_not_ended_fails_when_the_peer_shuts_down() {
             .unwrap()
             .contains("before the input ended")
     );
+}
+
+#[test]
+fn settings_from_a_pipe_size_the_runtime() {
+    let port = free_port();
+    let mut listener = Sctpx::spawn("listen --discard --config /dev/stdin", port);
+    let settings = listener.child.stdin.take();
+    settings.unwrap().write_all(b"workers = 3").unwrap();
+    listener.await_status("listening");
+    let threads = std::fs::read_dir(format!("/proc/{}/task", listener.child.id())).unwrap();
+    assert_eq!(threads.count(), 1 + 3);
+}
+
+#[test]
+fn completions_offer_what_the_help_shows() {
+    for shell in ["bash", "zsh", "fish"] {
+        let (script, failure) = Sctpx::run(&format!("completions {shell}")).finish();
+        let script = String::from_utf8(script).unwrap();
+        assert_eq!(failure, None);
+        for shown in ["listen", "message-size", "verbose", "version"] {
+            assert!(script.contains(shown), "{shell} lacks {shown}");
+        }
+        assert!(!script.contains("relay"), "{shell}");
+    }
 }

@@ -12,9 +12,10 @@ use tokio::time::{sleep, timeout};
 use super::input::{DEFAULT_MESSAGE_SIZE, Input, LAST_INPUT};
 use super::options::{Peer, Transport, bytes, check_message_size, seconds};
 use super::output::Output;
-use super::terminal::{announce_events, announce_interfaces, status};
+use super::runtime::block_on;
+use super::terminal::{announce_events, announce_interfaces, status, until_signal};
 use super::{progress, table};
-use crate::{Message, Monitor, SendHalf};
+use crate::{Config, Message, Monitor, SendHalf};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -48,8 +49,15 @@ pub struct Args {
     transport: Transport,
 }
 
-pub async fn run(args: Args, verbose: bool) -> Result<()> {
-    let mut config = args.transport.config(verbose)?;
+pub fn run(args: Args, verbose: bool) -> Result<()> {
+    let config = args.transport.config(verbose)?;
+    block_on(
+        config.datapath.workers.into(),
+        until_signal(connect(args, config)),
+    )
+}
+
+async fn connect(args: Args, mut config: Config) -> Result<()> {
     args.transport.metrics.serve_endpoints()?;
     config.outbound_streams = config.outbound_streams.max(args.streams);
     check_message_size(args.message_size, &config)?;

@@ -14,8 +14,9 @@ use super::input::{DEFAULT_MESSAGE_SIZE, Input, LAST_INPUT};
 use super::options::{Transport, list, with_port};
 use super::output::{BATCH, Output, WriteFailed};
 use super::progress;
+use super::runtime::block_on;
 use super::terminal::{announce_events, announce_interfaces, interruption, status};
-use crate::{Association, Error, Listener, Message, Monitor, RecvHalf, Refusal, SendHalf};
+use crate::{Association, Config, Error, Listener, Message, Monitor, RecvHalf, Refusal, SendHalf};
 
 /// Long enough for the echo of a full receive buffer to start moving.
 const ECHO_GRACE: Duration = Duration::from_secs(10);
@@ -58,8 +59,12 @@ enum Service {
     Terminal(Output, Arc<Mutex<Input>>),
 }
 
-pub async fn run(args: Args, verbose: bool) -> Result<()> {
-    let mut config = args.transport.config(verbose)?;
+pub fn run(args: Args, verbose: bool) -> Result<()> {
+    let config = args.transport.config(verbose)?;
+    block_on(config.datapath.workers.into(), listen(args, config))
+}
+
+async fn listen(args: Args, mut config: Config) -> Result<()> {
     args.transport.metrics.serve_endpoints()?;
     if args.echo && config.shutdown_grace.is_zero() {
         config.shutdown_grace = ECHO_GRACE;

@@ -7,7 +7,12 @@ use clap_mangen::Man;
 
 use super::terminal::print;
 
-pub fn completions(shell: Shell, mut command: Command) -> Result<()> {
+pub fn completions(shell: Shell, whole: Command) -> Result<()> {
+    // The generator would offer hidden subcommands too.
+    let mut command = Command::new("sctpx")
+        .version(env!("CARGO_PKG_VERSION"))
+        .args(whole.get_arguments())
+        .subcommands(shown(&whole));
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut command, "sctpx", &mut script);
     print(&String::from_utf8(script)?).map(drop)
@@ -24,7 +29,7 @@ pub fn page(command: Command) -> Result<()> {
     man.render_synopsis_section(&mut page)?;
     man.render_options_section(&mut page)?;
     let mut page = String::from_utf8(page)?;
-    for subcommand in command.get_subcommands().filter(|it| !it.is_hide_set()) {
+    for subcommand in shown(&command) {
         let (man, mut section) = (Man::new(subcommand.clone()), Vec::new());
         man.render_description_section(&mut section)?;
         man.render_synopsis_section(&mut section)?;
@@ -34,4 +39,8 @@ pub fn page(command: Command) -> Result<()> {
         page += &section.replace(".SS DESCRIPTION", &title);
     }
     print(&page).map(drop)
+}
+
+fn shown(command: &Command) -> impl Iterator<Item = &Command> {
+    command.get_subcommands().filter(|it| !it.is_hide_set())
 }

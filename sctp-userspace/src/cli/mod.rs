@@ -17,20 +17,18 @@ mod perf;
 mod primary;
 mod progress;
 mod relay;
+mod runtime;
 mod sim;
 mod table;
 mod terminal;
 mod wrap;
 
-use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
-use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
-use tokio::runtime::Builder;
+use clap::{CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
-use self::options::Settings;
+use self::runtime::block_on;
 use self::terminal::status;
 
 /// An SCTP stack for Linux with an XDP datapath.
@@ -79,8 +77,7 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let matches = Cli::command().get_matches();
-    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let cli = Cli::parse();
     tracing_subscriber::fmt()
         .with_max_level(if cli.verbose {
             Level::TRACE
@@ -93,20 +90,13 @@ pub fn main() -> ExitCode {
         .with_target(cli.verbose)
         .log_internal_errors(false)
         .init();
-    let threads = threads(&matches).unwrap_or(1);
     let outcome = match cli.command {
-        Command::Listen(args) => block_on(threads, listen::run(args, cli.verbose)),
-        Command::Connect(args) => block_on(
-            threads,
-            terminal::until_signal(connect::run(args, cli.verbose)),
-        ),
-        Command::Perf(args) => block_on(
-            threads,
-            terminal::until_signal(perf::run(args, cli.verbose)),
-        ),
+        Command::Listen(args) => listen::run(args, cli.verbose),
+        Command::Connect(args) => connect::run(args, cli.verbose),
+        Command::Perf(args) => perf::run(args, cli.verbose),
         Command::Analyze(args) => analyze::run(&args),
         Command::Doctor(args) => doctor::run(&args),
-        Command::Observe(args) => block_on(threads, observe::run(args)),
+        Command::Observe(args) => block_on(1, observe::run(args)),
         Command::Paths(args) => paths::run(&args),
         Command::Primary(args) => primary::run(&args),
         Command::Sim(args) => sim::run(&args),
@@ -114,7 +104,7 @@ pub fn main() -> ExitCode {
         Command::Manual => manual::page(Cli::command()),
         Command::Relay(args) => relay::run(&args),
         #[cfg(feature = "internals")]
-        Command::Bench(args) => block_on(threads, bench::run(args)),
+        Command::Bench(args) => block_on(1, bench::run(args)),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -123,39 +113,4 @@ pub fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
-}
-
-/// The `workers` setting of a command that has one. The command itself reports bad settings.
-fn threads(matches: &ArgMatches) -> Option<usize> {
-    let ("listen" | "connect" | "perf", matches) = matches.subcommand()? else {
-        return None;
-    };
-    let settings = Settings::from_arg_matches(matches).ok()?;
-    // A pipe could not be read again.
-    settings.file().is_none_or(Path::is_file).then_some(())?;
-    let config = settings.config().ok().filter(|it| it.validate().is_ok())?;
-    Some(config.datapath.workers.into())
-}
-
-/// A lone thread runs both the command and the protocol, so nothing is handed between cores.
-fn block_on(
-    threads: usize,
-    command: impl Future<Output = Result<()>> + Send + 'static,
-) -> Result<()> {
-    let mut builder = match threads {
-        1 => Builder::new_current_thread(),
-        _ => Builder::new_multi_thread(),
-    };
-    let runtime = builder
-        .worker_threads(threads)
-        .enable_all()
-        .build()
-        .context("cannot start the runtime")?;
-    // As a task it takes turns with the protocol's; `block_on` would poll it only now and then.
-    let outcome = runtime.block_on(runtime.spawn(command));
-    // Left to the runtime, tasks would be dropped in any order, and a dropped association shuts
-    // down gracefully.
-    runtime.block_on(async { crate::socket::stop_all() });
-    runtime.shutdown_background();
-    outcome?
 }

@@ -12,9 +12,10 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
 use super::options::{Dialer, Peer, Transport, bytes, check_message_size, seconds};
+use super::runtime::block_on;
 use super::table;
-use super::terminal::{announce_interfaces, print, status};
-use crate::{Association, Message, Monitor};
+use super::terminal::{announce_interfaces, print, status, until_signal};
+use crate::{Association, Config, Message, Monitor};
 
 /// Handshakes under way at once.
 const HANDSHAKES: usize = 128;
@@ -73,8 +74,15 @@ struct Latency {
 
 type Latencies = Arc<Mutex<Histogram<u64>>>;
 
-pub async fn run(args: Args, verbose: bool) -> Result<()> {
-    let mut config = args.transport.config(verbose)?;
+pub fn run(args: Args, verbose: bool) -> Result<()> {
+    let config = args.transport.config(verbose)?;
+    block_on(
+        config.datapath.workers.into(),
+        until_signal(perf(args, config)),
+    )
+}
+
+async fn perf(args: Args, mut config: Config) -> Result<()> {
     args.transport.metrics.serve_endpoints()?;
     check_message_size(args.size, &config)?;
     ensure!(
