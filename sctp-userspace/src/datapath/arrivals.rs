@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::task::{Context, Poll};
 
 use super::InterfaceStats;
 use super::host::{Host, LinkIndex};
@@ -54,9 +55,13 @@ impl Arrivals {
         }
     }
 
-    /// Drops the counters of interfaces that are gone.
-    pub fn forget_removed_links(&mut self, host: &Host) {
-        self.counters.retain(|&link, _| host.link(link).is_some());
+    /// [`Host::poll_changes`], which also drops the counters of interfaces that are gone.
+    pub fn follow(&mut self, host: &mut Host, cx: &mut Context<'_>) -> Poll<bool> {
+        let changes = host.poll_changes(cx);
+        if changes == Poll::Ready(true) {
+            self.counters.retain(|&link, _| host.link(link).is_some());
+        }
+        changes
     }
 
     /// The interfaces that hold one of `addresses` or have received a packet.

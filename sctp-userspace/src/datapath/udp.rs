@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, Ordering};
 use std::task::{Context, Poll};
 
+use etherparse::UdpHeader;
 use socket2::{Domain, Socket, Type};
 
 use super::arrivals::Arrivals;
@@ -20,7 +21,6 @@ use crate::config::DatapathConfig;
 use crate::protocol::network::{Fragmentation, Input, Network, Route};
 use crate::wire::Envelope;
 
-const UDP_HEADER_LEN: u32 = 8;
 /// A UDP port that is free on the first address may be taken on another.
 const FREE_PORT_TRIES: u32 = 8;
 const REASON: &str = "UDP encapsulation was asked for";
@@ -170,9 +170,8 @@ impl Datapath for UdpDatapath {
             handover,
             ..
         } = self;
-        let changes = network.host.poll_changes(cx);
+        let changes = arrivals.follow(&mut network.host, cx);
         if changes == Poll::Ready(true) {
-            arrivals.forget_removed_links(&network.host);
             deliver(Input::RoutesChanged, network);
         }
         let mut outcome = changes.map(drop);
@@ -240,7 +239,7 @@ impl Datapath for UdpDatapath {
 impl Network for UdpNetwork {
     fn route(&mut self, remote: IpAddr, sources: &[IpAddr]) -> Option<Route> {
         let mut route = self.host.route(remote, sources)?;
-        route.overhead += UDP_HEADER_LEN;
+        route.overhead += UdpHeader::LEN as u32;
         Some(route)
     }
 

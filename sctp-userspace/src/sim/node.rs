@@ -12,7 +12,7 @@ use crate::protocol::{Association, AssociationId, ConnectError, EndpointId, Host
 use crate::time::Timestamp;
 use crate::wire::{Ecn, Envelope};
 
-pub const IP_HEADER_LEN: usize = 20;
+pub const IP_HEADER_LEN: usize = etherparse::Ipv4Header::MIN_LEN;
 
 /// A packet on its way.
 pub struct Datagram {

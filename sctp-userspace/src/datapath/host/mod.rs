@@ -11,6 +11,8 @@ use std::io;
 use std::net::IpAddr;
 use std::task::{Context, Poll};
 
+use etherparse::{Ipv4Header, Ipv6Header};
+
 pub use interfaces::check_unicast;
 #[cfg(any(test, feature = "cli"))]
 pub use link::XdpProgram;
@@ -24,8 +26,6 @@ use neighbours::Neighbours;
 use netlink::{Change, Netlink, Subscription};
 use route::FirstHop;
 
-const IPV4_HEADER_LEN: u32 = 20;
-const IPV6_HEADER_LEN: u32 = 40;
 /// Bounds the questions that one unknown destination can cost.
 const SOURCES_TRIED: usize = 16;
 const READING: &str = "read the host's interfaces through netlink";
@@ -101,9 +101,9 @@ impl Host {
             source: hop.source,
             mtu: hop.mtu,
             overhead: if remote.is_ipv4() {
-                IPV4_HEADER_LEN
+                Ipv4Header::MIN_LEN as u32
             } else {
-                IPV6_HEADER_LEN
+                Ipv6Header::LEN as u32
             },
         })
     }

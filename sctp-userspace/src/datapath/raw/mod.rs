@@ -100,9 +100,8 @@ impl RawDatapath {
             arrivals,
             ..
         } = self;
-        let changes = network.host.poll_changes(cx);
+        let changes = arrivals.follow(&mut network.host, cx);
         if changes == Poll::Ready(true) {
-            arrivals.forget_removed_links(&network.host);
             deliver(Input::RoutesChanged, network);
         }
         let mut outcome = changes.map(drop);

@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 use std::io::ErrorKind;
 use std::net::{IpAddr, SocketAddr};
-use std::time::Duration;
 
 use sctp_common::wire::chunk;
 use socket2::{Domain, Socket, Type};
@@ -15,15 +14,8 @@ use crate::datapath::system::kernel_has_sctp;
 use crate::datapath::{Datapath, DatapathError, interface_addresses, namespace_id, open};
 use crate::wire::checksum;
 
-/// A child that another test is starting keeps a copy of every descriptor until it has begun.
 fn claim_released(datapath: &mut dyn Datapath, addresses: &[IpAddr], port: u16) {
-    for _ in 0..1000 {
-        if datapath.claim(addresses, port).is_ok() {
-            return;
-        }
-        std::thread::sleep(Duration::from_millis(10));
-    }
-    panic!("port {port} was never released");
+    await_release("the port", || datapath.claim(addresses, port).is_ok());
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::io::Write;
 use std::net::IpAddr;
 use std::os::fd::AsRawFd;
 use std::process::Command;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nix::sched::{CloneFlags, setns, unshare};
 
@@ -35,6 +35,16 @@ pub fn isolated(test: impl AsyncFnOnce() + Send + 'static) {
         runtime.enable_all().build().unwrap().block_on(test());
     };
     std::thread::spawn(run).join().unwrap();
+}
+
+/// Waits for something that was dropped to be gone. A child that another test is starting keeps a
+/// copy of every descriptor until it has begun.
+pub fn await_release(what: &str, mut released: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !released() {
+        assert!(start.elapsed() < PATIENCE, "{what} was never released");
+        std::thread::sleep(Duration::from_millis(10));
+    }
 }
 
 /// Runs `ip` once for each line.

@@ -1,7 +1,6 @@
 //! The XDP datapath on veth devices.
 
 use std::net::SocketAddr;
-use std::time::Duration;
 
 use sctp_common::Tsn;
 use sctp_common::wire::chunk;
@@ -17,15 +16,8 @@ use crate::wire::{Ecn, Envelope, checksum};
 
 const TAG: u32 = 77;
 
-/// A child that another test is starting keeps a copy of the link until it has begun.
 fn await_detached() {
-    for _ in 0..1000 {
-        if read_attached().unwrap().is_empty() {
-            return;
-        }
-        std::thread::sleep(Duration::from_millis(10));
-    }
-    panic!("the program was never detached");
+    await_release("the XDP hook", || read_attached().unwrap().is_empty());
 }
 
 fn sealed(kind: u8, value: &[u8]) -> Vec<u8> {
