@@ -61,6 +61,7 @@ impl<'a> Captured<'a> {
     }
 
     /// A SACK whose lists are missing still gives its cumulative TSN and window.
+    #[inline]
     pub fn parse(&self) -> Option<Chunk<'a>> {
         match (self.raw.kind, Chunk::parse(self.raw)) {
             (kind::SACK, None) | (NR_SACK, _) => {
@@ -75,15 +76,15 @@ impl<'a> Captured<'a> {
     }
 
     pub fn user_data(&self) -> Option<UserData> {
-        let (tsn, ppid, header_len) = match (self.raw.kind, self.parse()?) {
-            (_, Chunk::Data(data)) => (data.header.tsn, data.header.ppid, DATA_HEADER_LEN),
-            (I_DATA, _) => {
-                let value = self.raw.value();
-                let ppid = value.get(12..16)?.get_u32();
-                (Tsn(value.get(..4)?.get_u32()), ppid, I_DATA_HEADER_LEN)
-            }
+        // Both begin with the TSN, and end their headers with the PPID.
+        let header_len = match self.raw.kind {
+            kind::DATA => DATA_HEADER_LEN,
+            I_DATA => I_DATA_HEADER_LEN,
             _ => return None,
         };
+        let fields = self.raw.whole.get(CHUNK_HEADER_LEN..header_len)?;
+        let tsn = Tsn(u32::from_be_bytes(*fields.first_chunk()?));
+        let ppid = u32::from_be_bytes(*fields.last_chunk()?);
         Some(UserData {
             tsn,
             len: self.declared_len.saturating_sub(header_len) as u32,

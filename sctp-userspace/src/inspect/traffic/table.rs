@@ -65,7 +65,8 @@ impl Table {
         let ports = [header.source_port, header.destination_port];
         let reflected = matches!(first.raw.kind, kind::ABORT | kind::SHUTDOWN_COMPLETE)
             && first.raw.flags & TAG_REFLECTED != 0;
-        let place = match first.parse() {
+        let opens = matches!(first.raw.kind, kind::INIT | kind::INIT_ACK);
+        let place = match opens.then(|| first.parse()).flatten() {
             Some(Chunk::Init(init)) => self.initiator(route, ports, init.fields.tag, datagram.at),
             Some(Chunk::InitAck(init)) => {
                 let place = self.sender(route, ports, tag, datagram.at);

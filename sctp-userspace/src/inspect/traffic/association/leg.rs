@@ -1,7 +1,9 @@
 //! One direction of one path: what it carries, and whether that arrives.
 
+use std::hash::BuildHasher;
 use std::time::Duration;
 
+use foldhash::fast::FixedState;
 use serde::Serialize;
 
 use super::Shared;
@@ -71,7 +73,7 @@ pub struct Leg {
     handshake: Option<Probe>,
     black_hole: BlackHole,
     tap: Tap,
-    fingerprint: Option<u32>,
+    fingerprint: Option<u64>,
 }
 
 impl Leg {
@@ -285,9 +287,6 @@ impl Probe {
 }
 
 /// The start of a packet holds its checksum and first TSN.
-fn fingerprint(packet: &[u8]) -> u32 {
-    crc32c::crc32c_append(
-        packet.len() as u32,
-        &packet[..packet.len().min(FINGERPRINT_LEN)],
-    )
+fn fingerprint(packet: &[u8]) -> u64 {
+    FixedState::default().hash_one((packet.len(), &packet[..packet.len().min(FINGERPRINT_LEN)]))
 }

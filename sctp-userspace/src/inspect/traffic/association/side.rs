@@ -215,7 +215,7 @@ impl Side {
             return false;
         }
         let at = datagram.at;
-        let mut span: Option<(Sent, Sent)> = None;
+        let (mut oldest_at, mut newest) = (None, None);
         // Karn's rule; and what waited behind a gap arrived long ago.
         let mut timeable = self.highest_reported.is_none();
         while let Some(sent) = self.ledger.pop_acknowledged() {
@@ -223,12 +223,13 @@ impl Side {
                 self.legs[usize::from(sent.leg)].chunk_arrived(&sent, at, log);
             }
             timeable &= !sent.repeated;
-            span = Some((span.map_or(sent, |(oldest, _)| oldest), sent));
+            oldest_at.get_or_insert(sent.at);
+            newest = Some((sent.tsn, sent.leg, sent.at));
         }
         self.ledger.rest(&mut shared.allowance);
-        if let Some((oldest, newest)) = span.filter(|(_, it)| timeable && it.tsn == cumulative) {
-            let (leg, waited) = (&mut self.legs[usize::from(newest.leg)], at.since(newest.at));
-            if oldest.at == newest.at {
+        if let Some((_, leg, sent_at)) = newest.filter(|&(tsn, ..)| timeable && tsn == cumulative) {
+            let (leg, waited) = (&mut self.legs[usize::from(leg)], at.since(sent_at));
+            if oldest_at == Some(sent_at) {
                 self.needless.lone_sack(waited);
                 leg.doubtful_sample(waited, at, shared);
             } else if leads_with(datagram.bytes, |it| it.user_data().is_some()) {

@@ -19,6 +19,8 @@ use super::clock::{Clock, Moment};
 
 /// No record may be longer. Capture tools stop at an eighth of this.
 const BUFFER_LEN: usize = 2 << 20;
+/// What is read at a time. It is still in the processor's cache when it is decoded.
+const READ_LEN: usize = 64 << 10;
 /// The pcapng reader keeps a section's interface descriptions.
 const MAX_INTERFACE_BYTES: usize = 1 << 20;
 
@@ -56,6 +58,15 @@ pub struct FileFacts {
 /// Why reading stopped early.
 type Stop = Box<dyn Error>;
 
+struct ShortReads<R>(R);
+
+impl<R: Read> Read for ShortReads<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = buffer.len().min(READ_LEN);
+        self.0.read(&mut buffer[..len])
+    }
+}
+
 /// Hands over each frame in turn.
 pub fn read(
     mut source: impl Read,
@@ -80,7 +91,7 @@ fn read_plain(
     hear: &mut impl FnMut(Frame<'_>),
 ) -> Result<FileFacts, CaptureError> {
     let magic = magic(&mut *source)?;
-    let mut source = Read::chain(&magic[..], source);
+    let mut source = ShortReads(Read::chain(&magic[..], source));
     let mut clock = Clock::default();
     let outcome = match magic[..] {
         [] => return Err(CaptureError::Empty),

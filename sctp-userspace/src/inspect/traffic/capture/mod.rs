@@ -7,6 +7,7 @@ mod fragments;
 mod link;
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::net::IpAddr;
 
 use pcap_file::DataLink;
@@ -37,7 +38,7 @@ pub struct Tap {
 }
 
 /// One direction of a path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Route {
     pub source: IpAddr,
     pub destination: IpAddr,
@@ -48,6 +49,19 @@ impl Route {
         Self {
             source: self.destination,
             destination: self.source,
+        }
+    }
+}
+
+/// Every packet is looked up by its route, and the derived hash would mix in the families too.
+impl Hash for Route {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        for address in [self.source, self.destination] {
+            match address {
+                IpAddr::V4(address) => state.write_u32(address.to_bits()),
+                IpAddr::V6(address) => state.write_u128(address.to_bits()),
+            }
         }
     }
 }
