@@ -79,7 +79,7 @@ impl Host {
         };
         match id {
             Some(id) => self.deliver(id, incoming),
-            None => incoming.answer_stray(),
+            None => self.answer_stray(incoming),
         }
         Some(())
     }

@@ -25,7 +25,7 @@ impl Host {
         let found =
             endpoint_id.and_then(|it| self.table.find_any(it, &claimed, header.source_port));
         let (Some(endpoint_id), Some(id)) = (endpoint_id, found) else {
-            incoming.answer_stray();
+            self.answer_stray(incoming);
             return None;
         };
         let association = &self.table.entry(id).association;

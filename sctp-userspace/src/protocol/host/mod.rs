@@ -67,6 +67,8 @@ pub struct Host {
     number_step: u64,
     /// Associations that may have something to send, served in turn.
     ready: VecDeque<AssociationId>,
+    /// Closed since the last turn to transmit, and perhaps with an ABORT still to send.
+    just_closed: Vec<AssociationId>,
     /// Each association's entry is no later than its deadline, and is moved only to be earlier.
     timers: BTreeSet<(Timestamp, AssociationId)>,
     notices: VecDeque<Notice>,
@@ -86,6 +88,7 @@ impl Host {
             number_step: 1,
             rng,
             ready: VecDeque::new(),
+            just_closed: Vec::new(),
             timers: BTreeSet::new(),
             notices: VecDeque::new(),
             initial_tsn: None,

@@ -28,6 +28,7 @@ impl Host {
     }
 
     pub fn transmit(&mut self, network: &mut dyn Network, now: Timestamp) -> Progress {
+        self.send_last_chunks(network, now);
         let mut spent = 0;
         while spent < BATCH {
             let Some(id) = self.ready.pop_front() else {
@@ -80,8 +81,16 @@ impl Host {
         if !std::mem::replace(&mut entry.ready, true) {
             self.ready.push_back(id);
         }
-        if entry.association.is_closed() {
-            self.table.unindex(id);
+        if entry.association.is_closed() && self.table.unindex(id) {
+            self.just_closed.push(id);
+        }
+    }
+
+    /// Packets for a closed association are out of the blue. The bare ABORT that answers them
+    /// must not overtake the one that gives the cause.
+    pub(super) fn send_last_chunks(&mut self, network: &mut dyn Network, now: Timestamp) {
+        while let Some(id) = self.just_closed.pop() {
+            self.serve(id, &mut 0, network, now);
         }
     }
 

@@ -2,6 +2,7 @@
 
 use sctp_common::wire::chunk;
 
+use super::Host;
 use super::dispatch::Incoming;
 use crate::protocol::network::Fragmentation;
 use crate::protocol::path::Outlet;
@@ -34,10 +35,12 @@ impl Incoming<'_> {
     pub fn refuse(&mut self, tag: u32, causes: &[u8]) {
         self.reply(tag, chunk::ABORT, 0, causes);
     }
+}
 
+impl Host {
     /// Rules 2 and 5 to 8.
-    pub fn answer_stray(&mut self) {
-        let packet = self.packet;
+    pub(super) fn answer_stray(&mut self, incoming: &mut Incoming<'_>) {
+        let packet = incoming.packet;
         let stale_cookie = packet.chunks().any(|raw| {
             raw.kind == chunk::ERROR
                 && tlv::parse(raw.value()).any(|it| it.kind == cause::STALE_COOKIE)
@@ -49,6 +52,7 @@ impl Incoming<'_> {
             _ if packet.contains(chunk::COOKIE_ACK) || stale_cookie => return,
             _ => chunk::ABORT,
         };
-        self.reply(packet.header.tag, answer, TAG_REFLECTED, &[]);
+        self.send_last_chunks(incoming.network, incoming.now);
+        incoming.reply(packet.header.tag, answer, TAG_REFLECTED, &[]);
     }
 }

@@ -143,13 +143,16 @@ impl Table {
         self.by_peer.extend(peer_keys(entry).map(|key| (key, id)));
     }
 
-    pub fn unindex(&mut self, id: AssociationId) {
+    /// Returns whether packets found the association until now.
+    pub fn unindex(&mut self, id: AssociationId) -> bool {
         let entry = &mut self.associations[id.index()];
-        if std::mem::take(&mut entry.indexed) {
+        let indexed = std::mem::take(&mut entry.indexed);
+        if indexed {
             for key in peer_keys(entry) {
                 self.by_peer.remove(&key);
             }
         }
+        indexed
     }
 
     pub fn find(&self, endpoint: EndpointId, remote: IpAddr, port: u16) -> Option<AssociationId> {

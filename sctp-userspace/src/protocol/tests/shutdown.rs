@@ -101,6 +101,40 @@ fn an_abort_carries_its_reason_and_leaves_received_messages_readable() {
 }
 
 #[test]
+fn the_answer_to_a_late_packet_does_not_overtake_the_reason_for_an_abort() {
+    let user = |bed: &mut Testbed| bed.with(SERVER, |it| it.abort(b"enough"));
+    let violation = |bed: &mut Testbed| {
+        let (tag, first) = bed.with(SERVER, |it| (it.local.tag, it.local.initial_tsn));
+        let mut packet = bed.sent(CLIENT, chunk::DATA).remove(0);
+        let header = Header {
+            tag,
+            ..packet.packet().header
+        };
+        let mut builder = PacketBuilder::new(&mut packet.bytes, header);
+        assert!(builder.sack(first + 9, 1000, [].into_iter(), &[]));
+        let len = builder.finish();
+        // As one of a batch, with no turn to transmit after it.
+        let (Node { host, wire, .. }, now) = (&mut bed.nodes[SERVER], bed.now);
+        host.handle(
+            network::Input::Packet(envelope(SERVER, 0), &packet.bytes[..len]),
+            wire,
+            now,
+        );
+    };
+    let aborts: [(&dyn Fn(&mut Testbed), _); 2] = [(&user, "enough"), (&violation, "never sent")];
+    for (abort, reason) in aborts {
+        let mut bed = Testbed::established(&standard(""), 1);
+        bed.send_numbered(1, 100);
+        bed.run_for(ms(1));
+        abort(&mut bed);
+        bed.deliver(&bed.sent(CLIENT, chunk::DATA)[0]);
+        bed.run_for(ms(50));
+        let failure = bed.failure(CLIENT).unwrap().to_string();
+        assert!(failure.contains(reason), "{failure}");
+    }
+}
+
+#[test]
 fn a_released_association_leaves_nothing_behind() {
     let mut bed = Testbed::established(&standard(""), 2);
     bed.send_numbered(2000, 1000);
