@@ -1,4 +1,5 @@
-//! The library as a user sees it, over loopback UDP.
+//! The library as a user sees it, over loopback UDP. No test here may start a process: the child
+//! would keep the other tests' ports open until it has begun.
 
 use std::collections::VecDeque;
 use std::net::{SocketAddr, UdpSocket};
@@ -171,6 +172,25 @@ async fn a_port_is_free_again_as_soon_as_its_listener_is_dropped() {
         ));
         drop(listener);
     }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 3)]
+async fn a_port_is_held_until_its_last_worker_is_done() {
+    let (local, mut config) = ("127.0.0.1:5000", config());
+    config.datapath.workers = 3;
+    let listener = Listener::bind_with(local, config.clone()).await.unwrap();
+    let client = Association::connect_with(local, config.clone())
+        .await
+        .unwrap();
+    let (server, _) = listener.accept().await.unwrap();
+    drop(listener);
+    assert!(Listener::bind_with(local, config.clone()).await.is_err());
+
+    client.send("still open").await.unwrap();
+    assert!(server.recv().await.unwrap().is_some());
+    server.abort("done");
+    drop(server);
+    Listener::bind_with(local, config).await.unwrap();
 }
 
 #[tokio::test]

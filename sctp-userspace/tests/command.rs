@@ -2,7 +2,6 @@
 #![cfg(feature = "cli")]
 
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::UdpSocket;
 use std::process::{Child, ChildStderr, Command, Stdio};
 
 struct Sctpx {
@@ -13,7 +12,7 @@ struct Sctpx {
 impl Sctpx {
     fn run(arguments: &str) -> Self {
         let mut child = Command::new(env!("CARGO_BIN_EXE_sctpx"))
-            .args(arguments.split(' '))
+            .args(arguments.split_whitespace())
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
@@ -23,22 +22,17 @@ impl Sctpx {
         Self { child, status }
     }
 
-    fn spawn(arguments: &str, udp_port: u16) -> Self {
+    fn spawn(arguments: &str) -> Self {
         Self::run(&format!(
-            "{arguments} --port 5000 --bind 127.0.0.1 --datapath udp --udp-port {udp_port}"
+            "{arguments} --port 5000 --bind 127.0.0.1 --datapath udp"
         ))
     }
 
-    /// Starts it, and waits for a status line with `ready`.
-    fn start(arguments: &str, udp_port: u16, ready: &str) -> Self {
-        let mut started = Self::spawn(arguments, udp_port);
-        started.await_status(ready);
-        started
-    }
-
-    fn await_status(&mut self, text: &str) {
-        let mut lines = (&mut self.status).lines();
-        assert!(lines.any(|line| line.unwrap().contains(text)));
+    /// The rest of the first status line with `text`.
+    fn await_status(&mut self, text: &str) -> String {
+        let mut lines = (&mut self.status).lines().map(Result::unwrap);
+        let rest = lines.find_map(|line| Some(line.split_once(text)?.1.to_owned()));
+        rest.unwrap()
     }
 
     fn terminate(&self) {
@@ -76,24 +70,23 @@ impl Drop for Sctpx {
     }
 }
 
-fn free_port() -> u16 {
-    UdpSocket::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .port()
+/// With the UDP port that the kernel chose for it.
+fn listen(options: &str) -> (Sctpx, u16) {
+    let mut listener = Sctpx::spawn(&format!("listen {options} --set local-udp-port=0"));
+    let port = udp_port_in(&listener.await_status("lo: udp"));
+    listener.await_status("listening");
+    (listener, port)
 }
 
-fn listen(options: &str) -> (Sctpx, u16) {
-    let port = free_port();
-    (
-        Sctpx::start(format!("listen {options}").trim(), port, "listening"),
-        port,
-    )
+fn udp_port_in(reason: &str) -> u16 {
+    let port = reason.trim_end_matches(')').rsplit(' ').next();
+    port.unwrap().parse().unwrap()
 }
 
 fn connect(udp_port: u16) -> Sctpx {
-    Sctpx::start("connect 127.0.0.1", udp_port, "connected")
+    let mut client = Sctpx::spawn(&format!("connect 127.0.0.1 --udp-port {udp_port}"));
+    client.await_status("connected");
+    client
 }
 
 #[test]
@@ -150,12 +143,13 @@ fn a_listener_whose_input_is_cut_off_fails() {
 
 #[tokio::test]
 async fn a_client_whose_input_has_not_ended_fails_when_the_peer_shuts_down() {
-    let port = free_port();
     let mut config = sctpx::Config::default();
-    (config.datapath.kind, config.udp_port) = (sctpx::DatapathKind::Udp, port);
+    config.datapath.kind = sctpx::DatapathKind::Udp;
+    config.datapath.local_udp_port = Some(0);
     let listener = sctpx::Listener::bind_with("127.0.0.1:5000", config)
         .await
         .unwrap();
+    let port = udp_port_in(&listener.endpoint().interfaces()[0].reason);
     let client = tokio::task::spawn_blocking(move || connect(port).finish());
     listener.accept().await.unwrap().0.shutdown().await.unwrap();
     assert!(
@@ -170,8 +164,7 @@ async fn a_client_whose_input_has_not_ended_fails_when_the_peer_shuts_down() {
 
 #[test]
 fn settings_from_a_pipe_size_the_runtime() {
-    let port = free_port();
-    let mut listener = Sctpx::spawn("listen --discard --config /dev/stdin", port);
+    let mut listener = Sctpx::spawn("listen --discard --config /dev/stdin --set local-udp-port=0");
     let settings = listener.child.stdin.take();
     settings.unwrap().write_all(b"workers = 3").unwrap();
     listener.await_status("listening");

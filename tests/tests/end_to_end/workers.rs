@@ -231,24 +231,20 @@ fn the_association_limit_holds_for_all_workers_together() -> Result<()> {
 }
 
 #[test]
-fn a_port_is_held_until_its_last_worker_is_done() -> Result<()> {
+fn the_workers_of_another_process_cannot_join_a_udp_port() -> Result<()> {
     let lab = lab(1)?;
     on(&lab.left, async || {
         let (local, config) = (("127.0.0.1", PORT), config("udp")?);
         let listener = Listener::bind_with(local, config.clone()).await?;
-        let client = Association::connect_with(local, config.clone()).await?;
+        let client = Association::connect_with(local, config).await?;
         let (server, _) = listener.accept().await?;
         drop(listener);
-        ensure!(Listener::bind_with(local, config.clone()).await.is_err());
         let rival = "sctpx listen --port 5001 --bind 127.0.0.1 --datapath udp --set workers=2";
         let refusal = lab.left.run(rival).unwrap_err().to_string();
         ensure!(refusal.contains("already in use"), "{refusal}");
 
         client.send("still open").await?;
         ensure!(server.recv().await?.is_some());
-        server.abort("done");
-        drop(server);
-        Listener::bind_with(local, config).await?;
         Ok(())
     })
 }

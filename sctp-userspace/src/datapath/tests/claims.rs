@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::io::ErrorKind;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 
 use sctp_common::wire::chunk;
 use socket2::{Domain, Socket, Type};
@@ -11,12 +11,8 @@ use super::lab::*;
 use crate::config::DatapathConfig;
 use crate::config::DatapathKind::{Raw, Udp};
 use crate::datapath::system::kernel_has_sctp;
-use crate::datapath::{Datapath, DatapathError, interface_addresses, namespace_id, open};
+use crate::datapath::{DatapathError, interface_addresses, namespace_id, open};
 use crate::wire::checksum;
-
-fn claim_released(datapath: &mut dyn Datapath, addresses: &[IpAddr], port: u16) {
-    await_release("the port", || datapath.claim(addresses, port).is_ok());
-}
 
 #[test]
 fn a_port_is_exclusive_on_each_address_until_released() {
@@ -30,9 +26,9 @@ fn a_port_is_exclusive_on_each_address_until_released() {
         }
         second.claim(&[two], PORT).unwrap();
         first.release(&claim);
-        claim_released(&mut *second, &[one], PORT);
+        second.claim(&[one], PORT).unwrap();
         drop(second);
-        claim_released(&mut *first, &[one, two], PORT);
+        first.claim(&[one, two], PORT).unwrap();
     });
 }
 
@@ -67,7 +63,7 @@ fn sixty_thousand_free_ports_take_few_descriptors_and_spare_those_of_others() {
         assert_eq!(many.packet().await, packet(port, 32, 0));
 
         claims.iter().for_each(|claim| many.datapath.release(claim));
-        claim_released(&mut *other, &local, port);
+        other.claim(&local, port).unwrap();
     });
 }
 
@@ -126,7 +122,7 @@ fn a_udp_port_is_bound_only_on_claimed_addresses() {
         assert!(refusal.contains("--udp-port"), "{refusal}");
         second.claim(&[address("::1")], PORT).unwrap();
         first.release(&claim);
-        claim_released(&mut *second, &claim.addresses, PORT);
+        second.claim(&claim.addresses, PORT).unwrap();
     });
 }
 

@@ -7,7 +7,8 @@ use std::io::Write;
 use std::net::IpAddr;
 use std::os::fd::AsRawFd;
 use std::process::Command;
-use std::time::{Duration, Instant};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
 use nix::sched::{CloneFlags, setns, unshare};
 
@@ -24,6 +25,10 @@ const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Runs `test` on a thread whose network namespace has only loopback.
 pub fn isolated(test: impl AsyncFnOnce() + Send + 'static) {
+    // One at a time: a child that a test starts keeps every test's sockets and XDP links open
+    // until it has begun, and they must be gone as soon as they are dropped.
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     let run = || {
         if let Err(error) = unshare(CloneFlags::CLONE_NEWNET) {
             assert!(std::env::var_os("CI").is_none(), "needs root: {error}");
@@ -35,16 +40,6 @@ pub fn isolated(test: impl AsyncFnOnce() + Send + 'static) {
         runtime.enable_all().build().unwrap().block_on(test());
     };
     std::thread::spawn(run).join().unwrap();
-}
-
-/// Waits for something that was dropped to be gone. A child that another test is starting keeps a
-/// copy of every descriptor until it has begun.
-pub fn await_release(what: &str, mut released: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !released() {
-        assert!(start.elapsed() < PATIENCE, "{what} was never released");
-        std::thread::sleep(Duration::from_millis(10));
-    }
 }
 
 /// Runs `ip` once for each line.

@@ -16,10 +16,6 @@ use crate::wire::{Ecn, Envelope, checksum};
 
 const TAG: u32 = 77;
 
-fn await_detached() {
-    await_release("the XDP hook", || read_attached().unwrap().is_empty());
-}
-
 fn sealed(kind: u8, value: &[u8]) -> Vec<u8> {
     let header = [u32::from(PORT) << 16 | u32::from(PORT), TAG, 0].map(u32::to_be_bytes);
     let len = (4 + value.len() as u16).to_be_bytes();
@@ -173,7 +169,7 @@ fn absorbed_sacks_are_taken_once_and_shown_to_other_readers() {
         far.send(&back, &sack(107)).await;
         assert_eq!(near.packet().await, sack(107));
         drop(near);
-        await_detached();
+        assert!(read_attached().unwrap().is_empty());
     });
 }
 
@@ -259,9 +255,9 @@ fn auto_falls_back_where_xdp_refuses_and_a_reopening_works() {
         assert!(eth0.mode == "raw" && eth0.reason.contains("another XDP program"));
 
         drop(first);
-        await_detached();
+        assert!(read_attached().unwrap().is_empty());
         assert_eq!(stats(&Peer::listening(Xdp), "eth0").mode, "xdp-driver");
-        await_detached();
+        assert!(read_attached().unwrap().is_empty());
         ip("link set eth0 mtu 9000");
         let eth0 = stats(&Peer::listening(Auto), "eth0");
         assert!(eth0.mode == "raw" && eth0.reason.contains("MTU of 9000"));
