@@ -45,18 +45,18 @@ pub fn run(page: &mut Page) -> Result<()> {
     let base = Sim::new("qiao/transfer");
     table(page, &base, 36, TABLE_1)?;
     table(page, &base, 384, TABLE_2)?;
-    let quick = base
-        .with("path.0.rate", "15Mbit")
-        .with("path.1.rate", "384kbit");
-    let access = r#"{rate="100Mbit",delay="1ms",queue=10000}"#;
-    let behind_access = quick
-        .with("path.0.before", access)
-        .set("rtx-path", "alternate");
-    page.fill(
-        "access",
-        format!("{:.2}", behind_access.run()?.completion_s),
-    )?;
     let blocked = base.set("rtx-path", "alternate");
+    let limited = blocked.with("path.0.rate", "30Mbit").set("max-burst", 4);
+    let behind_access = blocked
+        .with("path.0.rate", "15Mbit")
+        .with("path.1.rate", "384kbit")
+        .with(
+            "path.0.before",
+            r#"{rate="100Mbit",delay="1ms",queue=10000}"#,
+        );
+    for (slot, sim) in [("limited", limited), ("access", behind_access)] {
+        page.fill(slot, format!("{:.2}", sim.run()?.completion_s))?;
+    }
     page.command("command", &blocked)?;
     page.plot("blocking", "Receive-buffer blocking", &blocked)
 }
