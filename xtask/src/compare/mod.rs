@@ -58,6 +58,13 @@ pub fn run(options: Options) -> Result<()> {
     page.fill("goodput", format!("{:.0}", outcome.megabits()))?;
     page.command("command", &long)?;
 
+    let signalling = Sim::new("distant-standby");
+    let with_model = signalling.set("rtx-path", "model");
+    for (slot, sim) in [("stall", &signalling), ("stall-with-model", &with_model)] {
+        page.fill(slot, format!("{:.0}", sim.run()?.longest_stall_s * 1e3))?;
+    }
+    page.command("stall-command", &with_model)?;
+
     let papers = on_all_cores(&PAPERS, |name| Case::of_paper(name)?.judge())?;
     verdicts(&mut page, "papers", "Scenario", papers.iter())?;
 
