@@ -121,8 +121,8 @@ fn the_answer_to_a_late_packet_does_not_overtake_the_reason_for_an_abort() {
             now,
         );
     };
-    let aborts: [(&dyn Fn(&mut Testbed), _); 2] = [(&user, "enough"), (&violation, "never sent")];
-    for (abort, reason) in aborts {
+    let aborts: [fn(&mut Testbed); 2] = [user, violation];
+    for (abort, reason) in aborts.into_iter().zip(["enough", "never sent"]) {
         let mut bed = Testbed::established(&standard(""), 1);
         bed.send_numbered(1, 100);
         bed.run_for(ms(1));
