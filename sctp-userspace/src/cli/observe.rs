@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -12,6 +12,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use super::metrics::Metrics;
 use super::terminal::{announce_interfaces, interruption, status};
+use crate::datapath::lock;
 use crate::datapath::observe::{Ingress, Observer};
 use crate::inspect::control::{Reply, Request, SOCKET_PREFIX};
 use crate::inspect::observed::Observation;
@@ -45,7 +46,7 @@ struct Shared(Arc<Mutex<Option<Observation>>>);
 
 impl Shared {
     fn lock(&self) -> MutexGuard<'_, Option<Observation>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 
     fn snapshot(&self) -> io::Result<Snapshot> {

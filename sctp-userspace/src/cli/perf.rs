@@ -1,7 +1,7 @@
 //! `sctpx perf`
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -15,6 +15,7 @@ use super::options::{Dialer, Peer, Transport, bytes, check_message_size, seconds
 use super::runtime::block_on;
 use super::table;
 use super::terminal::{announce_interfaces, print, status, until_signal};
+use crate::datapath::lock;
 use crate::{Association, Config, Message, Monitor};
 
 /// Handshakes under way at once.
@@ -172,7 +173,7 @@ async fn ping(association: Association, message: Message, latencies: Latencies) 
             let reply = association.recv().await?.context("the peer shut down")?;
             missing = missing.saturating_sub(reply.data.len());
         }
-        let mut latencies = latencies.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut latencies = lock(&latencies);
         latencies.record(sent.elapsed().as_nanos() as u64)?;
     }
 }
@@ -193,7 +194,7 @@ fn measure(
             .flat_map(|it| &it.paths)
             .map(|path| &path.counters)
     };
-    let latencies = latencies.lock().unwrap_or_else(PoisonError::into_inner);
+    let latencies = lock(latencies);
     if args.ping && latencies.is_empty() {
         bail!("no message came back: `--ping` needs an echo server");
     }

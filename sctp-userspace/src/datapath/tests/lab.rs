@@ -7,13 +7,13 @@ use std::io::Write;
 use std::net::IpAddr;
 use std::os::fd::AsRawFd;
 use std::process::Command;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use nix::sched::{CloneFlags, setns, unshare};
 
 use crate::config::{DatapathConfig, DatapathKind};
-use crate::datapath::{self, Datapath};
+use crate::datapath::{self, Datapath, lock};
 use crate::protocol::network::{Fragmentation, Icmp, Input};
 use crate::wire::{Ecn, Envelope, checksum};
 
@@ -28,7 +28,7 @@ pub fn isolated(test: impl AsyncFnOnce() + Send + 'static) {
     // One at a time: a child that a test starts keeps every test's sockets and XDP links open
     // until it has begun, and they must be gone as soon as they are dropped.
     static TURN: Mutex<()> = Mutex::new(());
-    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    let _turn = lock(&TURN);
     let run = || {
         if let Err(error) = unshare(CloneFlags::CLONE_NEWNET) {
             assert!(std::env::var_os("CI").is_none(), "needs root: {error}");

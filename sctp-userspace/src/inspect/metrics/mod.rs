@@ -7,11 +7,12 @@ mod tests;
 
 use std::io;
 use std::net::{SocketAddr, TcpListener};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::server::Clients;
 use super::snapshot::Snapshot;
+use crate::datapath::lock;
 
 const MAX_CLIENTS: usize = 64;
 /// Scrapes within this time share a page, so they cannot keep the process busy or multiply pages.
@@ -43,12 +44,7 @@ pub fn serve(
         let mut clients = Clients::at_most(MAX_CLIENTS);
         loop {
             let pages = pages.clone();
-            let page = move || {
-                pages
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .current()
-            };
+            let page = move || lock(&pages).current();
             let accepted = listener.accept().await;
             clients
                 .admit(accepted.map(|(client, _)| http::answer(client, page)))
