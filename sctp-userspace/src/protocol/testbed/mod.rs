@@ -130,16 +130,8 @@ impl Testbed {
 
     /// Delivers a packet of one's own making to `side`, as if from its peer's first address.
     pub fn inject(&mut self, side: usize, tag: u32, fill: impl FnOnce(&mut PacketBuilder<'_>)) {
-        let header = Header {
-            source_port: PORTS[1 - side],
-            destination_port: PORTS[side],
-            tag,
-        };
-        let mut bytes = vec![0; 4000];
-        let mut builder = PacketBuilder::new(&mut bytes, header);
-        fill(&mut builder);
-        let len = builder.finish();
-        self.input(side, Input::Packet(envelope(side, 0), &bytes[..len]));
+        let bytes = packet_to(side, tag, fill);
+        self.input(side, Input::Packet(envelope(side, 0), &bytes));
     }
 
     pub fn icmp(&mut self, about: &Datagram, icmp: Icmp) {
@@ -227,4 +219,19 @@ pub fn envelope(side: usize, path: u8) -> Envelope {
         udp_port: 0,
         ecn: Ecn::NotCapable,
     }
+}
+
+/// A packet of one's own making, as if from the peer of `side`.
+pub fn packet_to(side: usize, tag: u32, fill: impl FnOnce(&mut PacketBuilder<'_>)) -> Vec<u8> {
+    let header = Header {
+        source_port: PORTS[1 - side],
+        destination_port: PORTS[side],
+        tag,
+    };
+    let mut bytes = vec![0; 4000];
+    let mut builder = PacketBuilder::new(&mut bytes, header);
+    fill(&mut builder);
+    let len = builder.finish();
+    bytes.truncate(len);
+    bytes
 }

@@ -5,12 +5,7 @@ use super::*;
 /// The client's path after a transfer over a fast, short link, and how long that took.
 fn transfer(settings: &str, absorb: bool) -> (PathStats, Duration) {
     let mut bed = Testbed::new([&standard(settings); 2], 1, 1);
-    let mut free = [Duration::ZERO; 2];
-    bed.faults = Box::new(move |it| {
-        let now = Duration::from_nanos(it.sent_at.as_nanos());
-        free[it.side] = free[it.side].max(now) + Duration::from_micros(1);
-        vec![free[it.side] - now + Duration::from_micros(20)]
-    });
+    bed.shape(|_| (Duration::from_micros(1), Duration::from_micros(20)));
     if absorb {
         bed.nodes[CLIENT].wire.absorb();
     }
@@ -52,14 +47,7 @@ fn the_window_grows_alike_and_the_transfer_takes_as_long() {
 fn the_window_stops_growing_when_the_data_runs_out() {
     let window_after = |settings, messages, absorb| {
         let mut bed = Testbed::new([&standard(settings); 2], 1, 1);
-        let mut slot = bed.now;
-        bed.faults = Box::new(move |it| {
-            slot = slot.max(it.sent_at) + ms(u64::from(it.side == CLIENT));
-            match it.side {
-                CLIENT => vec![slot - it.sent_at + DELAY],
-                _ => vec![DELAY],
-            }
-        });
+        bed.shape(|it| (ms(u64::from(it.side == CLIENT)), DELAY));
         if absorb {
             bed.nodes[CLIENT].wire.absorb();
         }

@@ -10,6 +10,7 @@ mod receiving;
 mod recovery;
 mod shutdown;
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use sctp_common::Tsn;
@@ -52,6 +53,18 @@ impl Testbed {
             let lost = count > 0 && it.side == side && it.contains(kind);
             count -= u32::from(lost);
             lost
+        });
+    }
+
+    /// Queues each direction of each path apart. `link` gives a packet's time in the bottleneck,
+    /// and its delay after that.
+    fn shape(&mut self, link: impl Fn(&Datagram) -> (Duration, Duration) + 'static) {
+        let mut free_at = HashMap::new();
+        self.faults = Box::new(move |it| {
+            let (spacing, delay) = link(it);
+            let free = free_at.entry((it.side, it.path())).or_insert(it.sent_at);
+            *free = it.sent_at.max(*free) + spacing;
+            vec![*free - it.sent_at + delay]
         });
     }
 

@@ -160,15 +160,9 @@ fn sacks_that_return_late_on_the_slow_path_do_not_overrun_the_peer() {
     let config = standard("changeover=sfr-cacc receive-buffer=150000 rto-min=20s");
     for changeover in (100..400).step_by(5) {
         let mut bed = Testbed::established(&config, 2);
-        let mut slots = [bed.now; 2];
-        bed.faults = Box::new(move |it| {
-            let path = usize::from(it.path());
-            let (delay, spacing) = [(ms(20), ms(6)), (ms(2), ms(1) / 4)][path];
-            if it.side == SERVER {
-                return vec![delay];
-            }
-            slots[path] = slots[path].max(it.sent_at) + spacing;
-            vec![slots[path] - it.sent_at + delay]
+        bed.shape(|it| {
+            let (spacing, delay) = [(ms(6), ms(20)), (ms(1) / 4, ms(2))][usize::from(it.path())];
+            (if it.side == CLIENT { spacing } else { ms(0) }, delay)
         });
         bed.send_numbered(300, 1452);
         bed.run_for(ms(changeover));

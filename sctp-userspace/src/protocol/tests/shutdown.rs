@@ -105,18 +105,13 @@ fn the_answer_to_a_late_packet_does_not_overtake_the_reason_for_an_abort() {
     let user = |bed: &mut Testbed| bed.with(SERVER, |it| it.abort(b"enough"));
     let violation = |bed: &mut Testbed| {
         let (tag, first) = bed.with(SERVER, |it| (it.local.tag, it.local.initial_tsn));
-        let mut packet = bed.sent(CLIENT, chunk::DATA).remove(0);
-        let header = Header {
-            tag,
-            ..packet.packet().header
-        };
-        let mut builder = PacketBuilder::new(&mut packet.bytes, header);
-        assert!(builder.sack(first + 9, 1000, [].into_iter(), &[]));
-        let len = builder.finish();
+        let packet = packet_to(SERVER, tag, |it| {
+            assert!(it.sack(first + 9, 1000, [].into_iter(), &[]))
+        });
         // As one of a batch, with no turn to transmit after it.
         let (Node { host, wire, .. }, now) = (&mut bed.nodes[SERVER], bed.now);
         host.handle(
-            network::Input::Packet(envelope(SERVER, 0), &packet.bytes[..len]),
+            network::Input::Packet(envelope(SERVER, 0), &packet),
             wire,
             now,
         );
