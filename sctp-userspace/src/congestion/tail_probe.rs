@@ -11,6 +11,8 @@ const UNMEASURED_WAIT: Duration = Duration::from_secs(1);
 const PEER_SACK_DELAY: Duration = Duration::from_millis(200);
 /// The least silence for which data moves to another path.
 const FAILOVER_SILENCE: Duration = Duration::from_millis(120);
+/// After these, the retransmission timer takes over.
+const MAX_PROBES: u32 = 3;
 
 #[derive(Debug, Default)]
 pub struct TailProbe {
@@ -49,11 +51,16 @@ impl TailProbe {
             let round_trip = smoothed.max(rtt.latest());
             (round_trip + round_trip.max(2 * rtt.variation())).max(SHORTEST_WAIT)
         });
-        Some(match self.unanswered {
-            Some((probes, last)) => last + wait * (1 << (probes - 1).min(16)),
-            None if delayable => since + wait + PEER_SACK_DELAY,
-            None => since + wait,
-        })
+        match self.unanswered {
+            None if delayable => Some(since + wait + PEER_SACK_DELAY),
+            None => Some(since + wait),
+            Some((probes, last)) if probes + 1 < MAX_PROBES => Some(last + wait),
+            // The last probe is also the last moment to leave the path before the timeout.
+            Some((probes, last)) if probes < MAX_PROBES => {
+                Some((last + 2 * wait).max(since + FAILOVER_SILENCE))
+            }
+            Some(_) => None,
+        }
     }
 
     /// A probe has gone unanswered, and the silence is too long for a hiccup.

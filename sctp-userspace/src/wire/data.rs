@@ -32,6 +32,11 @@ impl Ssn {
     pub fn next(self) -> Self {
         Self(self.0.wrapping_add(1))
     }
+
+    /// How many numbers come before this one, counting from `expected`.
+    pub fn ahead_of(self, expected: Self) -> u32 {
+        self.0.wrapping_sub(expected.0).into()
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

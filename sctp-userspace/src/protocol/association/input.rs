@@ -106,7 +106,7 @@ impl Association {
             Chunk::Abort { causes } if own_tag => self.on_abort(cause::describe(causes)),
             Chunk::Abort { .. } => return Ok(ControlFlow::Break(())),
             Chunk::Shutdown { cumulative } => self.on_shutdown(cumulative, from, env.now)?,
-            Chunk::ShutdownAck => self.on_shutdown_ack(from),
+            Chunk::ShutdownAck => self.on_shutdown_ack(from)?,
             Chunk::ShutdownComplete if own_tag => self.on_shutdown_complete(),
             Chunk::Error { causes } => self.on_error(causes),
             Chunk::CookieAck if self.state == State::CookieEchoed => self.establish(env),
@@ -136,6 +136,9 @@ impl Association {
 
     #[inline]
     fn on_data(&mut self, data: Data<'_>, arrival: &mut Arrival) -> Result<(), Failure> {
+        if self.peer_finished && !self.receiver.has_seen(data.header.tsn) {
+            return Err(Failure::Violation("it sent new data after its shutdown"));
+        }
         if !matches!(
             self.state,
             State::Established | State::ShutdownPending | State::ShutdownSent
@@ -193,6 +196,8 @@ impl Association {
     }
 
     fn on_error(&mut self, causes: &[u8]) {
+        self.peer_dropped_data |=
+            self.sender.has_sent() && tlv::parse(causes).any(|it| it.kind == cause::INVALID_STREAM);
         match tlv::parse(causes).find(|it| it.kind == cause::STALE_COOKIE) {
             Some(stale) if self.state == State::CookieEchoed => self.on_stale_cookie(stale.value()),
             Some(_) => {}

@@ -75,6 +75,8 @@ pub struct Association {
     denied_since: Option<Timestamp>,
     /// The peer has sent SHUTDOWN, and so has no more data.
     peer_finished: bool,
+    /// The peer has acknowledged data and thrown it away (RFC 9260 section 6.5).
+    peer_dropped_data: bool,
     /// Nobody reads, so arriving messages are dropped.
     discarding: bool,
     failure: Option<Failure>,
@@ -125,6 +127,7 @@ impl Association {
             errors: 0,
             denied_since: None,
             peer_finished: false,
+            peer_dropped_data: false,
             discarding: false,
             failure: None,
             events: VecDeque::new(),

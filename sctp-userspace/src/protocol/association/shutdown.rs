@@ -45,9 +45,7 @@ impl Association {
         {
             self.on_progress(now);
         }
-        if self.receiver.has_incomplete() {
-            return Err(Failure::Violation("it shut down with messages incomplete"));
-        }
+        self.receiver.check_complete()?;
         let first = !std::mem::replace(&mut self.peer_finished, true);
         if first {
             self.announce(Event::PeerShutdown);
@@ -106,12 +104,14 @@ impl Association {
         }
     }
 
-    pub(super) fn on_shutdown_ack(&mut self, from: PathId) {
+    pub(super) fn on_shutdown_ack(&mut self, from: PathId) -> Result<(), Failure> {
         if matches!(self.state, State::ShutdownSent | State::ShutdownAckSent) {
+            self.receiver.check_complete()?;
             self.close(None);
             let path = self.reply_path(self.paths[from].remote);
             self.queue(path, chunk::SHUTDOWN_COMPLETE, Vec::new());
         }
+        Ok(())
     }
 
     pub(super) fn on_shutdown_complete(&mut self) {
@@ -157,7 +157,16 @@ impl Association {
             return;
         }
         // Once SHUTDOWN is answered both sides have everything, whatever becomes of the last chunk.
-        self.failure = failure.filter(|_| self.state != State::ShutdownAckSent);
+        let is_complete: bool =
+            self.state == State::ShutdownAckSent && !matches!(failure, Some(Failure::Violation(_)));
+        if !is_complete {
+            self.failure = failure;
+        }
+        if self.peer_dropped_data {
+            self.failure.get_or_insert(Failure::Violation(
+                "it dropped data on a stream that it had agreed to",
+            ));
+        }
         self.state = State::Closed;
         (self.retry, self.guard, self.handshake) = (None, None, None);
         self.outbox.clear();

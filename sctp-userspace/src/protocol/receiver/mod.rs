@@ -1,6 +1,7 @@
 //! The receiving half of an association: DATA in, messages and SACKs out.
 
 mod reassembly;
+mod sack_delay;
 mod sack_timing;
 mod streams;
 mod tsn_map;
@@ -12,6 +13,7 @@ use sctp_common::Tsn;
 use sctp_common::wire::{CHUNK_HEADER_LEN, SACK_HEADER_LEN, chunk};
 
 use self::reassembly::{Reassembly, Whole};
+use self::sack_delay::SackDelay;
 use self::sack_timing::SackTiming;
 use self::streams::Streams;
 pub use self::tsn_map::REACH;
@@ -43,6 +45,8 @@ pub struct Arrival {
     out_of_order: bool,
     changes_gaps: bool,
     sack_at_once: bool,
+    /// The first TSN in it, if that had arrived before.
+    duplicate: Option<Tsn>,
     /// A stream that the peer may not use (section 6.5).
     pub invalid_stream: Option<StreamId>,
 }
@@ -72,6 +76,7 @@ pub struct Receiver {
     reassembly: Reassembly,
     streams: Streams,
     pub timing: SackTiming,
+    delay: SackDelay,
     pub echoer: Echoer,
     duplicates: Vec<Tsn>,
     gap_reports: bool,
@@ -79,11 +84,17 @@ pub struct Receiver {
     pub batches_sacks: bool,
     prompt_sacks: u16,
     stream_count: u16,
+    /// A chunk was acknowledged and dropped, because its stream does not exist.
+    dropped_data: bool,
+    /// The highest TSN that there was no room for, until the cumulative TSN passes it.
+    refused: Option<Tsn>,
     buffer: Buffer,
     bytes_read: u64,
     /// The second-level buffer of Ye, section 6.6.
     reorder_buffer: usize,
     max_message: usize,
+    /// The cumulative TSN of the last SACK.
+    acknowledged: Tsn,
     /// What the peer believes is left of the window.
     offered: usize,
     messages_received: u64,
@@ -96,6 +107,7 @@ impl Receiver {
         Self {
             tsns: TsnMap::new(initial_tsn),
             streams: Streams::new(buffer.size() / 2),
+            acknowledged: initial_tsn - 1,
             offered: buffer.size(),
             echoer,
             gap_reports: config.gap_reports,
@@ -121,6 +133,7 @@ impl Receiver {
         }
         if !in_sequence && self.tsns.contains(tsn) {
             arrival.sack_at_once = true;
+            arrival.duplicate.get_or_insert(tsn);
             if self.duplicates.len() < MAX_DUPLICATES {
                 self.duplicates.push(tsn);
             }
@@ -129,6 +142,7 @@ impl Receiver {
             self.offered = self.offered.saturating_sub(charge(data.payload.len()));
             self.accept(data, in_sequence, arrival)?;
         } else {
+            self.refuse(tsn)?;
             arrival.sack_at_once = true;
         }
         arrival.has_data = true;
@@ -157,6 +171,26 @@ impl Receiver {
         })
     }
 
+    fn refuse(&mut self, tsn: Tsn) -> Result<(), Failure> {
+        if tsn - self.tsns.cumulative() > REACH {
+            return Ok(());
+        }
+        self.refused = self.refused.max(Some(tsn));
+        self.check_window_can_open()
+    }
+
+    /// Messages that wait for no missing TSN wait for ever, and reading cannot free their room.
+    fn check_window_can_open(&self) -> Result<(), Failure> {
+        let stuck: bool = self.streams.waiting_charge() > 0
+            && !self.tsns.has_gaps()
+            && !self.streams.has_ready()
+            && self.charged() >= self.buffer.size();
+        if stuck {
+            return Err(Failure::Violation("it skipped a stream sequence number"));
+        }
+        Ok(())
+    }
+
     #[inline]
     fn accept(
         &mut self,
@@ -167,6 +201,7 @@ impl Receiver {
         let header = data.header;
         let whole = if header.stream.0 >= self.stream_count {
             arrival.invalid_stream = Some(header.stream);
+            self.dropped_data = true;
             None
         } else if header.flags.has(DataFlags::BEGIN) && header.flags.has(DataFlags::END) {
             if data.payload.len() > self.max_message {
@@ -196,7 +231,7 @@ impl Receiver {
         let Some(whole) = whole else { return Ok(()) };
         self.messages_received += 1;
         self.bytes_received += whole.1.len() as u64;
-        self.streams.deliver(whole)
+        self.streams.deliver(whole, self.tsns.cumulative())
     }
 
     pub fn end_packet(
@@ -220,16 +255,41 @@ impl Receiver {
             None => (self.tsns.gap_blocks().len() as u32 / 4).clamp(2, 16),
         };
         self.prompt_sacks = self.prompt_sacks.saturating_sub(1);
-        self.timing.on_packet(now, config.sack_delay, every);
+        let cumulative: Tsn = self.cumulative();
+        self.refused.take_if(|tsn| *tsn <= cumulative);
+        if let Some(tsn) = arrival.duplicate {
+            self.delay.on_duplicate(tsn, now, config.sack_delay);
+        }
+        let was_owed: bool = self.timing.is_owed();
+        let delay: Duration = self.delay.at(now, config.sack_delay);
+        self.timing.on_packet(now, delay, every);
+        if !was_owed && !self.timing.is_due() {
+            self.delay.on_held(self.acknowledged + 1, cumulative, now);
+        }
     }
 
     pub fn has_received(&self) -> bool {
         self.messages_received > 0 || self.held() > 0
     }
 
-    /// Data is held that cannot be delivered until more arrives.
-    pub fn has_incomplete(&self) -> bool {
-        self.reassembly.partial_len() + self.out_of_order() > 0
+    /// The peer says that it has sent everything. Fails if some of it was never delivered.
+    pub fn check_complete(&self) -> Result<(), Failure> {
+        if self.dropped_data {
+            return Err(Failure::Violation(
+                "it sent data on a stream that was not agreed, which was dropped",
+            ));
+        }
+        if self.reassembly.partial_len() + self.out_of_order() > 0
+            || self.tsns.has_gaps()
+            || self.refused > Some(self.cumulative())
+        {
+            return Err(Failure::Violation("it shut down with messages incomplete"));
+        }
+        Ok(())
+    }
+
+    pub fn has_seen(&self, tsn: Tsn) -> bool {
+        self.tsns.contains(tsn)
     }
 
     pub fn has_ready(&self) -> bool {
@@ -282,6 +342,7 @@ impl Receiver {
             &self.duplicates,
         );
         self.duplicates.clear();
+        self.acknowledged = self.cumulative();
         self.timing.on_sent();
     }
 

@@ -115,7 +115,7 @@ fn extend(
         next: header.tsn,
         bytes: Vec::with_capacity(guess),
     });
-    if message.next != header.tsn || message.first.stream != header.stream {
+    if message.next != header.tsn || !is_same_message(&message.first, &header) {
         return Err(BROKEN);
     }
     if message.bytes.len() + payload.len() > limit {
@@ -125,4 +125,12 @@ fn extend(
     message.next = header.tsn + 1;
     let finished = partial.take_if(|_| header.flags.has(DataFlags::END));
     Ok(finished.map(|it| (it.first, it.bytes.into_boxed_slice().into())))
+}
+
+/// The number of an unordered message means nothing (RFC 9260 section 3.3.1).
+fn is_same_message(first: &DataHeader, next: &DataHeader) -> bool {
+    let unordered: bool = first.flags.has(DataFlags::UNORDERED);
+    first.stream == next.stream
+        && unordered == next.flags.has(DataFlags::UNORDERED)
+        && (unordered || first.ssn == next.ssn)
 }

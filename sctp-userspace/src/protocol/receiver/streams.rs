@@ -2,10 +2,16 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use sctp_common::Tsn;
+
 use super::reassembly::Whole;
 use crate::protocol::message::charge;
 use crate::protocol::{Failure, Message};
 use crate::wire::{DataFlags, Ssn, StreamId};
+
+/// Senders number a stream's messages in the order of their TSNs. This much disorder is forgiven.
+const NUMBERING_SLACK: u32 = 16;
+const MISNUMBERED: Failure = Failure::Violation("it repeated or skipped a stream sequence number");
 
 #[derive(Debug, Default)]
 pub struct Streams {
@@ -50,8 +56,9 @@ impl Streams {
         self.excess
     }
 
+    /// Takes a whole message, when every TSN up to `cumulative` has arrived.
     #[inline]
-    pub fn deliver(&mut self, (header, data): Whole) -> Result<(), Failure> {
+    pub fn deliver(&mut self, (header, data): Whole, cumulative: Tsn) -> Result<(), Failure> {
         let stream = header.stream;
         let message = Message {
             data,
@@ -69,10 +76,16 @@ impl Streams {
             self.expected.resize(index + 1, Ssn::default());
         }
         if header.ssn != self.expected[index] {
+            // Each message that this one waits for needs a TSN that has yet to arrive. Without
+            // this check, a stale number would wait for the wrap and take a real message's place.
+            let unseen_tsns: u32 = header.tsn.max(cumulative) - cumulative;
+            if header.ssn.ahead_of(self.expected[index]) > unseen_tsns + NUMBERING_SLACK {
+                return Err(MISNUMBERED);
+            }
             self.waiting_charge += self.charge(&message);
             return match self.waiting.insert((stream, header.ssn), message) {
                 None => Ok(()),
-                Some(_) => Err(Failure::Violation("a stream sequence number was reused")),
+                Some(_) => Err(MISNUMBERED),
             };
         }
         self.make_ready(message);

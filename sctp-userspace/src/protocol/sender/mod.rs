@@ -114,6 +114,10 @@ impl Sender {
         self.window.is_probing()
     }
 
+    pub fn has_sent(&self) -> bool {
+        self.bytes_acked > 0 || self.has_unacknowledged()
+    }
+
     pub fn has_unacknowledged(&self) -> bool {
         !self.board.is_empty()
     }

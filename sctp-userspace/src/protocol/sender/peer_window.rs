@@ -55,13 +55,26 @@ impl PeerWindow {
         self.outstanding + charge <= self.advertised as usize
     }
 
-    /// Rule A. The first probe of a closed window waits one `rto`.
-    pub fn admits(&mut self, charge: usize, idle: bool, now: Timestamp, rto: Duration) -> bool {
+    /// Whether `sent` bytes of an unfinished message may be what fills the window. Waiting is then
+    /// in vain: Linux hands such a message over in parts only once a chunk does not fit.
+    pub fn may_be_held_by(&self, sent: usize) -> bool {
+        sent >= self.initial as usize / 2
+    }
+
+    /// Rule A. The first probe of a closed window waits for `patience`.
+    pub fn admits(
+        &mut self,
+        charge: usize,
+        idle: bool,
+        now: Timestamp,
+        patience: Duration,
+    ) -> bool {
         if self.fits(charge) {
             return true;
         }
         if idle && self.probe == Probe::None {
-            self.probe = Probe::At(now + rto);
+            self.probe = Probe::At(now + patience);
+            self.on_timer(now);
         }
         self.probe == Probe::Due
     }

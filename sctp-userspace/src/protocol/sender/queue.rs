@@ -17,6 +17,8 @@ pub struct SendQueue {
     bytes: usize,
     /// The first message's number, once part of it has been cut off.
     begun: Option<Ssn>,
+    /// How much of the first message has been cut off.
+    cut_off: usize,
     /// The next number on each stream up to the highest used.
     next_ssn: Vec<Ssn>,
 }
@@ -28,6 +30,11 @@ impl SendQueue {
 
     pub fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    /// The bytes sent of a message that is not finished.
+    pub fn partly_sent(&self) -> usize {
+        self.cut_off
     }
 
     pub fn push(&mut self, message: Message) {
@@ -77,9 +84,11 @@ impl SendQueue {
             flags,
         };
         if ends {
+            self.cut_off = 0;
             return Some((header, self.messages.pop_front()?.data));
         }
         self.begun = Some(ssn);
+        self.cut_off += len;
         Some((header, message.data.split_to(len)))
     }
 

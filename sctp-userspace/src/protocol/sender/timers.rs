@@ -19,9 +19,13 @@ impl Sender {
             .fold(earliest(self.window.deadline(), ration), earliest)
     }
 
+    /// There are no probes between a timeout and the next answer (RFC 8985 section 7.2).
     fn probe_deadline(&self, path: &Path) -> Option<Timestamp> {
-        let probes = self.config.tail_probe && !self.window.is_probing();
-        probes.then(|| path.flight.tail.deadline(&path.rtt))?
+        let timed_out: bool = path.flight.timed_out || path.health.errors() > 0;
+        if !self.config.tail_probe || self.window.is_probing() || timed_out {
+            return None;
+        }
+        path.flight.tail.deadline(&path.rtt)
     }
 
     /// Returns how many timeouts count against the association (section 8.1).

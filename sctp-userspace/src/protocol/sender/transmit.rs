@@ -1,5 +1,7 @@
 //! Filling packets with DATA (RFC 9260 section 6.1).
 
+use std::time::Duration;
+
 use sctp_common::wire::DATA_HEADER_LEN;
 
 use super::Sender;
@@ -100,17 +102,25 @@ impl Sender {
         let id = self.path_for_new_data(paths)?;
         let path = &mut paths[id];
         let may_burst = self.config.max_burst == 0 || self.burst > 0 || path.flight.bytes == 0;
-        let rto = path.rtt.timeout();
+        let patience: Duration = if self.message_fills_window() {
+            Duration::ZERO
+        } else {
+            path.rtt.timeout()
+        };
         let allowed = may_burst
             && path.flight.has_room()
             && self.board.len() < REACH
             && self
                 .window
-                .admits(charge(len), self.board.is_empty(), now, rto);
+                .admits(charge(len), self.board.is_empty(), now, patience);
         if allowed && path.flight.bytes == 0 {
             decay_if_idle(path, now);
         }
         allowed.then_some((id, Data::wire_len(len)))
+    }
+
+    fn message_fills_window(&self) -> bool {
+        self.window.may_be_held_by(self.queue.partly_sent())
     }
 
     /// Adds the planned chunks to a packet.
@@ -201,6 +211,7 @@ impl Sender {
         let mut planned = !plan.repeats;
         let watches_windows =
             self.config.immediate_sack && (path.flight.bytes as usize) < FEW_PACKETS * plan.largest;
+        let fills_window: bool = self.message_fills_window();
         let mut prompt = false;
         while let Some(len) = self.next_new_len(builder, plan.largest, planned)
             && let Some((header, payload)) = self.queue.take(len, self.board.next_tsn())
@@ -209,9 +220,11 @@ impl Sender {
             let psn = path.flight.push(header.tsn, Data::wire_len(len) as u32);
             path.counters.bytes_sent += len as u64;
             self.window.on_new_chunk(charge(len));
-            let stalls = match self.queue.is_empty() {
-                true => self.draining || !self.has_room(),
-                false => watches_windows && !(path.flight.has_room() && self.window.fits(len)),
+            let stalls: bool = if self.queue.is_empty() {
+                self.draining || !self.has_room()
+            } else {
+                (watches_windows && !(path.flight.has_room() && self.window.fits(len)))
+                    || (fills_window && !self.window.fits(plan.largest))
             };
             prompt |= stalls;
             let mut data = Data {

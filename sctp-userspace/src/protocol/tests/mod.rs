@@ -2,8 +2,10 @@
 
 mod absorption;
 mod faults;
+mod habits;
 mod handshake;
 mod hostile;
+mod integrity;
 mod multihoming;
 mod property;
 mod receiving;

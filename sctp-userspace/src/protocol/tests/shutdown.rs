@@ -153,19 +153,3 @@ fn the_grace_lasts_while_replies_wait_for_a_slow_reader() {
     bed.run_for(secs(100));
     assert!(bed.is_up(SERVER));
 }
-
-#[test]
-fn a_shutdown_in_the_middle_of_a_message_is_no_clean_end() {
-    let mut bed = Testbed::established(&standard(""), 1);
-    bed.lose(|_| true);
-    bed.inject_data(0, (0, 0), DataFlags::BEGIN.0, b"half");
-    let (tag, first) = bed.with(SERVER, |it| (it.local.tag, it.local.initial_tsn));
-    bed.inject_chunk(
-        SERVER,
-        tag,
-        chunk::SHUTDOWN,
-        0,
-        &(first - 1).0.to_be_bytes(),
-    );
-    assert!(matches!(bed.failure(SERVER), Some(Failure::Violation(_))));
-}
