@@ -45,7 +45,9 @@ impl From<Error> for io::Error {
         use io::ErrorKind as Kind;
         let kind = match &error {
             Error::Failed(Failure::Refused(_)) => Kind::ConnectionRefused,
-            Error::Failed(Failure::NoAnswer | Failure::Unreachable) => Kind::TimedOut,
+            Error::Failed(
+                Failure::NoAnswer | Failure::Unreachable | Failure::PathNarrowed { .. },
+            ) => Kind::TimedOut,
             Error::Failed(Failure::Aborted(_) | Failure::Restarted) => Kind::ConnectionReset,
             Error::Failed(Failure::NetworkUnreachable)
             | Error::Connect(ConnectError::NoRoute(_)) => Kind::NetworkUnreachable,

@@ -243,6 +243,10 @@ impl Network for UdpNetwork {
         Some(route)
     }
 
+    fn is_local(&self, address: IpAddr) -> bool {
+        self.host.has_address(address)
+    }
+
     fn reserve(
         &mut self,
         envelope: &Envelope,

@@ -150,7 +150,8 @@ impl Snapshot {
                 self.interfaces.push(interface);
             }
         }
-        let rows = self.paths.iter().enumerate();
+        // The maps count by the peer's address, and that goes to the first path to it.
+        let rows = self.paths.iter().enumerate().rev();
         let rows: HashMap<_, usize> = rows
             .map(|(at, it)| ((it.association, it.remote), at))
             .collect();

@@ -8,6 +8,7 @@ use sctp_common::Tsn;
 
 use super::Failure;
 use super::buffer::Buffer;
+use super::network::Network;
 use crate::config::{Config, EcnMode};
 use crate::wire::{Features, InitFields, Parameters, cause, tlv};
 
@@ -85,6 +86,7 @@ impl Endpoint {
         fields: &InitFields,
         parameters: &Parameters<'_>,
         source: IpAddr,
+        network: &dyn Network,
     ) -> Result<Vec<IpAddr>, Objection> {
         if fields.tag == 0
             || fields.outbound_streams == 0
@@ -102,7 +104,7 @@ impl Endpoint {
         }
         let own = self.addresses_for(source);
         let mut addresses = vec![source];
-        for &address in &parameters.addresses {
+        for address in without_own(&[&[source], &parameters.addresses[..]].concat(), network) {
             let usable = is_routable_unicast(address)
                 && address.is_loopback() == source.is_loopback()
                 && own.iter().any(|it| it.is_ipv6() == address.is_ipv6());
@@ -117,6 +119,14 @@ impl Endpoint {
         }
         Ok(addresses)
     }
+}
+
+/// A peer's addresses, less those that this host has too, as it may have Docker's 172.17.0.1.
+/// Only if the first is ours is the peer on this host.
+pub fn without_own(addresses: &[IpAddr], network: &dyn Network) -> Vec<IpAddr> {
+    let is_here: bool = addresses.first().is_some_and(|&it| network.is_local(it));
+    let is_peers = |&address: &IpAddr| is_here || !network.is_local(address);
+    addresses.iter().copied().filter(is_peers).collect()
 }
 
 /// Link-local IPv6 addresses mean nothing without a zone, which SCTP does not carry.

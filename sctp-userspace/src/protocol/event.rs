@@ -35,7 +35,7 @@ impl fmt::Display for PathState {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
-    /// A path changed state.
+    /// The best of the paths to one of the peer's addresses has another state.
     #[non_exhaustive]
     Path {
         /// The peer's address.
@@ -50,6 +50,14 @@ pub enum Event {
         remote: IpAddr,
         /// The largest IP packet now sent to it.
         mtu: u32,
+    },
+    /// Packets to one of the peer's addresses now leave from another of ours.
+    #[non_exhaustive]
+    Source {
+        /// The peer's address.
+        remote: IpAddr,
+        /// Our address.
+        local: IpAddr,
     },
     /// The primary path was changed.
     #[non_exhaustive]
@@ -72,6 +80,9 @@ impl fmt::Display for Event {
         match self {
             Self::Path { remote, state } => write!(f, "the path to {remote} is {state}"),
             Self::Mtu { remote, mtu } => write!(f, "the path to {remote} has MTU {mtu}"),
+            Self::Source { remote, local } => {
+                write!(f, "the path to {remote} now starts at {local}")
+            }
             Self::Primary { remote } => write!(f, "the path to {remote} is now the primary"),
             Self::PeerError { reason } => write!(f, "the peer reports an error: {reason}"),
             Self::PeerShutdown => f.write_str("the peer is shutting down"),
@@ -98,6 +109,16 @@ pub enum Failure {
     /// The peer stopped answering.
     #[error("the peer stopped answering: check it and the links to it")]
     Unreachable,
+    /// The path narrowed under data that was already cut, and drops IP fragments too.
+    #[error(
+        "the path now carries only {mtu} bytes and drops IP fragments, so data cut before cannot pass: \
+         connect again, or let fragments through"
+    )]
+    #[non_exhaustive]
+    PathNarrowed {
+        /// The largest IP packet that still passes.
+        mtu: u32,
+    },
     /// The peer restarted and lost this association. A listener accepts its new one.
     #[error("the peer restarted: data not yet acknowledged may be lost")]
     Restarted,

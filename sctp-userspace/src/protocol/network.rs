@@ -36,6 +36,8 @@ pub struct Route {
     pub mtu: u32,
     /// The bytes of IP and UDP header in front of each SCTP packet.
     pub overhead: u32,
+    /// The whole path is known to carry `mtu`, as only a simulated one can be.
+    pub end_to_end: bool,
 }
 
 /// Whether IP may split a packet.
@@ -53,6 +55,9 @@ pub trait Network {
     /// The route to `remote` from one of `sources`, or from any address if that is empty.
     /// `None` if there is none or its link is down. Answers are cached.
     fn route(&mut self, remote: IpAddr, sources: &[IpAddr]) -> Option<Route>;
+
+    /// Whether this host has `address`, bound or not.
+    fn is_local(&self, address: IpAddr) -> bool;
 
     /// Lends exactly `size` bytes to build one SCTP packet in, or `None` while the queue is full.
     /// Without a [`commit`](Self::commit), nothing is sent.

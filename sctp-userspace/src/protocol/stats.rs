@@ -28,7 +28,7 @@ pub struct Stats {
     pub outbound_streams: u16,
     /// How many streams the peer may send on.
     pub inbound_streams: u16,
-    /// One for each of the peer's addresses.
+    /// One for each of the peer's addresses, and then any that reach one from another source.
     pub paths: Vec<PathStats>,
 }
 
@@ -85,7 +85,7 @@ pub enum PathMode {
     Probing,
 }
 
-/// Running totals of one path. SACKs count on the path that they arrived from.
+/// Running totals of one path. What arrives from an address counts on the first path to it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]

@@ -61,13 +61,20 @@ struct Interfaces {
 }
 
 impl Network for Interfaces {
-    fn route(&mut self, remote: IpAddr, _: &[IpAddr]) -> Option<Route> {
+    /// Paths are apart: each of the peer's addresses is reached from one of ours alone.
+    fn route(&mut self, remote: IpAddr, sources: &[IpAddr]) -> Option<Route> {
         let path = path_of(remote);
-        Some(Route {
-            source: address(path, self.sends).into(),
+        let source: IpAddr = address(path, self.sends).into();
+        sources.contains(&source).then_some(Route {
+            source,
             mtu: (*self.mtus.get(path)?)? as u32,
             overhead: IP_HEADER_LEN as u32,
+            end_to_end: true,
         })
+    }
+
+    fn is_local(&self, ip: IpAddr) -> bool {
+        ip == address(path_of(ip), self.sends)
     }
 
     fn reserve(&mut self, envelope: &Envelope, size: usize, _: Fragmentation) -> Option<&mut [u8]> {

@@ -154,6 +154,7 @@ impl Core {
                     }
                 }
                 Notice::Acceptable(id) => woken.endpoints.extend(self.acceptable.get(&id).cloned()),
+                Notice::Refused(refused) => tracing::warn!("{refused}"),
                 Notice::Retired(id) => {
                     self.acceptable.remove(&id);
                     self.retired.push(id);

@@ -33,6 +33,11 @@ impl<'a> PacketBuilder<'a> {
         (self.buffer.len() - self.len) & !3
     }
 
+    /// The packet's length so far.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
     pub fn is_empty(&self) -> bool {
         self.len == COMMON_HEADER_LEN
     }

@@ -34,3 +34,18 @@ pub struct Envelope {
     pub udp_port: u16,
     pub ecn: Ecn,
 }
+
+impl Envelope {
+    /// The way back for an answer, which is never ECN-capable.
+    pub fn for_answer(self) -> Self {
+        Self {
+            ecn: Ecn::NotCapable,
+            ..self
+        }
+    }
+
+    /// The local and the remote address.
+    pub fn pair(&self) -> (IpAddr, IpAddr) {
+        (self.local, self.remote)
+    }
+}

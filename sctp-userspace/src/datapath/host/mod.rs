@@ -86,6 +86,10 @@ impl Host {
         self.interfaces.link_holding(address)
     }
 
+    pub fn has_address(&self, address: IpAddr) -> bool {
+        self.link_holding(address).is_some()
+    }
+
     /// Checks the addresses to bind, and expands wildcards.
     pub fn resolve(&mut self, wanted: &[IpAddr]) -> Result<Vec<IpAddr>, DatapathError> {
         if self.subscription.has_news() {
@@ -105,6 +109,7 @@ impl Host {
             } else {
                 Ipv6Header::LEN as u32
             },
+            end_to_end: false,
         })
     }
 

@@ -41,6 +41,10 @@ impl Network for RawNetwork {
         self.host.route(remote, sources)
     }
 
+    fn is_local(&self, address: IpAddr) -> bool {
+        self.host.has_address(address)
+    }
+
     fn reserve(
         &mut self,
         envelope: &Envelope,

@@ -136,6 +136,10 @@ impl Network for Answering<'_> {
         self.raw.route(remote, sources)
     }
 
+    fn is_local(&self, address: IpAddr) -> bool {
+        self.raw.is_local(address)
+    }
+
     fn reserve(
         &mut self,
         envelope: &Envelope,

@@ -215,6 +215,10 @@ impl Network for XdpDatapath {
         self.raw.network.route(remote, sources)
     }
 
+    fn is_local(&self, address: IpAddr) -> bool {
+        self.raw.network.is_local(address)
+    }
+
     fn reserve(
         &mut self,
         envelope: &Envelope,

@@ -3,24 +3,22 @@
 use std::net::SocketAddr;
 
 use super::Association;
+use crate::congestion::PathId;
 use crate::protocol::Env;
 use crate::protocol::offload::{Decision, PathIdentity, Wake};
+use crate::protocol::path::Path;
 use crate::wire::Sack;
 
 impl Association {
+    /// The datapath tells packets apart by the peer's address alone, so that has one slot.
     pub(super) fn open_offload(&mut self, env: &mut Env) {
         let Some(offload) = env.network.offload() else {
             return;
         };
-        for path in self.paths.iter_mut().filter(|it| it.offloaded.is_none()) {
-            let source = path.route.map_or(self.sources[0], |route| route.source);
-            let identity = PathIdentity {
-                association: self.number,
-                local: SocketAddr::new(source, self.endpoint.port),
-                remote: SocketAddr::new(path.remote, self.remote_port),
-                local_tag: self.local.tag,
-            };
-            path.offloaded = offload.open(&identity).map(|slot| (slot, identity));
+        for id in self.paths.destinations() {
+            if self.paths[id].offloaded.is_none() {
+                self.paths[id].offloaded = offload.open(&self.identity(id));
+            }
         }
     }
 
@@ -28,8 +26,20 @@ impl Association {
         let Some(offload) = env.network.offload() else {
             return;
         };
-        for (slot, identity) in self.paths.iter_mut().filter_map(|it| it.offloaded.take()) {
-            offload.close(slot, &identity);
+        for id in self.paths.destinations() {
+            if let Some(slot) = self.paths[id].offloaded.take() {
+                offload.close(slot, &self.identity(id));
+            }
+        }
+    }
+
+    fn identity(&self, id: PathId) -> PathIdentity {
+        let path: &Path = &self.paths[id];
+        PathIdentity {
+            association: self.number,
+            local: SocketAddr::new(path.local.unwrap_or(self.sources[0]), self.endpoint.port),
+            remote: SocketAddr::new(path.remote, self.remote_port),
+            local_tag: self.local.tag,
         }
     }
 
@@ -40,12 +50,9 @@ impl Association {
             return false;
         };
         let mut any = false;
-        for id in self.paths.ids() {
+        for id in self.paths.destinations() {
             let path = &mut self.paths[id];
-            let Some(run) = path
-                .offloaded
-                .and_then(|(slot, _)| offload.take_absorbed(slot))
-            else {
+            let Some(run) = path.offloaded.and_then(|slot| offload.take_absorbed(slot)) else {
                 continue;
             };
             any = true;
@@ -74,9 +81,9 @@ impl Association {
             false => Wake::Always,
         };
         let micros = |span: std::time::Duration| span.as_micros().try_into().unwrap_or(u32::MAX);
-        for id in self.paths.ids() {
+        for id in self.paths.destinations() {
             let path = &self.paths[id];
-            let Some((slot, _)) = path.offloaded else {
+            let Some(slot) = path.offloaded else {
                 continue;
             };
             let decision = Decision {

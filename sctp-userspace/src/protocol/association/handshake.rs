@@ -6,15 +6,16 @@ use std::time::Duration;
 use bytes::Buf;
 use sctp_common::wire::chunk;
 
+use super::heartbeat_info::Purpose;
 use super::{Association, State};
 use crate::congestion::PathId;
 use crate::congestion::ecn::Echoer;
 use crate::protocol::cookie::Terms;
-use crate::protocol::path::{Heartbeat, Path, Paths};
+use crate::protocol::path::{Health, Heartbeat, Path, Recipient, Trust};
 use crate::protocol::receiver::Receiver;
 use crate::protocol::sender::Sender;
 use crate::protocol::{Env, Failure};
-use crate::wire::{Parameters, cause, tlv};
+use crate::wire::{Envelope, Parameters, cause, tlv};
 
 /// `HB.Max.Burst`: how many unconfirmed addresses are probed in one RTO (section 5.4).
 const VERIFICATION_BURST: u32 = 4;
@@ -29,6 +30,8 @@ pub struct Handshake {
     unrecognized: Vec<u8>,
     cookie_preservative: Option<u32>,
     stale_cookies: u32,
+    /// Of the copies last sent by pairs that are no path, those that ICMP has not turned down.
+    pub unrefused_copies: Option<usize>,
 }
 
 impl Association {
@@ -55,15 +58,17 @@ impl Association {
         &mut self,
         terms: &Terms,
         parameters: &Parameters<'_>,
-        udp_port: u16,
+        arrival: &Envelope,
         env: &mut Env,
     ) {
-        let asked = self
-            .retry
-            .map(|retry| (self.paths[retry.path].remote, retry.sent_at));
-        self.adopt(terms, udp_port, env);
-        let answering = asked.and_then(|(remote, _)| self.paths.find(remote));
-        if let (Some(id), Some((_, Some(sent_at))), 0) = (answering, asked, self.errors) {
+        let sent_at = self.retry.and_then(|retry| retry.sent_at);
+        let answered = Envelope {
+            remote: self.address_that_answered(arrival.remote),
+            ..*arrival
+        };
+        self.adopt(terms, arrival.udp_port, env);
+        let answering: Option<PathId> = self.on_handshake_answer(&answered, env);
+        if let (Some(id), Some(sent_at), 0) = (answering, sent_at, self.errors.count()) {
             self.note_handshake_round_trip(id, env.now - sent_at);
         }
         let handshake = self.handshake.get_or_insert_default();
@@ -77,34 +82,70 @@ impl Association {
             );
         }
         self.state = State::CookieEchoed;
-        self.errors = 0;
+        self.errors.clear();
         self.start_retry(answering.unwrap_or_else(|| self.paths.current()));
     }
 
-    /// Takes on the peer's side of the terms. Addresses that it does not list are dropped.
-    pub(in crate::protocol) fn adopt(&mut self, terms: &Terms, udp_port: u16, env: &mut Env) {
-        let config = &self.endpoint.config;
-        let known = self.remote_addresses();
-        let mut addresses: Vec<IpAddr> = known
-            .filter(|it| terms.peer_addresses.contains(it))
-            .collect();
-        // With none left, the address that answered stands for those that were asked.
-        let stand_in = addresses.is_empty().then(|| terms.peer_addresses[0]);
-        let added = terms
-            .peer_addresses
-            .iter()
-            .filter(|&&it| self.paths.find(it).is_none());
-        addresses.extend(added);
-        if !self.remote_addresses().eq(addresses.iter().copied()) {
-            let paths = addresses.into_iter().map(|remote| {
-                let known = self.paths.find(remote).map(|id| &self.paths[id]);
-                let confirmed = known.map_or(stand_in == Some(remote), |it| it.health.confirmed);
-                let remote = SocketAddr::new(remote, udp_port);
-                Path::new(remote, confirmed, &self.sources, config, env)
-            });
-            self.paths = Paths::new(paths.collect());
-            self.outbox.clear();
+    /// Linux may answer from another address than the one that was called.
+    fn address_that_answered(&self, source: IpAddr) -> IpAddr {
+        let was_called = |id: PathId| self.paths[id].health.is_questioned();
+        match self.retry {
+            Some(retry) if !self.paths.find(source).is_some_and(was_called) => {
+                self.paths[retry.path].remote
+            }
+            _ => source,
         }
+    }
+
+    /// A step of the handshake has gone there and back by `pair`, whose address is confirmed.
+    pub(in crate::protocol) fn on_handshake_answer(
+        &mut self,
+        pair: &Envelope,
+        env: &mut Env,
+    ) -> Option<PathId> {
+        if !self.is_confirmed(pair.remote) {
+            return None;
+        }
+        let id: PathId = self.keep_pair(pair, env).or(self.paths.find(pair.remote))?;
+        self.paths[id].health.confirm();
+        self.paths[id].health.on_answer();
+        Some(id)
+    }
+
+    /// Named addresses that the peer lists come first, then the others that it lists. Those that
+    /// it does not list may be its own behind a NAT, and stay for a heartbeat to tell.
+    fn adopt_addresses(&mut self, listed: &[IpAddr], udp_port: u16, env: &mut Env) {
+        let config = &self.endpoint.config;
+        let is_new = |it: &&IpAddr| self.paths.find(**it).is_none();
+        let added = listed.iter().filter(is_new).map(|&remote| {
+            let route = env.network.route(remote, &self.sources);
+            let remote = SocketAddr::new(remote, udp_port);
+            Path::new(remote, route, Trust::Unconfirmed, config, env)
+        });
+        let mut added: Vec<Path> = added.collect();
+        self.paths.rebuild(|known| {
+            let (mut paths, mut unlisted): (Vec<Path>, Vec<Path>) = known
+                .into_iter()
+                .partition(|it| listed.contains(&it.remote));
+            // With none left, the address that answered stands for those that were asked.
+            if let (true, Some(first)) = (paths.is_empty(), added.first_mut()) {
+                first.health = Health::new(Trust::Named);
+            }
+            for path in &mut unlisted {
+                path.health = Health::new(Trust::Unconfirmed);
+            }
+            paths.extend(added.into_iter().chain(unlisted));
+            paths.truncate(config.max_addresses.into());
+            paths
+        });
+        self.outbox.clear();
+        self.probes = None;
+    }
+
+    /// Takes on the peer's side of the terms.
+    pub(in crate::protocol) fn adopt(&mut self, terms: &Terms, udp_port: u16, env: &mut Env) {
+        self.adopt_addresses(&terms.peer_addresses, udp_port, env);
+        let config = &self.endpoint.config;
         let (local, peer) = (&terms.local, &terms.peer);
         let outbound = local.outbound_streams.min(peer.inbound_streams);
         let inbound = local.inbound_streams.min(peer.outbound_streams);
@@ -139,14 +180,22 @@ impl Association {
         }
     }
 
+    pub(super) fn on_cookie_ack(&mut self, arrival: &Envelope, env: &mut Env) {
+        if let Some(id) = self.paths.find_pair(arrival.pair()) {
+            self.paths[id].health.on_answer();
+        }
+        self.establish(env);
+    }
+
     pub(in crate::protocol) fn establish(&mut self, env: &mut Env) {
+        self.probes = None;
         self.state = State::Established;
         self.retry = None;
-        self.errors = 0;
+        self.errors.clear();
         if let Some(handshake) = self.handshake.take()
             && !handshake.unrecognized.is_empty()
         {
-            self.queue(self.paths.current(), chunk::ERROR, handshake.unrecognized);
+            self.queue_on_current(chunk::ERROR, handshake.unrecognized);
         }
         let config = &self.endpoint.config;
         let mut unconfirmed: u32 = 0;
@@ -155,10 +204,15 @@ impl Association {
             let path = &mut self.paths[id];
             let rto = path.rtt.timeout();
             path.health.schedule(env.now, rto, config, env);
-            if path.health.confirmed && path.algorithms.packet_pair.is_some() && id != primary {
+            // It has left a step of the handshake unanswered.
+            if path.health.is_questioned() {
+                path.health.suspect();
+            }
+            if path.health.is_confirmed() && path.algorithms.packet_pair.is_some() && id != primary
+            {
                 path.health.probe();
             }
-            if !path.health.confirmed {
+            if !path.health.is_confirmed() {
                 let turn = unconfirmed / VERIFICATION_BURST;
                 path.health.heartbeat = Heartbeat::At(env.now + rto * turn);
                 unconfirmed += 1;
@@ -167,9 +221,19 @@ impl Association {
         self.open_offload(env);
     }
 
-    /// Step 6 of section 5.1.5, and action D of section 5.2.4. It may go only to a confirmed address.
-    pub(in crate::protocol) fn acknowledge_cookie(&mut self, from: IpAddr) {
-        self.queue(self.reply_path(from), chunk::COOKIE_ACK, Vec::new());
+    /// Step 6 of section 5.1.5, and action D of section 5.2.4. To an unconfirmed address it needs
+    /// a heartbeat with it (section 5.4).
+    pub(in crate::protocol) fn acknowledge_cookie(&mut self, arrival: &Envelope, env: &mut Env) {
+        let is_listed: bool = self.paths.find(arrival.remote).is_some();
+        let to: Recipient = match self.back_to_sender(arrival, env) {
+            Some(to) if is_listed => to,
+            _ => return self.queue_on_current(chunk::COOKIE_ACK, Vec::new()),
+        };
+        self.queue(to, chunk::COOKIE_ACK, Vec::new());
+        if !self.is_confirmed(arrival.remote) {
+            let info: Vec<u8> = self.heartbeat_to(to, Purpose::OutOfTurn, env.now);
+            self.queue(to, chunk::HEARTBEAT, info);
+        }
     }
 
     /// Section 5.2.6, third alternative: start again and ask for a longer-lived cookie.

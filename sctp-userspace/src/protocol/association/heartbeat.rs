@@ -1,65 +1,18 @@
 //! Heartbeats and MTU probes (RFC 9260 section 8.3, RFC 8899 section 6.2).
 
-use bytes::{Buf, BufMut};
+use std::net::IpAddr;
+use std::time::Duration;
+
 use sctp_common::wire::chunk;
 
-use super::Association;
+use super::heartbeat_info::{HeartbeatInfo, Purpose};
+use super::{Association, State};
 use crate::congestion::PathId;
+use crate::protocol::Env;
 use crate::protocol::network::Fragmentation;
-use crate::protocol::path::{Blocked, Heartbeat, Outlet};
-use crate::protocol::{Env, PathState};
+use crate::protocol::path::{Blocked, Heartbeat, Outlet, Recipient};
 use crate::time::Timestamp;
-use crate::wire::{parameter, tlv};
-
-/// What a heartbeat carries, and the peer returns unchanged.
-#[derive(Clone, Copy, Debug)]
-struct Info {
-    nonce: u64,
-    sent_at: Timestamp,
-    purpose: Purpose,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Purpose {
-    Liveness,
-    /// Padded to make an IP packet of this size.
-    Probe(u32),
-    /// Right behind the probe of this size.
-    Follower(u32),
-    /// One of two of this size, which measure bandwidth (Qiao et al., section 5.2).
-    Pair(u32),
-}
-
-impl Info {
-    fn encode(&self) -> Vec<u8> {
-        let (kind, size): (u32, u32) = match self.purpose {
-            Purpose::Liveness => (0, 0),
-            Purpose::Probe(size) => (1, size),
-            Purpose::Follower(size) => (2, size),
-            Purpose::Pair(size) => (3, size),
-        };
-        let mut info = Vec::with_capacity(24);
-        info.put_u64(self.nonce);
-        info.put_u64(self.sent_at.as_nanos());
-        info.put_u32(kind);
-        info.put_u32(size);
-        tlv::encode(parameter::HEARTBEAT_INFO, &info)
-    }
-
-    fn decode(value: &[u8]) -> Option<Self> {
-        let mut info = tlv::parse(value).next()?.value().get(..24)?;
-        Some(Self {
-            nonce: info.get_u64(),
-            sent_at: Timestamp::from_nanos(info.get_u64()),
-            purpose: match (info.get_u32(), info.get_u32()) {
-                (1, size) => Purpose::Probe(size),
-                (2, size) => Purpose::Follower(size),
-                (3, size) => Purpose::Pair(size),
-                _ => Purpose::Liveness,
-            },
-        })
-    }
-}
+use crate::wire::Envelope;
 
 impl Association {
     pub(super) fn send_heartbeats(&mut self, env: &mut Env) -> Result<(), Blocked> {
@@ -97,13 +50,25 @@ impl Association {
         Ok(())
     }
 
-    fn send_heartbeat(&self, id: PathId, purpose: Purpose, env: &mut Env) -> Result<(), Blocked> {
-        let path = &self.paths[id];
-        let info = Info {
-            nonce: path.nonce,
-            sent_at: env.now,
+    /// The value of a heartbeat chunk.
+    pub(super) fn heartbeat_to(&self, to: Recipient, purpose: Purpose, now: Timestamp) -> Vec<u8> {
+        let (local, remote): (Option<IpAddr>, IpAddr) = match to {
+            Recipient::Path(id) => (self.paths[id].local, self.paths[id].remote),
+            Recipient::Pair(envelope, _) => (Some(envelope.local), envelope.remote),
+        };
+        let source: Option<usize> = self.sources.iter().position(|&it| Some(it) == local);
+        let info = HeartbeatInfo {
+            nonce: self.paths.find(remote).map_or(0, |id| self.paths[id].nonce),
+            source: source.map_or(u16::MAX, |index| index as u16),
+            sent_at: now,
             purpose,
         };
+        info.encode()
+    }
+
+    fn send_heartbeat(&self, id: PathId, purpose: Purpose, env: &mut Env) -> Result<(), Blocked> {
+        let path = &self.paths[id];
+        let info: Vec<u8> = self.heartbeat_to(Recipient::Path(id), purpose, env.now);
         let outlet = match purpose {
             Purpose::Probe(mtu) | Purpose::Pair(mtu) => Outlet {
                 envelope: path.envelope(),
@@ -113,21 +78,31 @@ impl Association {
             _ => path.outlet(0),
         };
         outlet.send(env.network, self.header(self.peer_tag), |builder| {
-            builder.chunk(chunk::HEARTBEAT, 0, &info.encode());
+            builder.chunk(chunk::HEARTBEAT, 0, &info);
             if let Purpose::Probe(_) | Purpose::Pair(_) = purpose {
                 builder.pad();
             }
         })
     }
 
-    pub(super) fn on_heartbeat_ack(&mut self, value: &[u8], env: &mut Env) {
+    pub(super) fn on_heartbeat_ack(&mut self, value: &[u8], arrival: &Envelope, env: &mut Env) {
+        let Some(info) = HeartbeatInfo::decode(value) else {
+            return;
+        };
+        let Some(probed) = self.probed_pair(&info, arrival) else {
+            return;
+        };
+        if let Some(probes) = &mut self.probes {
+            probes.on_answer(probed.pair());
+        }
+        self.newly_confirmed |= !self.is_confirmed(probed.remote);
+        let Some(id) = self.keep_pair(&probed, env) else {
+            return;
+        };
         let config = &self.endpoint.config;
-        let Some(info) = Info::decode(value).filter(|_| self.sends_data()) else {
-            return;
-        };
-        let Some(path) = self.paths.iter_mut().find(|path| path.nonce == info.nonce) else {
-            return;
-        };
+        let path = &mut self.paths[id];
+        let was_active: bool = path.is_active();
+        let is_news: bool = !was_active || path.health.is_questioned();
         let sample = env.now - info.sent_at;
         if sample <= config.rto_max {
             path.rtt.measure(sample, config);
@@ -137,6 +112,7 @@ impl Association {
                 let idle = path.flight.bytes == 0 && !path.flight.awaits_probe;
                 path.algorithms.pair_due = idle && path.algorithms.packet_pair.is_some();
             }
+            Purpose::OutOfTurn => {}
             Purpose::Pair(size) => {
                 if let Some(pair) = &mut path.algorithms.packet_pair {
                     pair.on_answer(size, info.sent_at, env.now);
@@ -146,20 +122,41 @@ impl Association {
             Purpose::Follower(size) => path.mtu.on_follower_answered(size, env.now),
         }
         path.flight.awaits_probe = false;
-        path.health.confirmed = true;
+        path.health.confirm();
         path.health.on_answer();
         path.health
             .schedule(env.now, path.rtt.timeout(), config, env);
         // Section 8.1: heartbeats must not keep alive an association whose DATA never arrives.
-        if !self.sender.has_unacknowledged() {
-            self.errors = 0;
+        if self.sends_data() && !self.sender.has_unacknowledged() {
+            self.errors.clear();
+        }
+        if is_news {
+            self.on_path_found(id, was_active, env.now);
         }
     }
 
+    /// The addresses that an answered heartbeat was sent with. The answer may come by others.
+    fn probed_pair(&self, info: &HeartbeatInfo, arrival: &Envelope) -> Option<Envelope> {
+        if self.state == State::CookieWait {
+            return None;
+        }
+        let mut destinations = self.paths.destinations().map(|id| &self.paths[id]);
+        let path = destinations.find(|path| path.nonce == info.nonce)?;
+        let mut probed = Envelope {
+            local: *self.sources.get(usize::from(info.source))?,
+            remote: path.remote,
+            ..arrival.for_answer()
+        };
+        if probed.remote != arrival.remote {
+            probed.udp_port = path.udp_port;
+        }
+        Some(probed)
+    }
+
     pub(super) fn on_heartbeat_timers(&mut self, env: &mut Env) {
-        let config = &self.endpoint.config;
         let (current, mut idle) = (self.paths.current(), false);
         for id in self.paths.ids() {
+            let config = &self.endpoint.config;
             let path = &mut self.paths[id];
             path.mtu.on_timer(env.now, config.mtu_search);
             match path.health.heartbeat {
@@ -178,16 +175,21 @@ impl Association {
                     }
                 }
                 Heartbeat::AwaitedUntil(at) if at <= env.now => {
-                    // Sections 5.4 and 8.1: only the path that carries data speaks for the peer.
-                    self.errors += u32::from(id == current && path.health.confirmed);
+                    let rto: Duration = path.rtt.timeout();
                     path.health.heartbeat = Heartbeat::Off;
                     path.health.on_timeout(config);
                     path.rtt.back_off(config.backoff, config, env.rng);
                     path.health
                         .schedule(env.now, path.rtt.timeout(), config, env);
-                    let last_hope = path.state() == PathState::Inactive && id == current;
-                    if last_hope || (path.flight.awaits_probe && path.is_active()) {
+                    if path.flight.awaits_probe && path.is_active() {
                         path.health.probe();
+                    }
+                    // RFC 9260 section 8.1: only the path that carries data speaks for the peer.
+                    if id == current {
+                        self.errors.on_timeout(rto, env.now);
+                        self.probe_around(id, env);
+                    } else {
+                        self.probe_other_sources(id, env);
                     }
                 }
                 _ => {}

@@ -7,6 +7,7 @@ use sctp_common::wire::chunk;
 use super::{Association, State};
 use crate::congestion::PathId;
 use crate::congestion::ecn::Echo;
+use crate::protocol::path::{Recipient, Trust};
 use crate::protocol::receiver::Arrival;
 use crate::protocol::{Env, Event, Failure};
 use crate::time::Timestamp;
@@ -17,6 +18,13 @@ use crate::wire::{
 /// How much of an unknown chunk goes back in the report.
 const MAX_QUOTE: usize = 256;
 
+/// How a packet came.
+struct Origin<'a> {
+    envelope: &'a Envelope,
+    /// The first path to its sender, which keeps the counters for that address.
+    destination: PathId,
+}
+
 impl Association {
     /// Handles everything but INIT, INIT ACK and COOKIE ECHO, which the host has seen to.
     /// Returns whether an answer should leave before the next packet is read.
@@ -26,15 +34,19 @@ impl Association {
         packet: &Packet<'_>,
         env: &mut Env,
     ) -> bool {
-        let Some(from) = self.paths.find(envelope.remote) else {
+        let Some(destination) = self.paths.find(envelope.remote) else {
             return false;
         };
         if packet.header.tag != self.local.tag {
-            self.on_foreign_tag(packet);
+            self.on_foreign_tag(envelope, packet, env);
             return false;
         }
+        let from = &Origin {
+            envelope,
+            destination,
+        };
         self.fold_absorbed(env);
-        self.on_heard(from, envelope);
+        self.on_heard(from);
         let mut arrival = Arrival::default();
         arrival.remaining = packet.body_len();
         arrival.marked = envelope.ecn == Ecn::Congested;
@@ -50,37 +62,76 @@ impl Association {
             arrival.remaining = arrival.remaining.saturating_sub(padded(raw.whole.len()));
         }
         if arrival.has_data() && !self.is_closed() {
-            self.after_data(from, &arrival, env.now);
+            self.after_data(from, &arrival, env);
+        }
+        if self.is_news(envelope, packet) {
+            self.probe_for_news(envelope, env);
         }
         !self.outbox.is_empty() || self.receiver.timing.is_due() && !self.receiver.batches_sacks
     }
 
+    /// Whether a packet shows life on a pair that is in doubt, or new. A heartbeat's answer has
+    /// spoken for its own pair already.
+    fn is_news(&self, envelope: &Envelope, packet: &Packet<'_>) -> bool {
+        let kept: Option<PathId> = self.paths.find_pair(envelope.pair());
+        kept.is_none_or(|id| !self.paths[id].is_active())
+            && !self.is_closed()
+            && !packet.contains(chunk::HEARTBEAT_ACK)
+            && !packet.contains(chunk::ABORT)
+    }
+
     /// Rules B and C of section 8.5.1: the peer's own tag is good only with the T bit.
-    fn on_foreign_tag(&mut self, packet: &Packet<'_>) {
+    ///
+    /// Anyone who got a heartbeat knows that tag. The peer itself reflects it when a NAT has given
+    /// our packet a source that it does not know. So it counts only by a path that has answered.
+    fn on_foreign_tag(&mut self, envelope: &Envelope, packet: &Packet<'_>, env: &mut Env) {
         if self.peer_tag == 0 || packet.header.tag != self.peer_tag {
             return;
         }
+        let kept: Option<PathId> = self.paths.find_pair(envelope.pair());
+        let is_peer: bool = kept.is_some_and(|id| self.paths[id].health.trust() == Trust::Answered);
         for raw in packet.chunks().filter(|raw| raw.flags & TAG_REFLECTED != 0) {
             match raw.kind {
-                chunk::ABORT => return self.on_abort(cause::describe(raw.value())),
-                chunk::SHUTDOWN_COMPLETE => return self.on_shutdown_complete(),
+                chunk::ABORT if is_peer => return self.on_abort(cause::describe(raw.value())),
+                chunk::ABORT => return self.on_path_refused(envelope, env),
+                chunk::SHUTDOWN_COMPLETE if self.is_confirmed(envelope.remote) => {
+                    return self.on_shutdown_complete();
+                }
                 _ => {}
             }
         }
     }
 
-    /// A packet with the right tag came from this path.
-    fn on_heard(&mut self, from: PathId, envelope: &Envelope) {
-        let path = &mut self.paths[from];
-        // RFC 6951 section 5.4: a NAT may have moved the peer's port.
-        path.udp_port = envelope.udp_port;
-        path.counters.ce_marks += u64::from(envelope.ecn == Ecn::Congested);
-        if !path.is_active() && path.route.is_some() {
-            path.health.probe();
+    fn on_abort_chunk(&mut self, causes: &[u8], from: &Origin<'_>, env: &mut Env) {
+        // That cause can only be about a late copy of our INIT.
+        let is_stale: bool = self.state != State::CookieWait
+            && tlv::parse(causes).any(|it| it.kind == cause::RESTART_WITH_NEW_ADDRESSES);
+        if !self.is_confirmed(from.envelope.remote) {
+            self.on_path_refused(from.envelope, env);
+        } else if !is_stale {
+            self.on_abort(cause::describe(causes));
         }
+    }
+
+    /// If the peer has really gone, it will say so again by a path that counts.
+    fn on_path_refused(&mut self, envelope: &Envelope, env: &mut Env) {
+        if let Some(id) = self.paths.find_pair(envelope.pair()) {
+            self.paths[id].health.on_refused();
+        }
+        self.probe_current(env);
+    }
+
+    /// A packet with the right tag came.
+    fn on_heard(&mut self, from: &Origin<'_>) {
+        // RFC 6951 section 5.4: a NAT may have moved the peer's port.
+        if let Some(id) = self.paths.find_pair(from.envelope.pair()) {
+            self.paths[id].udp_port = from.envelope.udp_port;
+        }
+        let is_marked: bool = from.envelope.ecn == Ecn::Congested;
+        self.paths[from.destination].counters.ce_marks += u64::from(is_marked);
         self.denied_since = None;
         if self.state == State::ShutdownSent {
-            self.errors = 0;
+            self.errors.clear();
         }
     }
 
@@ -88,7 +139,7 @@ impl Association {
     fn on_chunk(
         &mut self,
         raw: RawChunk<'_>,
-        from: PathId,
+        from: &Origin<'_>,
         arrival: &mut Arrival,
         env: &mut Env,
     ) -> Result<ControlFlow<()>, Failure> {
@@ -98,32 +149,40 @@ impl Association {
         let own_tag = raw.flags & TAG_REFLECTED == 0;
         match parsed {
             Chunk::Data(data) => self.on_data(data, arrival)?,
-            Chunk::Sack(sack) => self.on_sack(&sack, 1, from, env.now)?,
+            Chunk::Sack(sack) => self.on_sack(&sack, 1, from.destination, env.now)?,
             Chunk::Heartbeat(info) if self.state != State::CookieWait => {
-                self.queue(from, chunk::HEARTBEAT_ACK, info.to_vec());
+                if let Some(to) = self.back_to_sender(from.envelope, env) {
+                    self.queue(to, chunk::HEARTBEAT_ACK, info.to_vec());
+                }
             }
-            Chunk::HeartbeatAck(info) => self.on_heartbeat_ack(info, env),
-            Chunk::Abort { causes } if own_tag => self.on_abort(cause::describe(causes)),
+            Chunk::HeartbeatAck(info) => self.on_heartbeat_ack(info, from.envelope, env),
+            Chunk::Abort { causes } if own_tag => {
+                self.on_abort_chunk(causes, from, env);
+                return Ok(ControlFlow::Break(()));
+            }
             Chunk::Abort { .. } => return Ok(ControlFlow::Break(())),
-            Chunk::Shutdown { cumulative } => self.on_shutdown(cumulative, from, env.now)?,
-            Chunk::ShutdownAck => self.on_shutdown_ack(from)?,
+            Chunk::Shutdown { cumulative } => self.on_shutdown(cumulative, from.envelope, env)?,
+            Chunk::ShutdownAck => self.on_shutdown_ack(from.envelope, env)?,
             Chunk::ShutdownComplete if own_tag => self.on_shutdown_complete(),
             Chunk::Error { causes } => self.on_error(causes),
-            Chunk::CookieAck if self.state == State::CookieEchoed => self.establish(env),
+            Chunk::CookieAck if self.state == State::CookieEchoed => {
+                self.on_cookie_ack(from.envelope, env)
+            }
             Chunk::EcnEcho(marked) if self.sends_data() => {
+                let path: PathId = self.paths.best_to(from.destination);
                 let cwr = self
                     .sender
-                    .on_ecn_echo(Echo(marked), from, &mut self.paths, env.now);
+                    .on_ecn_echo(Echo(marked), path, &mut self.paths, env.now);
                 if let Some(tsn) = cwr {
-                    let path = self.reply_path(self.paths[from].remote);
-                    self.queue(path, chunk::CWR, tsn.0.to_be_bytes().to_vec());
+                    let to: Recipient = self.answer_to(from.envelope, env);
+                    self.queue(to, chunk::CWR, tsn.0.to_be_bytes().to_vec());
                 }
             }
             Chunk::WindowReduced(tsn) => self.receiver.echoer.on_cwr(tsn),
             Chunk::Unknown(action) => {
                 if action.report {
                     let quote = &raw.whole[..raw.whole.len().min(MAX_QUOTE)];
-                    self.report(from, cause::UNRECOGNIZED_CHUNK, quote);
+                    self.report(from, cause::UNRECOGNIZED_CHUNK, quote, env);
                 }
                 if !action.skip {
                     return Ok(ControlFlow::Break(()));
@@ -153,23 +212,24 @@ impl Association {
         self.receiver.on_data(data, arrival)
     }
 
-    fn after_data(&mut self, from: PathId, arrival: &Arrival, now: Timestamp) {
-        self.sack_path = from;
+    fn after_data(&mut self, from: &Origin<'_>, arrival: &Arrival, env: &mut Env) {
+        let now: Timestamp = env.now;
+        self.reply_to = Some(*from.envelope);
         self.receiver.end_packet(
             now,
             arrival,
-            self.paths[from].rtt.min(),
+            self.paths[self.paths.best_to(from.destination)].rtt.min(),
             &self.endpoint.config,
         );
         if let Some(stream) = arrival.invalid_stream {
             let [high, low] = stream.0.to_be_bytes();
-            self.report(from, cause::INVALID_STREAM, &[high, low, 0, 0]);
+            self.report(from, cause::INVALID_STREAM, &[high, low, 0, 0], env);
         }
         if self.discarding {
             self.discard_incoming();
         }
         if self.state == State::ShutdownSent {
-            self.on_data_while_shutting_down(from, now);
+            self.on_data_while_shutting_down(now);
         }
     }
 
@@ -208,10 +268,10 @@ impl Association {
     }
 
     /// Sends an ERROR, which needs the peer's tag.
-    fn report(&mut self, from: PathId, cause: u16, value: &[u8]) {
+    fn report(&mut self, from: &Origin<'_>, cause: u16, value: &[u8], env: &mut Env) {
         if self.state != State::CookieWait {
-            let path = self.reply_path(self.paths[from].remote);
-            self.queue(path, chunk::ERROR, tlv::encode(cause, value));
+            let to: Recipient = self.answer_to(from.envelope, env);
+            self.queue(to, chunk::ERROR, tlv::encode(cause, value));
         }
     }
 }

@@ -1,11 +1,16 @@
 //! One association: its state (RFC 9260 section 4), its paths, and its two halves.
 
 mod absorb;
+mod error_counter;
+mod failover;
 mod handshake;
 mod heartbeat;
+mod heartbeat_info;
+mod icmp;
 mod input;
 mod outbox;
 mod output;
+mod replies;
 mod routes;
 mod shutdown;
 mod timers;
@@ -17,19 +22,19 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
+use self::error_counter::ErrorCounter;
 use self::handshake::Handshake;
 use self::outbox::Outbox;
 use self::timers::Retry;
 pub use self::user::Refusal;
 use super::endpoint::Endpoint;
-use super::path::{Path, Paths};
+use super::path::{PairProbes, Path, Paths, Trust};
 use super::receiver::Receiver;
 use super::sender::Sender;
 use super::{Env, Event, Failure};
 use crate::config::Config;
-use crate::congestion::PathId;
 use crate::time::Timestamp;
-use crate::wire::{Header, InitFields};
+use crate::wire::{Envelope, Header, InitFields};
 
 /// Events kept for a user who does not read them; the oldest give way.
 const MAX_EVENTS: usize = 64;
@@ -53,6 +58,8 @@ pub struct Association {
     /// The local addresses that the peer was told of.
     sources: Vec<IpAddr>,
     remote_port: u16,
+    /// Only then may the peer have addresses of this host.
+    peer_is_local: bool,
     pub(super) state: State,
     /// What this side said in its INIT or INIT ACK.
     pub(super) local: InitFields,
@@ -62,15 +69,16 @@ pub struct Association {
     sender: Sender,
     receiver: Receiver,
     outbox: Outbox,
-    /// Where DATA last came from, and so where SACKs go.
-    sack_path: PathId,
+    /// How DATA or SHUTDOWN last came, and so how it is acknowledged.
+    reply_to: Option<Envelope>,
+    /// Absent until something goes wrong.
+    probes: Option<Box<PairProbes>>,
     handshake: Option<Box<Handshake>>,
     /// The T1 or T2 timer.
     retry: Option<Retry>,
     /// The T5 timer, or the end of the grace for last replies.
     guard: Option<Timestamp>,
-    /// Timeouts since the peer last answered (section 8.1).
-    errors: u32,
+    errors: ErrorCounter,
     /// Since when ICMP, and nothing else, has come from the peer's host.
     denied_since: Option<Timestamp>,
     /// The peer has sent SHUTDOWN, and so has no more data.
@@ -83,6 +91,8 @@ pub struct Association {
     events: VecDeque<Event>,
     /// The user has done something that may need a packet.
     pub(super) prodded: bool,
+    /// Another of the peer's addresses has been confirmed, which the host has yet to learn.
+    pub(super) newly_confirmed: bool,
 }
 
 /// Where an association's packets go.
@@ -90,29 +100,36 @@ pub(super) struct Peer<'a> {
     pub addresses: &'a [IpAddr],
     pub port: u16,
     pub udp_port: u16,
+    /// If the peer began: the address of ours that it called from its first one.
+    pub called: Option<IpAddr>,
 }
 
 impl Association {
-    /// An association in COOKIE-WAIT, the first `confirmed` of whose addresses are trusted.
+    /// An association in COOKIE-WAIT, with a peer whose addresses are all trusted.
     pub(super) fn new(
         number: u64,
         endpoint: Arc<Endpoint>,
         local: InitFields,
         peer: &Peer<'_>,
-        confirmed: usize,
         env: &mut Env,
     ) -> Self {
         let config = &endpoint.config;
-        let sources = endpoint.addresses_for(peer.addresses[0]);
-        let paths = peer.addresses.iter().enumerate().map(|(index, &remote)| {
+        let mut sources = endpoint.addresses_for(peer.addresses[0]);
+        if let Some(called) = peer.called.filter(|it| !sources.contains(it)) {
+            sources.push(called);
+        }
+        let paths = peer.addresses.iter().map(|&remote| {
+            let back = peer.called.and_then(|it| env.network.route(remote, &[it]));
+            let route = back.or_else(|| env.network.route(remote, &sources));
             let remote = SocketAddr::new(remote, peer.udp_port);
-            Path::new(remote, index < confirmed, &sources, config, env)
+            Path::new(remote, route, Trust::Named, config, env)
         });
         Self {
             number,
             paths: Paths::new(paths.collect()),
             sources,
             remote_port: peer.port,
+            peer_is_local: env.network.is_local(peer.addresses[0]),
             state: State::CookieWait,
             local,
             peer_tag: 0,
@@ -120,11 +137,12 @@ impl Association {
             sender: Sender::new(config.clone(), local.initial_tsn, 0, 0),
             receiver: Receiver::default(),
             outbox: Outbox::default(),
-            sack_path: PathId(0),
+            reply_to: None,
+            probes: None,
             handshake: None,
             retry: None,
             guard: None,
-            errors: 0,
+            errors: ErrorCounter::default(),
             denied_since: None,
             peer_finished: false,
             peer_dropped_data: false,
@@ -132,6 +150,7 @@ impl Association {
             failure: None,
             events: VecDeque::new(),
             prodded: false,
+            newly_confirmed: false,
             endpoint,
         }
     }
@@ -145,7 +164,12 @@ impl Association {
     }
 
     pub fn remote_addresses(&self) -> impl Iterator<Item = IpAddr> {
-        self.paths.iter().map(|path| path.remote)
+        self.paths.destinations().map(|id| self.paths[id].remote)
+    }
+
+    /// Whether `remote` is known to be the peer's, and not just listed by it.
+    pub(super) fn is_confirmed(&self, remote: IpAddr) -> bool {
+        self.paths.is_confirmed(remote)
     }
 
     pub fn primary_address(&self) -> SocketAddr {

@@ -4,9 +4,8 @@ use std::collections::VecDeque;
 
 use sctp_common::wire::chunk;
 
-use crate::congestion::PathId;
 use crate::protocol::network::Network;
-use crate::protocol::path::{Blocked, Paths};
+use crate::protocol::path::{Blocked, Paths, Recipient};
 use crate::wire::{Header, PacketBuilder};
 
 /// Past this many waiting answers, a peer's further questions go unanswered.
@@ -14,7 +13,7 @@ const CAPACITY: usize = 16;
 
 #[derive(Debug)]
 pub struct Control {
-    pub path: PathId,
+    pub to: Recipient,
     pub header: Header,
     pub kind: u8,
     pub value: Vec<u8>,
@@ -41,22 +40,27 @@ impl Outbox {
     }
 
     /// Answers of one kind share a packet, so that many small questions draw no more bytes than
-    /// they took.
+    /// they took. A heartbeat shares that of the COOKIE ACK before it.
     pub fn flush(&mut self, paths: &Paths, network: &mut dyn Network) -> Result<(), Blocked> {
         while let Some(first) = self.queue.front() {
-            let path = &paths[first.path];
-            let shares = matches!(first.kind, chunk::HEARTBEAT_ACK | chunk::ERROR);
-            let alike =
-                |next: &&Control| shares && (next.kind, next.path) == (first.kind, first.path);
+            let companion: Option<u8> = match first.kind {
+                chunk::HEARTBEAT_ACK | chunk::ERROR => Some(first.kind),
+                chunk::COOKIE_ACK => Some(chunk::HEARTBEAT),
+                _ => None,
+            };
+            let alike = |next: &&Control| Some(next.kind) == companion && next.to == first.to;
             let mut sent = 1;
             let size = PacketBuilder::size_for(first.value.len());
-            path.outlet(size).send(network, first.header, |builder| {
-                builder.chunk(first.kind, 0, &first.value);
-                let others = self.queue.iter().skip(1).take_while(alike);
-                sent += others
-                    .take_while(|next| builder.chunk(next.kind, 0, &next.value))
-                    .count();
-            })?;
+            first
+                .to
+                .outlet(size, paths)
+                .send(network, first.header, |builder| {
+                    builder.chunk(first.kind, 0, &first.value);
+                    let others = self.queue.iter().skip(1).take_while(alike);
+                    sent += others
+                        .take_while(|next| builder.chunk(next.kind, 0, &next.value))
+                        .count();
+                })?;
             self.queue.drain(..sent);
         }
         self.clear();

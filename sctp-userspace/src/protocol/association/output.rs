@@ -1,13 +1,11 @@
 //! Everything that an association sends.
 
-use std::net::IpAddr;
+use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN, chunk};
 
-use sctp_common::wire::{COMMON_HEADER_LEN, chunk};
-
+use super::heartbeat_info::Purpose;
 use super::outbox::Control;
 use super::{Association, State};
-use crate::congestion::PathId;
-use crate::protocol::path::Blocked;
+use crate::protocol::path::{Blocked, Recipient, Trust};
 use crate::protocol::{Env, Progress};
 use crate::wire::{Ecn, PacketBuilder};
 
@@ -16,7 +14,7 @@ impl Association {
     pub(in crate::protocol) fn transmit(&mut self, budget: &mut u32, env: &mut Env) -> Progress {
         self.prodded = false;
         self.fold_absorbed(env);
-        self.review_paths(env.now);
+        self.review_paths(env);
         self.advance_shutdown(env.now);
         let progress = self.send_due(budget, env).unwrap_or(Progress::Blocked);
         self.publish(progress == Progress::More, env);
@@ -32,6 +30,10 @@ impl Association {
         if self.is_closed() {
             return Ok(Progress::Idle);
         }
+        // A firewall may let nothing else through a new pair until a heartbeat has passed.
+        if !self.is_connecting() {
+            self.send_probes(env)?;
+        }
         let mut progress = Progress::Idle;
         if self.sends_data() {
             progress = self.send_data(budget, env)?;
@@ -42,6 +44,8 @@ impl Association {
         self.send_retry(env)?;
         if self.sends_data() {
             self.send_heartbeats(env)?;
+        } else {
+            self.send_probes(env)?;
         }
         Ok(progress)
     }
@@ -55,7 +59,7 @@ impl Association {
             *budget = left;
             let path = &self.paths[plan.path];
             let bundles_sack = self.receiver.timing.is_owed()
-                && self.sack_destination() == plan.path
+                && self.sack_recipient(env) == Recipient::Path(plan.path)
                 && plan.first_len + self.receiver.sack_len() <= path.chunk_room();
             if self.receiver.timing.is_due() && !bundles_sack {
                 self.send_sack(env)?;
@@ -81,21 +85,36 @@ impl Association {
     }
 
     fn send_sack(&mut self, env: &mut Env) -> Result<(), Blocked> {
+        let recipient: Recipient = self.sack_recipient(env);
+        if let Some(detour) = self.sack_detour(env.now).filter(|&it| it != recipient) {
+            self.send_sack_to(detour, env)?;
+        }
+        self.send_sack_to(recipient, env)
+    }
+
+    /// A SACK that vanished in a black hole would never be missed, so it keeps to a proven size.
+    fn send_sack_to(&mut self, to: Recipient, env: &mut Env) -> Result<(), Blocked> {
         let header = self.header(self.peer_tag);
-        let outlet = self.paths[self.sack_destination()].outlet(0);
+        let mut outlet = to.outlet(0, &self.paths);
+        if let Recipient::Path(id) = to {
+            outlet.size = self.paths[id].proven_packet();
+            if COMMON_HEADER_LEN + self.receiver.sack_len() > outlet.size {
+                self.paths[id].prove_mtu();
+            }
+        }
         outlet.send(env.network, header, |it| self.receiver.write_sack(it))
     }
 
-    /// Section 6.4: back to where the DATA came from, unless that path is in doubt.
-    fn sack_destination(&self) -> PathId {
-        self.reply_path(self.paths[self.sack_path].remote)
+    fn send_retry(&mut self, env: &mut Env) -> Result<(), Blocked> {
+        if let Some(retry) = self.retry.filter(|retry| retry.sent_at.is_none()) {
+            self.send_repeated_chunk(Recipient::Path(retry.path), env)?;
+            self.on_retry_sent(env.now);
+        }
+        Ok(())
     }
 
     /// The chunk that the present state repeats until it is answered.
-    fn send_retry(&mut self, env: &mut Env) -> Result<(), Blocked> {
-        let Some(retry) = self.retry.filter(|retry| retry.sent_at.is_none()) else {
-            return Ok(());
-        };
+    pub(super) fn send_repeated_chunk(&self, to: Recipient, env: &mut Env) -> Result<(), Blocked> {
         let cookie = || self.handshake.as_ref().map(|it| it.cookie.clone());
         let (kind, value) = match self.state {
             State::CookieWait => (chunk::INIT, self.init_value()),
@@ -106,29 +125,34 @@ impl Association {
             }
             _ => (chunk::SHUTDOWN_ACK, Vec::new()),
         };
-        let outlet = self.paths[retry.path].outlet(PacketBuilder::size_for(value.len()));
+        // RFC 9260 section 5.4: with a heartbeat, COOKIE ECHO may go to an unconfirmed address.
+        let has_answered: bool =
+            matches!(to, Recipient::Path(id) if self.paths[id].health.trust() == Trust::Answered);
+        let heartbeat: Option<Vec<u8>> = (kind == chunk::COOKIE_ECHO && !has_answered)
+            .then(|| self.heartbeat_to(to, Purpose::OutOfTurn, env.now));
+        let size: usize = PacketBuilder::size_for(value.len())
+            + heartbeat
+                .as_ref()
+                .map_or(0, |it| CHUNK_HEADER_LEN + it.len());
+        let outlet = to.outlet(size, &self.paths);
         outlet.send(env.network, self.header(self.peer_tag), |builder| {
             builder.chunk(kind, 0, &value);
-        })?;
-        self.on_retry_sent(env.now);
-        Ok(())
+            if let Some(info) = &heartbeat {
+                builder.chunk(chunk::HEARTBEAT, 0, info);
+            }
+        })
     }
 
-    /// Where to answer a chunk from `remote`. Section 5.4 forbids an unconfirmed address.
-    pub(super) fn reply_path(&self, remote: IpAddr) -> PathId {
-        match self.paths.find(remote) {
-            Some(id) if self.paths[id].is_active() => id,
-            Some(id) if self.paths[id].is_usable() && !self.paths.has_active_alternate(id) => id,
-            _ => self.paths.current(),
-        }
-    }
-
-    pub(super) fn queue(&mut self, path: PathId, kind: u8, value: Vec<u8>) {
+    pub(super) fn queue(&mut self, to: Recipient, kind: u8, value: Vec<u8>) {
         self.outbox.push(Control {
-            path,
+            to,
             header: self.header(self.peer_tag),
             kind,
             value,
         });
+    }
+
+    pub(super) fn queue_on_current(&mut self, kind: u8, value: Vec<u8>) {
+        self.queue(Recipient::Path(self.paths.current()), kind, value);
     }
 }

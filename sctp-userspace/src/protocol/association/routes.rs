@@ -1,26 +1,43 @@
-//! Following the network: routes, links, ICMP, and the changes of path that they cause.
+//! Following the host's routes and links, and acting on paths that have changed.
 
 use std::net::IpAddr;
-use std::time::Duration;
 
-use super::{Association, State};
-use crate::protocol::network::Icmp;
-use crate::protocol::{Env, Event, Failure, PathState};
-use crate::time::Timestamp;
-
-/// Just under the shortest standard RTO, so that the first retransmission settles it.
-const LASTING_DENIAL: Duration = Duration::from_millis(900);
-const NO_SCTP: &str = "its host has no SCTP endpoint there";
+use super::Association;
+use crate::congestion::PathId;
+use crate::protocol::network::Route;
+use crate::protocol::path::Path;
+use crate::protocol::{Env, Event, PathState};
 
 impl Association {
     pub(in crate::protocol) fn has_route(&self) -> bool {
         self.paths.iter().any(|path| path.route.is_some())
     }
 
+    /// An address that has moved from the peer's host to ours no longer leads to the peer.
+    pub(super) fn route(&self, remote: IpAddr, sources: &[IpAddr], env: &mut Env) -> Option<Route> {
+        if !self.peer_is_local && env.network.is_local(remote) {
+            return None;
+        }
+        env.network.route(remote, sources)
+    }
+
     pub(in crate::protocol) fn on_routes_changed(&mut self, env: &mut Env) {
-        for path in self.paths.iter_mut() {
-            let route = env.network.route(path.remote, &self.sources);
-            path.reroute(route, &self.endpoint.config);
+        for id in self.paths.ids() {
+            let Path { local, remote, .. } = self.paths[id];
+            let route: Option<Route> = match local {
+                Some(local) => self.route(remote, &[local], env),
+                None => self.route(remote, &self.sources, env),
+            };
+            self.paths[id].reroute(route, &self.endpoint.config);
+        }
+        // A path keeps its source. If the routes now favour another, that makes a new path.
+        for id in self.paths.destinations() {
+            let remote: IpAddr = self.paths[id].remote;
+            if let Some(Route { source, .. }) = self.route(remote, &self.sources, env)
+                && self.paths.find_pair((source, remote)).is_none()
+            {
+                self.probe_from(source, id, env);
+            }
         }
         if let Some(retry) = self.retry.filter(|it| self.paths[it.path].route.is_none())
             && self.paths.has_active_alternate(retry.path)
@@ -29,78 +46,100 @@ impl Association {
         }
     }
 
-    /// Rules ICMP7 to ICMP9 of section 10; the host has checked the tag.
-    pub(in crate::protocol) fn on_icmp(&mut self, remote: IpAddr, icmp: Icmp, now: Timestamp) {
-        let Some(id) = self.paths.find(remote) else {
-            return;
-        };
-        let path = &mut self.paths[id];
-        match icmp {
-            Icmp::TooBig { mtu } => {
-                path.mtu.on_too_big(mtu, now);
-                if self.retry.is_some_and(|retry| retry.path == id)
-                    && path.mtu.size() < path.reviewed.1
-                {
-                    self.start_retry(id);
-                }
-            }
-            _ if self.state == State::CookieWait => {
-                path.health.suspect();
-                match (self.paths.has_active_alternate(id), icmp) {
-                    (true, _) => self.start_retry(self.paths.alternate(id)),
-                    (false, Icmp::Unreachable) => self.close(Some(Failure::NetworkUnreachable)),
-                    (false, _) => self.on_abort(NO_SCTP.to_owned()),
-                }
-            }
-            // Whoever holds an unconfirmed address does not speak for the peer.
-            Icmp::ProtocolUnreachable if !path.health.confirmed => {}
-            // Rule ICMP8, once it has held for a while: Linux also sends this error when a
-            // userspace stack's raw socket is merely full.
-            Icmp::ProtocolUnreachable => {
-                path.health.probe();
-                let silence = now - *self.denied_since.get_or_insert(now);
-                if silence >= LASTING_DENIAL || self.state == State::ShutdownAckSent {
-                    self.on_abort(NO_SCTP.to_owned());
-                }
-            }
-            Icmp::Unreachable if path.is_active() => path.health.suspect(),
-            Icmp::Unreachable => {}
-        }
-    }
-
     /// Tells the user of paths that changed, and rescues the data on them.
-    pub(super) fn review_paths(&mut self, now: Timestamp) {
+    pub(super) fn review_paths(&mut self, env: &mut Env) {
         if self.is_closed() {
             return;
         }
+        let mut changed: bool = false;
         for id in self.paths.ids() {
-            let path = &mut self.paths[id];
-            let (remote, state, mtu) = (path.remote, path.state(), path.mtu.size());
+            let path: &mut Path = &mut self.paths[id];
+            let (state, mtu): (PathState, u32) = (path.state(), path.mtu.size());
             let (old_state, old_mtu) = std::mem::replace(&mut path.reviewed, (state, mtu));
-            if mtu != old_mtu {
-                let packet_size = path.chunk_room() as u32;
-                path.flight.controller.on_packet_size(packet_size);
+            if mtu != old_mtu || mtu != path.announced_mtu {
+                self.on_mtu_changed(id, old_mtu, env);
             }
-            if path.mtu.is_settled() && std::mem::replace(&mut path.announced_mtu, mtu) != mtu {
+            if state != old_state {
+                self.on_state_changed(id, old_state, env);
+                changed = true;
+            }
+        }
+        if changed {
+            self.announce_destinations();
+        }
+        // With no path left, the association lives or dies by this one's heartbeats.
+        let current: PathId = self.paths.current();
+        if !self.paths[current].is_active() && self.paths[current].flight.bytes == 0 {
+            self.paths[current].health.probe();
+        }
+    }
+
+    fn on_mtu_changed(&mut self, id: PathId, old_mtu: u32, env: &mut Env) {
+        let path: &mut Path = &mut self.paths[id];
+        let (remote, mtu): (IpAddr, u32) = (path.remote, path.mtu.size());
+        if mtu != old_mtu {
+            let packet_size = path.chunk_room() as u32;
+            path.flight.controller.on_packet_size(packet_size);
+        }
+        if path.mtu.is_settled() && std::mem::replace(&mut path.announced_mtu, mtu) != mtu {
+            let destination: Option<PathId> = self.paths.find(remote);
+            if destination.map(|it| self.paths.best_to(it)) == Some(id) {
                 self.announce(Event::Mtu { remote, mtu });
             }
-            if mtu < old_mtu {
-                self.sender.abandon(id, id, &mut self.paths, now);
-            }
-            if state == old_state {
-                continue;
-            }
-            self.announce(Event::Path { remote, state });
-            let stranded = state != PathState::Active && self.paths.has_active_alternate(id);
-            if stranded || self.paths[id].route.is_none() {
-                let target = self.paths.alternate(id);
-                self.sender.abandon(id, target, &mut self.paths, now);
-                self.paths[id].health.probe();
-            }
-            // A SACK may have gone down with the path.
-            if stranded && id == self.sack_path && self.receiver.has_received() {
+        }
+        if mtu < old_mtu {
+            self.sender.abandon(id, id, &mut self.paths, env.now);
+        }
+    }
+
+    fn on_state_changed(&mut self, id: PathId, old_state: PathState, env: &mut Env) {
+        let path: &Path = &self.paths[id];
+        let reply_to = self.reply_to.filter(|it| it.remote == path.remote);
+        if path.is_active() {
+            // Until now, the SACKs for this address had to go to another.
+            if old_state != PathState::PotentiallyFailed && reply_to.is_some() {
                 self.receiver.timing.demand();
             }
+            return;
+        }
+        let stranded: bool = self.paths.has_active_alternate(id);
+        if stranded || !path.is_usable() {
+            let target: PathId = self.paths.alternate(id);
+            self.sender.abandon(id, target, &mut self.paths, env.now);
+        }
+        if old_state != PathState::Active || self.is_connecting() {
+            return;
+        }
+        self.paths[id].health.probe();
+        self.probe_around(id, env);
+        // A SACK may have gone down with the path.
+        if stranded
+            && let Some(arrival) = reply_to
+            && self.paths[id].local == Some(arrival.local)
+        {
+            self.expect_one_way(&arrival, env);
+            self.receiver.timing.demand();
+        }
+    }
+
+    /// The user hears of each of the peer's addresses, whichever path reaches it.
+    fn announce_destinations(&mut self) {
+        for id in self.paths.destinations() {
+            let best: PathId = self.paths.best_to(id);
+            let Path { local, remote, .. } = self.paths[best];
+            let state: PathState = self.paths[best].state();
+            let Some((mut in_use, old_state)) = self.paths[id].announced else {
+                continue;
+            };
+            if state != old_state {
+                self.announce(Event::Path { remote, state });
+            }
+            if let (PathState::Active, Some(local)) = (state, local)
+                && std::mem::replace(&mut in_use, best) != best
+            {
+                self.announce(Event::Source { remote, local });
+            }
+            self.paths[id].announced = Some((in_use, state));
         }
     }
 }

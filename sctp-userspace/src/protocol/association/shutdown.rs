@@ -5,9 +5,10 @@ use sctp_common::wire::chunk;
 
 use super::{Association, State};
 use crate::congestion::PathId;
-use crate::protocol::{Event, Failure};
+use crate::protocol::path::Recipient;
+use crate::protocol::{Env, Event, Failure};
 use crate::time::Timestamp;
-use crate::wire::{cause, tlv};
+use crate::wire::{Envelope, cause, tlv};
 
 impl Association {
     /// Moves on once all data is acknowledged.
@@ -24,20 +25,26 @@ impl Association {
         if self.receiver.timing.is_owed() || !self.receiver.is_in_sequence() {
             self.receiver.timing.demand();
         }
-        self.errors = 0;
+        self.errors.clear();
         self.restart_guard(now);
-        self.start_retry(self.paths.current());
+        let path: PathId = match self.state {
+            State::ShutdownAckSent => self.reply_path(),
+            _ => self.paths.current(),
+        };
+        self.start_retry(path);
     }
 
     pub(super) fn on_shutdown(
         &mut self,
         cumulative: Tsn,
-        from: PathId,
-        now: Timestamp,
+        arrival: &Envelope,
+        env: &mut Env,
     ) -> Result<(), Failure> {
         if self.is_connecting() {
             return Ok(());
         }
+        let now: Timestamp = env.now;
+        self.reply_to = Some(*arrival);
         if self.sends_data()
             && self
                 .sender
@@ -54,9 +61,14 @@ impl Association {
             State::Established if self.config().shutdown_grace.is_zero() => self.stop_sending(),
             State::Established if first => self.restart_guard(now),
             State::ShutdownPending => self.stop_sending(),
-            State::ShutdownSent | State::ShutdownAckSent => {
+            State::ShutdownSent => {
                 self.state = State::ShutdownAckSent;
-                self.start_retry(self.reply_path(self.paths[from].remote));
+                self.start_retry(self.reply_path());
+            }
+            // The timer runs on, so that other paths get their turn if this one is one-way.
+            State::ShutdownAckSent => {
+                let to: Recipient = self.answer_to(arrival, env);
+                self.queue(to, chunk::SHUTDOWN_ACK, Vec::new());
             }
             _ => {}
         }
@@ -73,15 +85,15 @@ impl Association {
         self.sender.draining = true;
     }
 
-    pub(super) fn on_data_while_shutting_down(&mut self, from: PathId, now: Timestamp) {
+    pub(super) fn on_data_while_shutting_down(&mut self, now: Timestamp) {
         self.receiver.timing.demand();
         self.restart_guard(now);
-        self.start_retry(self.reply_path(self.paths[from].remote));
+        self.start_retry(self.reply_path());
     }
 
     /// The peer has acknowledged something new.
     pub(super) fn on_progress(&mut self, now: Timestamp) {
-        self.errors = 0;
+        self.errors.clear();
         if self.guard.is_some() {
             self.restart_guard(now);
         }
@@ -104,12 +116,16 @@ impl Association {
         }
     }
 
-    pub(super) fn on_shutdown_ack(&mut self, from: PathId) -> Result<(), Failure> {
+    pub(super) fn on_shutdown_ack(
+        &mut self,
+        arrival: &Envelope,
+        env: &mut Env,
+    ) -> Result<(), Failure> {
         if matches!(self.state, State::ShutdownSent | State::ShutdownAckSent) {
             self.receiver.check_complete()?;
             self.close(None);
-            let path = self.reply_path(self.paths[from].remote);
-            self.queue(path, chunk::SHUTDOWN_COMPLETE, Vec::new());
+            let to: Recipient = self.answer_to(arrival, env);
+            self.queue(to, chunk::SHUTDOWN_COMPLETE, Vec::new());
         }
         Ok(())
     }
@@ -122,7 +138,7 @@ impl Association {
 
     /// Section 9.2: an INIT or a restart that finds SHUTDOWN ACK unanswered gets it again.
     pub(in crate::protocol) fn repeat_shutdown_ack(&mut self) {
-        self.queue(self.paths.current(), chunk::SHUTDOWN_ACK, Vec::new());
+        self.queue_on_current(chunk::SHUTDOWN_ACK, Vec::new());
     }
 
     pub(super) fn on_abort(&mut self, reason: String) {
@@ -147,7 +163,7 @@ impl Association {
         }
         self.close(Some(failure));
         if self.peer_tag != 0 {
-            self.queue(self.paths.current(), chunk::ABORT, causes);
+            self.queue_on_current(chunk::ABORT, causes);
         }
     }
 

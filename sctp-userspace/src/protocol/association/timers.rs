@@ -1,8 +1,11 @@
 //! An association's timers.
 
+use std::time::Duration;
+
 use super::Association;
 use crate::config::Backoff;
 use crate::congestion::PathId;
+use crate::protocol::sender::Silence;
 use crate::protocol::{Env, Failure};
 use crate::time::{Timestamp, earliest};
 
@@ -56,24 +59,51 @@ impl Association {
         let now = env.now;
         self.receiver.timing.on_timer(now);
         if self.sends_data() {
-            self.errors += self.sender.on_timer(&mut self.paths, env);
+            self.on_data_timers(env);
             self.on_heartbeat_timers(env);
         }
         if let Some(retry) = self.retry
             && self.retry_deadline().is_some_and(|at| at <= now)
         {
-            self.errors += 1;
-            self.paths[retry.path].rtt.back_off(
-                Backoff::Exponential,
-                &self.endpoint.config,
-                env.rng,
-            );
-            self.start_retry(self.next_to_try(retry.path));
+            self.on_retry_timeout(retry.path, env);
         }
         if self.guard.is_some_and(|at| at <= now) {
             self.on_guard_expired(now);
         }
         self.give_up_if_unanswered();
+    }
+
+    fn on_data_timers(&mut self, env: &mut Env) {
+        self.sender.on_timer(env.now);
+        for id in self.paths.ids() {
+            let Some(silence) = self.sender.on_path_timer(id, &mut self.paths, env) else {
+                continue;
+            };
+            if let Silence::TimedOut(rto) = silence {
+                self.errors.on_timeout(rto, env.now);
+                // A firewall that has forgotten the path opens for a heartbeat, and not for DATA.
+                if self.errors.count() > 1 || !self.paths[id].is_active() {
+                    self.question(id);
+                }
+            }
+            self.probe_around(id, env);
+        }
+    }
+
+    fn on_retry_timeout(&mut self, silent: PathId, env: &mut Env) {
+        let path = &mut self.paths[silent];
+        // These timeouts always follow each other.
+        self.errors.on_timeout(Duration::ZERO, env.now);
+        path.health.question();
+        path.rtt
+            .back_off(Backoff::Exponential, &self.endpoint.config, env.rng);
+        let next: PathId = self.next_to_try(silent);
+        self.start_retry(next);
+        let copies: usize = self.probe_all(next, env);
+        match &mut self.handshake {
+            Some(handshake) => handshake.unrefused_copies = Some(copies),
+            None => self.question(next),
+        }
     }
 
     /// Each usable path in turn: what became of them is not known in these states.
@@ -85,14 +115,20 @@ impl Association {
 
     /// Sections 5.1.4 and 8.1.
     fn give_up_if_unanswered(&mut self) {
-        let config = self.config();
-        match self.is_connecting() {
-            true if self.errors > config.init_max_retransmits => {
-                self.close(Some(Failure::NoAnswer))
+        let (config, errors) = (self.config(), self.errors.count());
+        if self.is_connecting() {
+            if errors > config.init_max_retransmits {
+                self.close(Some(Failure::NoAnswer));
             }
-            false if self.errors > config.association_max_retransmits => {
-                self.abort_with(Vec::new(), Failure::Unreachable);
+            return;
+        }
+        let limit: u32 = config.association_max_retransmits;
+        // Small messages that pass keep the error counter from telling this.
+        match self.sender.too_large() {
+            Some((timeouts, mtu)) if timeouts.max(errors) > limit => {
+                self.abort_with(Vec::new(), Failure::PathNarrowed { mtu });
             }
+            _ if errors > limit => self.abort_with(Vec::new(), Failure::Unreachable),
             _ => {}
         }
     }

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 
 use super::{Association, State};
+use crate::congestion::PathId;
 use crate::protocol::{Event, Failure, Message, Stats};
 use crate::wire::{StreamId, cause, tlv};
 
@@ -155,10 +156,13 @@ impl Association {
 
     pub fn stats(&self) -> Stats {
         let ports = (self.endpoint.port, self.remote_port);
-        let of_path =
-            |id| self.paths[id].stats(ports, id == self.paths.primary, self.sender.insight());
+        let primary: PathId = self.paths.best_to(self.paths.primary);
+        let of_path = |id| self.paths[id].stats(ports, id == primary, self.sender.insight());
+        // Without a route, a further path to an address could not be told from the first.
+        let destinations: usize = self.paths.destinations().count();
+        let is_shown = |&id: &PathId| id.index() < destinations || self.paths[id].route.is_some();
         let mut stats = Stats {
-            paths: self.paths.ids().map(of_path).collect(),
+            paths: self.paths.ids().filter(is_shown).map(of_path).collect(),
             ..Stats::default()
         };
         self.sender.report(&mut stats);

@@ -3,12 +3,13 @@
 use sctp_common::wire::chunk;
 
 use super::dispatch::Incoming;
+use super::refusals::Reason;
 use super::{AssociationId, EndpointId, Host, Notice};
 use crate::congestion::PathId;
 use crate::protocol::association::{Peer, State};
 use crate::protocol::cookie::Cookie;
 use crate::protocol::{Association, Env, Failure};
-use crate::wire::{cause, tlv};
+use crate::wire::{Envelope, cause, tlv};
 
 impl Host {
     /// Returns the association that the rest of the packet belongs to.
@@ -24,9 +25,12 @@ impl Host {
                 && cookie.ports == (header.destination_port, header.source_port)
         })?;
         let terms = &cookie.terms;
-        let existing = self
-            .table
-            .find_any(endpoint, &terms.peer_addresses, header.source_port);
+        let existing = self.table.find_for_init(
+            endpoint,
+            &terms.peer_addresses,
+            header.source_port,
+            terms.peer.tag,
+        );
         let tags = existing
             .and_then(|id| self.association(id))
             .map(|it| (it.local.tag, it.peer_tag));
@@ -35,14 +39,19 @@ impl Host {
                 u32::try_from((incoming.now - cookie.expires).as_micros()).unwrap_or(u32::MAX);
             let causes = tlv::encode(cause::STALE_COOKIE, &late.to_be_bytes());
             incoming.reply(terms.peer.tag, chunk::ERROR, 0, &causes);
+            self.report(Reason::StaleCookie, incoming);
             return None;
         }
         let id = match existing {
             Some(id) => self.on_unexpected_cookie(id, &cookie, incoming)?,
-            None => self.create(endpoint, &cookie, incoming)?,
+            None if self.admits(endpoint, terms.peer.tag, incoming) => {
+                self.create(endpoint, &cookie, incoming)
+            }
+            None => return None,
         };
+        let (now, network, rng) = (incoming.now, &mut *incoming.network, &mut self.rng);
         let association = &mut self.table.entry(id).association;
-        association.acknowledge_cookie(incoming.envelope.remote);
+        association.acknowledge_cookie(&incoming.envelope, &mut Env { now, network, rng });
         Some(id)
     }
 
@@ -53,7 +62,7 @@ impl Host {
         cookie: &Cookie,
         incoming: &mut Incoming<'_>,
     ) -> Option<AssociationId> {
-        let (terms, udp_port) = (&cookie.terms, incoming.envelope.udp_port);
+        let (terms, arrival) = (&cookie.terms, incoming.envelope);
         let entry = self.table.entry(id);
         let (endpoint, association) = (entry.endpoint, &mut entry.association);
         let local_matches = terms.local.tag == association.local.tag;
@@ -61,8 +70,9 @@ impl Host {
         match (local_matches, peer_matches) {
             // Actions B and D, while the INITs cross.
             (true, _) if association.is_connecting() => {
-                self.renegotiate(id, terms.clone(), incoming, |association, terms, env| {
-                    association.adopt(terms, udp_port, env);
+                self.renegotiate(id, incoming, |association, env| {
+                    association.adopt(terms, arrival.udp_port, env);
+                    association.on_handshake_answer(&arrival, env);
                     association.establish(env);
                 });
                 Some(id)
@@ -71,7 +81,7 @@ impl Host {
             (true, true) => Some(id),
             // Action B, late.
             (true, false) => {
-                association.on_new_peer_tag(terms);
+                self.renegotiate(id, incoming, |it, _| it.on_new_peer_tag(terms));
                 Some(id)
             }
             // Action A.
@@ -85,7 +95,9 @@ impl Host {
                     association.close(Some(Failure::Restarted));
                 }
                 self.make_ready(id);
-                (!shutting_down).then(|| self.create(endpoint, cookie, incoming))?
+                let has_room: bool = self.table.endpoint(endpoint).has_room_for_restart();
+                (!shutting_down && self.admits_if(has_room, endpoint, terms.peer.tag, incoming))
+                    .then(|| self.create(endpoint, cookie, incoming))
             }
             _ => None,
         }
@@ -97,33 +109,31 @@ impl Host {
         endpoint_id: EndpointId,
         cookie: &Cookie,
         incoming: &mut Incoming<'_>,
-    ) -> Option<AssociationId> {
+    ) -> AssociationId {
         let terms = &cookie.terms;
-        let port = cookie.ports.1;
-        if self
-            .table
-            .find_any(endpoint_id, &terms.peer_addresses, port)
-            .is_some()
-            || !self.admits(endpoint_id, terms.peer.tag, incoming)
-        {
-            return None;
-        }
+        // The INIT ACK went to the first address, which alone is confirmed by that.
+        let answered = Envelope {
+            remote: terms.peer_addresses[0],
+            ..incoming.envelope
+        };
         let peer = Peer {
-            addresses: &terms.peer_addresses,
-            port,
-            udp_port: incoming.envelope.udp_port,
+            addresses: &[answered.remote],
+            port: cookie.ports.1,
+            udp_port: answered.udp_port,
+            called: Some(answered.local),
         };
         let number = self.take_number();
         let endpoint = self.table.endpoint(endpoint_id).endpoint.clone();
         let (now, network, rng) = (incoming.now, &mut *incoming.network, &mut self.rng);
         let env = &mut Env { now, network, rng };
-        let mut association = Association::new(number, endpoint, terms.local, &peer, 1, env);
+        let mut association = Association::new(number, endpoint, terms.local, &peer, env);
         association.adopt(terms, peer.udp_port, env);
+        association.on_handshake_answer(&answered, env);
         association.note_handshake_round_trip(PathId(0), now - cookie.created);
         association.establish(env);
         let id = self.table.add_association(endpoint_id, association);
         self.table.endpoint(endpoint_id).backlog.push_back(id);
         self.notices.push_back(Notice::Acceptable(endpoint_id));
-        Some(id)
+        id
     }
 }

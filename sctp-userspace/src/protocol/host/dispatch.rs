@@ -33,7 +33,7 @@ impl Host {
                 }
             }
             Input::Icmp(envelope, icmp, quoted) => {
-                self.on_icmp(&envelope, icmp, quoted, now);
+                self.on_icmp(&envelope, icmp, quoted, network, now);
             }
             Input::RoutesChanged => {
                 let open = self.associations().filter(|(_, it)| !it.is_closed());
@@ -89,8 +89,9 @@ impl Host {
         endpoint: Option<EndpointId>,
         incoming: &Incoming<'_>,
     ) -> Option<AssociationId> {
-        let port = incoming.packet.header.source_port;
-        let id = self.table.find(endpoint?, incoming.envelope.remote, port)?;
+        let header: Header = incoming.packet.header;
+        let key = (endpoint?, incoming.envelope.remote, header.source_port);
+        let id = self.table.find(key, header.tag)?;
         // Rule E of section 8.5.1.
         let connecting = self.table.entry(id).association.is_connecting();
         (!connecting || !incoming.packet.contains(chunk::SHUTDOWN_ACK)).then_some(id)
@@ -101,6 +102,9 @@ impl Host {
         let association = &mut self.table.entry(id).association;
         let env = &mut Env { now, network, rng };
         let urgent = association.on_packet(&incoming.envelope, &incoming.packet, env);
+        if std::mem::take(&mut association.newly_confirmed) && self.table.unindex(id) {
+            self.table.index(id);
+        }
         self.make_ready(id);
         if urgent {
             self.serve(id, &mut 0, incoming.network, now);
@@ -113,15 +117,15 @@ impl Host {
         envelope: &Envelope,
         icmp: Icmp,
         quoted: &[u8],
+        network: &mut dyn Network,
         now: Timestamp,
     ) -> Option<()> {
         let header = Header::parse(quoted)?;
         let endpoint = self
             .table
             .find_endpoint(envelope.local, header.source_port)?;
-        let id = self
-            .table
-            .find(endpoint, envelope.remote, header.destination_port)?;
+        let key = (endpoint, envelope.remote, header.destination_port);
+        let id = self.table.find(key, header.tag)?;
         let association = &mut self.table.entry(id).association;
         let genuine = match (header.tag, quoted.get(12..20)) {
             (0, Some(&[chunk::INIT, _, _, _, a, b, c, d])) => {
@@ -131,7 +135,8 @@ impl Host {
             (tag, _) => tag != 0 && tag == association.peer_tag,
         };
         if genuine {
-            association.on_icmp(envelope.remote, icmp, now);
+            let rng = &mut self.rng;
+            association.on_icmp(envelope, icmp, &mut Env { now, network, rng });
             self.make_ready(id);
         }
         Some(())

@@ -1,15 +1,16 @@
 //! INIT, with or without an association (RFC 9260 sections 5.1, 5.2.1 and 5.2.2).
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use sctp_common::wire::chunk;
 
 use super::dispatch::Incoming;
-use super::{EndpointId, Host};
-use crate::protocol::Association;
+use super::refusals::{Reason, Refused};
+use super::{EndpointId, Host, Notice};
 use crate::protocol::association::State;
 use crate::protocol::cookie::{Cookie, Terms};
+use crate::protocol::{Association, Failure};
 use crate::wire::{Init, InitFields, Parameters, cause, tlv};
 
 /// The most of an INIT's unknown parameters that are sent back, which bounds amplification.
@@ -31,10 +32,19 @@ impl Host {
         };
         let endpoint = self.table.endpoint(id).endpoint.clone();
         let asked = init.parameters();
-        let reviewed = endpoint.review(&peer, &asked, incoming.envelope.remote);
-        let peer_addresses = reviewed
-            .map_err(|it| incoming.refuse(peer.tag, &it.causes))
-            .ok()?;
+        let source: IpAddr = incoming.envelope.remote;
+        let peer_addresses = match endpoint.review(&peer, &asked, source, incoming.network) {
+            Ok(addresses) => addresses,
+            Err(objection) => {
+                incoming.refuse(peer.tag, &objection.causes);
+                match objection.failure {
+                    Failure::Limit(key) => self.report(Reason::Limit(key), incoming),
+                    Failure::Violation(what) => self.report(Reason::Invalid(what), incoming),
+                    _ => {}
+                }
+                return None;
+            }
+        };
         let (local, tie_tags) = self.offer(id, &peer, &peer_addresses, incoming)?;
         let life = endpoint.config.cookie_life;
         let extension = Duration::from_millis(asked.cookie_preservative.unwrap_or(0).into());
@@ -50,7 +60,7 @@ impl Host {
                 peer_addresses,
             },
         };
-        let cookie = self.keys.seal(&cookie, &mut self.rng);
+        let sealed = self.keys.seal(&cookie, &mut self.rng);
         let mut addresses = endpoint.addresses_for(incoming.envelope.remote);
         let listed = |it: &IpAddr| asked.address_types.contains(&Parameters::address_type(*it));
         let in_use = |it: &IpAddr| {
@@ -58,11 +68,14 @@ impl Host {
             peers.any(|peer| peer.is_ipv6() == it.is_ipv6())
         };
         addresses.retain(|it| asked.address_types.is_empty() || listed(it) || in_use(it));
+        // A peer on another host that has one of our addresses would send to itself.
+        let peers: &[IpAddr] = &cookie.terms.peer_addresses;
+        addresses.retain(|it| peers.contains(it) || !asked.addresses.contains(it));
         if !addresses.contains(&incoming.envelope.local) {
             addresses.push(incoming.envelope.local);
         }
         let parameters = Parameters {
-            cookie: Some(&cookie),
+            cookie: Some(&sealed),
             unrecognized: asked
                 .unrecognized
                 .iter()
@@ -97,7 +110,7 @@ impl Host {
             .max(mirrored)
             .min(peer.inbound_streams);
         let port = incoming.packet.header.source_port;
-        let Some(existing) = self.table.find_any(id, addresses, port) else {
+        let Some(existing) = self.table.find_for_init(id, addresses, port, peer.tag) else {
             return self.admits(id, peer.tag, incoming).then_some((fresh, 0));
         };
         let association = &mut self.table.entry(existing).association;
@@ -111,6 +124,8 @@ impl Host {
                 self.make_ready(existing);
                 None
             }
+            // A copy of the INIT that made the association, which a NAT gave another source.
+            _ if !added.is_empty() && peer.tag == association.peer_tag => None,
             _ if !added.is_empty() => {
                 let mut listed = Vec::new();
                 let parameters = Parameters {
@@ -122,6 +137,7 @@ impl Host {
                     peer.tag,
                     &tlv::encode(cause::RESTART_WITH_NEW_ADDRESSES, &listed),
                 );
+                self.report(Reason::RestartWithNewAddresses, incoming);
                 None
             }
             State::CookieEchoed => Some((association.local, association.tie_tags)),
@@ -136,13 +152,39 @@ impl Host {
         peer_tag: u32,
         incoming: &mut Incoming<'_>,
     ) -> bool {
-        let entry = self.table.endpoint(id);
-        if !entry.listening {
+        let has_room: bool = !self.table.endpoint(id).is_full();
+        self.admits_if(has_room, id, peer_tag, incoming)
+    }
+
+    pub(super) fn admits_if(
+        &mut self,
+        has_room: bool,
+        id: EndpointId,
+        peer_tag: u32,
+        incoming: &mut Incoming<'_>,
+    ) -> bool {
+        if !self.table.endpoint(id).listening {
             incoming.refuse(peer_tag, &[]);
-        } else if entry.is_full() {
-            incoming.refuse(peer_tag, &tlv::encode(cause::OUT_OF_RESOURCE, &[]));
+            self.report(Reason::NotListening, incoming);
+            return false;
         }
-        entry.listening && !entry.is_full()
+        if !has_room {
+            incoming.refuse(peer_tag, &tlv::encode(cause::OUT_OF_RESOURCE, &[]));
+            self.report(Reason::Limit("max-associations"), incoming);
+        }
+        has_room
+    }
+
+    pub(super) fn report(&mut self, reason: Reason, incoming: &Incoming<'_>) {
+        if let Some(unreported) = self.refusals.admit(incoming.now) {
+            let header = incoming.packet.header;
+            self.notices.push_back(Notice::Refused(Refused {
+                peer: SocketAddr::new(incoming.envelope.remote, header.source_port),
+                port: header.destination_port,
+                reason,
+                unreported,
+            }));
+        }
     }
 }
 

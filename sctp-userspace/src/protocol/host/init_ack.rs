@@ -1,7 +1,5 @@
 //! INIT ACK (RFC 9260 sections 5.1 and 5.2.3).
 
-use std::net::IpAddr;
-
 use sctp_common::wire::chunk;
 
 use super::dispatch::Incoming;
@@ -22,25 +20,26 @@ impl Host {
         let (source, header) = (incoming.envelope.remote, incoming.packet.header);
         let parameters = init.parameters();
         let claimed = [&[source][..], &parameters.addresses].concat();
-        let found =
-            endpoint_id.and_then(|it| self.table.find_any(it, &claimed, header.source_port));
-        let (Some(endpoint_id), Some(id)) = (endpoint_id, found) else {
-            self.answer_stray(incoming);
-            return None;
-        };
-        let association = &self.table.entry(id).association;
-        let local = association.local;
+        let mut owners = (endpoint_id.into_iter())
+            .flat_map(|it| self.table.owners(it, &claimed, header.source_port))
+            .peekable();
+        let is_stray: bool = owners.peek().is_none();
         // Section 5.2.3.
-        if association.state != State::CookieWait || header.tag != local.tag {
-            return None;
+        let found = owners
+            .find(|(_, it)| it.state == State::CookieWait && it.local.tag == header.tag)
+            .map(|(id, it)| (id, it.local));
+        drop(owners);
+        if is_stray {
+            self.answer_stray(incoming);
         }
+        let (endpoint_id, (id, local)) = (endpoint_id?, found?);
         let reviewed = match parameters.cookie {
-            Some(_) => {
-                self.table
-                    .endpoint(endpoint_id)
-                    .endpoint
-                    .review(&init.fields, &parameters, source)
-            }
+            Some(_) => self.table.endpoint(endpoint_id).endpoint.review(
+                &init.fields,
+                &parameters,
+                source,
+                incoming.network,
+            ),
             None => Err(missing_cookie()),
         };
         match reviewed {
@@ -51,9 +50,9 @@ impl Host {
                     peer_features: parameters.features,
                     peer_addresses,
                 };
-                let udp_port = incoming.envelope.udp_port;
-                self.renegotiate(id, terms, incoming, |association, terms, env| {
-                    association.on_init_ack(terms, &parameters, udp_port, env);
+                let arrival = incoming.envelope;
+                self.renegotiate(id, incoming, |association, env| {
+                    association.on_init_ack(&terms, &parameters, &arrival, env);
                 });
             }
             Err(objection) => {
@@ -71,31 +70,17 @@ impl Host {
         Some(())
     }
 
-    /// Lets an association change its peer's addresses, but not to those of another.
+    /// Lets an association change its peer's addresses or tag, by which packets find it.
     pub(super) fn renegotiate(
         &mut self,
         id: AssociationId,
-        mut terms: Terms,
         incoming: &mut Incoming<'_>,
-        change: impl FnOnce(&mut Association, &Terms, &mut Env),
+        change: impl FnOnce(&mut Association, &mut Env),
     ) {
-        let (endpoint, port) = (
-            self.table.entry(id).endpoint,
-            incoming.packet.header.source_port,
-        );
-        let free = |it: &IpAddr| {
-            self.table
-                .find(endpoint, *it, port)
-                .is_none_or(|owner| owner == id)
-        };
-        terms.peer_addresses.retain(free);
-        if terms.peer_addresses.is_empty() {
-            return;
-        }
         self.table.unindex(id);
         let (now, network, rng) = (incoming.now, &mut *incoming.network, &mut self.rng);
         let association = &mut self.table.entry(id).association;
-        change(association, &terms, &mut Env { now, network, rng });
+        change(association, &mut Env { now, network, rng });
         self.table.index(id);
     }
 }

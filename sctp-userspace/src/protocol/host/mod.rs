@@ -4,6 +4,8 @@ mod cookie_echo;
 mod dispatch;
 mod init;
 mod init_ack;
+mod peers;
+mod refusals;
 mod schedule;
 mod siblings;
 mod stray;
@@ -17,13 +19,15 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use sctp_common::Tsn;
 
+use self::refusals::RefusalLog;
+pub use self::refusals::Refused;
 pub use self::schedule::Progress;
 pub use self::siblings::Tally;
 use self::table::Table;
 pub use self::table::{AssociationId, EndpointId};
 use super::association::Peer;
 use super::cookie::CookieKeys;
-use super::endpoint::{Endpoint, is_routable_unicast};
+use super::endpoint::{Endpoint, is_routable_unicast, without_own};
 use super::network::Network;
 use super::{Association, Env};
 use crate::config::Config;
@@ -37,6 +41,8 @@ pub enum Notice {
     Acceptable(EndpointId),
     /// Unbound and without associations: its port can be given back.
     Retired(EndpointId),
+    /// Worth a line in a log; they come at a limited rate.
+    Refused(Refused),
 }
 
 /// Why a handshake cannot even begin.
@@ -72,6 +78,7 @@ pub struct Host {
     /// Each association's entry is no later than its deadline, and is moved only to be earlier.
     timers: BTreeSet<(Timestamp, AssociationId)>,
     notices: VecDeque<Notice>,
+    refusals: RefusalLog,
     /// Replaces the random initial TSN, so that tests can start near the wrap.
     pub(super) initial_tsn: Option<Tsn>,
 }
@@ -91,6 +98,7 @@ impl Host {
             just_closed: Vec::new(),
             timers: BTreeSet::new(),
             notices: VecDeque::new(),
+            refusals: RefusalLog::default(),
             initial_tsn: None,
         }
     }
@@ -145,7 +153,8 @@ impl Host {
         if self.table.endpoint(id).is_full() {
             return Err(ConnectError::Limit("max-associations"));
         }
-        if self.table.find_any(id, addresses, port).is_some() {
+        let addresses: &[IpAddr] = &without_own(addresses, network);
+        if self.table.owners(id, addresses, port).next().is_some() {
             return Err(ConnectError::AlreadyConnected(addresses[0]));
         }
         let (number, local) = (self.take_number(), self.fresh_fields(&endpoint));
@@ -153,11 +162,11 @@ impl Host {
             addresses,
             port,
             udp_port,
+            called: None,
         };
         let rng = &mut self.rng;
         let env = &mut Env { now, network, rng };
-        let mut association =
-            Association::new(number, endpoint, local, &peer, addresses.len(), env);
+        let mut association = Association::new(number, endpoint, local, &peer, env);
         if !association.has_route() {
             return Err(ConnectError::NoRoute(addresses[0]));
         }

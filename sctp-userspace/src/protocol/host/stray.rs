@@ -6,7 +6,7 @@ use super::Host;
 use super::dispatch::Incoming;
 use crate::protocol::network::Fragmentation;
 use crate::protocol::path::Outlet;
-use crate::wire::{Ecn, Envelope, PacketBuilder, TAG_REFLECTED, cause, tlv};
+use crate::wire::{PacketBuilder, TAG_REFLECTED, cause, tlv};
 
 /// An answer that would not fit IPv6's smallest MTU is fragmented to it.
 const SAFE_MTU: u32 = 1280;
@@ -17,10 +17,7 @@ impl Incoming<'_> {
     pub fn reply(&mut self, tag: u32, kind: u8, flags: u8, value: &[u8]) {
         let size = PacketBuilder::size_for(value.len());
         let outlet = Outlet {
-            envelope: Some(Envelope {
-                ecn: Ecn::NotCapable,
-                ..self.envelope
-            }),
+            envelope: Some(self.envelope.for_answer()),
             size,
             fragmentation: match size {
                 ..=SAFE_PACKET => Fragmentation::Forbidden,

@@ -8,9 +8,12 @@ use foldhash::HashMap;
 use slab::Slab;
 
 use super::Tally;
+use super::peers::{PeerKey, Peers, Tags};
 use crate::protocol::Association;
 use crate::protocol::endpoint::Endpoint;
 use crate::time::Timestamp;
+
+const LEAST_RESTART_ALLOWANCE: u32 = 16;
 
 /// Never used twice, so that a late notice cannot hit another endpoint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -42,6 +45,13 @@ impl EndpointEntry {
     pub fn is_full(&self) -> bool {
         self.tally.get() >= self.endpoint.config.max_associations
     }
+
+    /// A peer that restarts takes its own place, but its old association counts until the user
+    /// lets go of it. A user who never does must not make the count grow without end.
+    pub fn has_room_for_restart(&self) -> bool {
+        let limit: u32 = self.endpoint.config.max_associations;
+        self.tally.get() < limit.saturating_add(limit.max(LEAST_RESTART_ALLOWANCE))
+    }
 }
 
 pub struct Entry {
@@ -54,8 +64,8 @@ pub struct Entry {
     /// In the host's notices.
     pub noticed: bool,
     pub released: bool,
-    /// Packets find it.
-    indexed: bool,
+    /// Packets find it, and by these tags where its addresses are not enough.
+    indexed: Option<Tags>,
 }
 
 #[derive(Default)]
@@ -65,7 +75,7 @@ pub struct Table {
     by_local: HashMap<(IpAddr, u16), EndpointId>,
     /// Boxed, so that growing the slab does not double the memory of every association.
     associations: Slab<Box<Entry>>,
-    by_peer: HashMap<(EndpointId, IpAddr, u16), AssociationId>,
+    peers: Peers,
 }
 
 impl Table {
@@ -121,7 +131,7 @@ impl Table {
             ready: false,
             noticed: false,
             released: false,
-            indexed: false,
+            indexed: None,
         }));
         let id = AssociationId(index as u32);
         self.index(id);
@@ -139,34 +149,57 @@ impl Table {
     /// Has packets from each of the peer's addresses find the association.
     pub fn index(&mut self, id: AssociationId) {
         let entry = &mut self.associations[id.index()];
-        entry.indexed = true;
-        self.by_peer.extend(peer_keys(entry).map(|key| (key, id)));
+        entry.indexed = Some(self.peers.insert(id, entry.endpoint, &entry.association));
     }
 
     /// Returns whether packets found the association until now.
     pub fn unindex(&mut self, id: AssociationId) -> bool {
         let entry = &mut self.associations[id.index()];
-        let indexed = std::mem::take(&mut entry.indexed);
-        if indexed {
-            for key in peer_keys(entry) {
-                self.by_peer.remove(&key);
-            }
+        let Some(tags) = entry.indexed.take() else {
+            return false;
+        };
+        self.peers
+            .remove(id, entry.endpoint, &entry.association, tags);
+        true
+    }
+
+    /// The association of a packet with `tag`, which may be wrong.
+    #[inline]
+    pub fn find(&self, key: PeerKey, tag: u32) -> Option<AssociationId> {
+        let owner: Option<AssociationId> = self.peers.owner(key);
+        if owner.is_some_and(|id| self.associations[id.index()].association.local.tag == tag) {
+            return owner;
         }
-        indexed
+        self.peers.lister(key, tag).or(owner)
     }
 
-    pub fn find(&self, endpoint: EndpointId, remote: IpAddr, port: u16) -> Option<AssociationId> {
-        self.by_peer.get(&(endpoint, remote, port)).copied()
-    }
-
-    /// Rule D of section 5.1.2.
-    pub fn find_any(
+    /// The associations for which one of `remotes` is confirmed, in that order.
+    pub fn owners(
         &self,
         endpoint: EndpointId,
         remotes: &[IpAddr],
         port: u16,
+    ) -> impl Iterator<Item = (AssociationId, &Association)> {
+        let ids = (remotes.iter()).filter_map(move |&it| self.peers.owner((endpoint, it, port)));
+        ids.map(|id| (id, &self.associations[id.index()].association))
+    }
+
+    /// The association that an INIT with `peer_tag` is about (rule D of RFC 9260 section 5.1.2).
+    /// `remotes` starts with its source. What it merely lists does not make it an established
+    /// peer, or two hosts with the same private address could not both connect.
+    pub fn find_for_init(
+        &self,
+        endpoint: EndpointId,
+        remotes: &[IpAddr],
+        port: u16,
+        peer_tag: u32,
     ) -> Option<AssociationId> {
-        remotes.iter().find_map(|&it| self.find(endpoint, it, port))
+        let by_source = self.peers.owner((endpoint, *remotes.first()?, port));
+        by_source.or_else(|| {
+            let mut owners = self.owners(endpoint, remotes, port);
+            let found = owners.find(|(_, it)| it.is_connecting() || it.peer_tag == peer_tag);
+            found.map(|(id, _)| id)
+        })
     }
 
     pub fn entry(&mut self, id: AssociationId) -> &mut Entry {
@@ -193,10 +226,4 @@ impl Table {
         let entries = self.associations.iter();
         entries.map(|(index, entry)| (AssociationId(index as u32), &entry.association))
     }
-}
-
-fn peer_keys(entry: &Entry) -> impl Iterator<Item = (EndpointId, IpAddr, u16)> {
-    let (endpoint, port) = (entry.endpoint, entry.association.remote_port());
-    let addresses = entry.association.remote_addresses();
-    addresses.map(move |address| (endpoint, address, port))
 }

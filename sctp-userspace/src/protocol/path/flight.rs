@@ -28,6 +28,8 @@ pub struct Tally {
     /// When the newest was sent, unless it is a retransmission (Karn's rule).
     pub newest_sent_at: Option<Timestamp>,
     pub sample: Option<Duration>,
+    /// The longest packet that it shows to have passed whole.
+    pub proven_len: u16,
 }
 
 pub struct Flight {
@@ -89,6 +91,11 @@ impl Flight {
             last_sent: None,
             delayable_from: None,
         }
+    }
+
+    /// Carries on the numbering of `earlier`.
+    pub fn follow(&mut self, earlier: &Self) {
+        self.next_psn = earlier.next_psn;
     }
 
     pub fn next_psn(&self) -> Psn {

@@ -19,21 +19,35 @@ pub enum Heartbeat {
     AwaitedUntil(Timestamp),
 }
 
+/// What shows that a path leads to the peer (RFC 9260 section 5.4).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trust {
+    /// Nothing. It gets only heartbeats, and cannot harm the association.
+    Unconfirmed,
+    /// The user named its destination. The peer may still not know its source.
+    Named,
+    /// The peer has answered what was sent by it.
+    Answered,
+}
+
 #[derive(Debug)]
 pub struct Health {
-    pub confirmed: bool,
-    /// Not to be trusted until it answers again.
+    trust: Trust,
+    /// Not to be used until it answers again.
     suspect: bool,
+    /// It may share another path's fault, so those that have answered since go before it.
+    questioned: bool,
     errors: u32,
     failed: bool,
     pub heartbeat: Heartbeat,
 }
 
 impl Health {
-    pub fn new(confirmed: bool) -> Self {
+    pub fn new(trust: Trust) -> Self {
         Self {
-            confirmed,
+            trust,
             suspect: false,
+            questioned: false,
             errors: 0,
             failed: false,
             heartbeat: Heartbeat::Off,
@@ -41,14 +55,27 @@ impl Health {
     }
 
     pub fn state(&self) -> PathState {
-        match self {
-            Self { failed: true, .. } => PathState::Inactive,
-            Self {
-                confirmed: false, ..
-            } => PathState::Unconfirmed,
-            Self { suspect: true, .. } => PathState::PotentiallyFailed,
-            _ => PathState::Active,
+        if self.failed {
+            PathState::Inactive
+        } else if !self.is_confirmed() {
+            PathState::Unconfirmed
+        } else if self.suspect {
+            PathState::PotentiallyFailed
+        } else {
+            PathState::Active
         }
+    }
+
+    pub fn trust(&self) -> Trust {
+        self.trust
+    }
+
+    pub fn is_confirmed(&self) -> bool {
+        self.trust != Trust::Unconfirmed
+    }
+
+    pub fn is_questioned(&self) -> bool {
+        self.questioned
     }
 
     pub fn errors(&self) -> u32 {
@@ -64,7 +91,22 @@ impl Health {
 
     /// Data or a heartbeat was acknowledged.
     pub fn on_answer(&mut self) {
-        (self.errors, self.failed, self.suspect) = (0, false, false);
+        (self.errors, self.failed) = (0, false);
+        (self.suspect, self.questioned) = (false, false);
+    }
+
+    /// That answer cannot have been to something sent another way.
+    pub fn confirm(&mut self) {
+        self.trust = Trust::Answered;
+    }
+
+    pub fn question(&mut self) {
+        self.questioned = true;
+    }
+
+    /// Whoever is at its end denies the association.
+    pub fn on_refused(&mut self) {
+        (self.trust, self.failed) = (Trust::Unconfirmed, true);
     }
 
     /// Data or a heartbeat timed out.

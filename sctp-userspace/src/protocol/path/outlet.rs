@@ -1,11 +1,15 @@
 //! Sending one packet.
 
-use super::Path;
-use crate::protocol::network::{Fragmentation, Network};
+use super::{Path, Paths};
+use crate::congestion::PathId;
+use crate::protocol::network::{Fragmentation, Network, Route};
 use crate::wire::{Envelope, Header, PacketBuilder};
 
 /// What the length field of IP leaves, less the longest headers.
 pub const LARGEST_PACKET: usize = 65_484;
+
+/// What passes any path, with the longest headers.
+const SMALLEST_PACKET: usize = 512;
 
 /// The datapath's queue is full.
 #[derive(Clone, Copy, Debug)]
@@ -18,6 +22,32 @@ pub struct Outlet {
     pub envelope: Option<Envelope>,
     pub size: usize,
     pub fragmentation: Fragmentation,
+}
+
+/// Where a control chunk goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Recipient {
+    Path(PathId),
+    /// A pair of addresses for which no path is kept.
+    Pair(Envelope, Route),
+}
+
+impl Recipient {
+    /// For a packet of at least `least` bytes.
+    pub fn outlet(self, least: usize, paths: &Paths) -> Outlet {
+        match self {
+            Self::Path(id) => paths[id].outlet(least),
+            Self::Pair(envelope, Route { mtu, overhead, .. }) => Outlet {
+                envelope: Some(envelope),
+                size: least.max(SMALLEST_PACKET),
+                fragmentation: if least + overhead as usize <= mtu as usize {
+                    Fragmentation::Forbidden
+                } else {
+                    Fragmentation::To { mtu }
+                },
+            },
+        }
+    }
 }
 
 impl Path {

@@ -4,22 +4,73 @@ use std::net::IpAddr;
 use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
+use sctp_common::wire::COMMON_HEADER_LEN;
+
 use super::Path;
 use crate::congestion::PathId;
 
-/// Never empty.
+/// The most paths that are kept beyond one for each of the peer's addresses.
+const MAX_EXTRA_PATHS: usize = 8;
+
+/// First comes one path to each of the peer's addresses, whose id also stands for that address.
+/// Then come other pairs of addresses, each of which has answered a heartbeat. Never empty.
 pub struct Paths {
     paths: Vec<Path>,
+    destinations: u8,
+    /// One of the [`destinations`](Self::destinations).
     pub primary: PathId,
 }
 
+/// How fit a path is for data; less is better.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Fitness {
+    Active,
+    Doubted,
+    Unrouted,
+    Unconfirmed,
+}
+
 impl Paths {
+    /// Takes one path to each of the peer's addresses.
     pub fn new(mut paths: Vec<Path>) -> Self {
         paths.shrink_to_fit();
+        for (path, index) in paths.iter_mut().zip(0..u8::MAX) {
+            path.announced = Some((PathId(index), path.health.state()));
+        }
         Self {
+            destinations: paths.len() as u8,
             paths,
             primary: PathId(0),
         }
+    }
+
+    /// Has `change` make a new list from the first path to each address.
+    pub fn rebuild(&mut self, change: impl FnOnce(Vec<Path>) -> Vec<Path>) {
+        self.paths.truncate(self.destinations.into());
+        *self = Self::new(change(std::mem::take(&mut self.paths)));
+    }
+
+    /// Keeps another path to a known address. At the limit it replaces one that is in doubt.
+    pub fn add(&mut self, path: Path) -> Option<PathId> {
+        let limit: usize = (usize::from(self.destinations) + MAX_EXTRA_PATHS).min(u8::MAX.into());
+        if self.paths.len() < limit {
+            self.paths.reserve_exact(1);
+            self.paths.push(path);
+            return self.ids().last();
+        }
+        let is_spare = |&id: &PathId| {
+            let path: &Path = &self[id];
+            path.flight.bytes == 0 && (!path.is_sound() || path.health.is_questioned())
+        };
+        let extras = self.ids().skip(self.destinations.into());
+        let worst: PathId = extras.filter(is_spare).max_by_key(|&id| self.rank(id))?;
+        self[worst].replace(path);
+        Some(worst)
+    }
+
+    /// The first path to each of the peer's addresses.
+    pub fn destinations(&self) -> impl Iterator<Item = PathId> + Clone + use<> {
+        (0..self.destinations).map(PathId)
     }
 
     pub fn ids(&self) -> impl Iterator<Item = PathId> + Clone + use<> {
@@ -34,33 +85,85 @@ impl Paths {
         self.paths.iter_mut()
     }
 
+    /// The first path to `remote`.
     pub fn find(&self, remote: IpAddr) -> Option<PathId> {
-        self.ids().find(|&id| self[id].remote == remote)
+        self.destinations().find(|&id| self[id].remote == remote)
+    }
+
+    pub fn find_pair(&self, (local, remote): (IpAddr, IpAddr)) -> Option<PathId> {
+        self.ids()
+            .find(|&id| self[id].remote == remote && self[id].local == Some(local))
+    }
+
+    /// Whether `remote` is known to be the peer's (RFC 9260 section 5.4).
+    pub fn is_confirmed(&self, remote: IpAddr) -> bool {
+        self.iter()
+            .any(|path| path.remote == remote && path.health.is_confirmed())
+    }
+
+    /// The best path to a destination: its first while that is active.
+    #[inline]
+    pub fn best_to(&self, destination: PathId) -> PathId {
+        if self[destination].is_active() {
+            return destination;
+        }
+        let remote: IpAddr = self[destination].remote;
+        let same = self.ids().filter(|&id| self[id].remote == remote);
+        same.min_by_key(|&id| self.rank(id)).unwrap_or(destination)
     }
 
     /// Where new data goes: the primary, or its stand-in.
+    #[inline]
     pub fn current(&self) -> PathId {
         if self[self.primary].is_active() {
             return self.primary;
         }
-        self.best(self.ring_from(self.primary.index()))
+        let remote: IpAddr = self[self.primary].remote;
+        let ring = self.ring_from(self.primary.index());
+        ring.min_by_key(|&id| (self.rank(id), self[id].remote != remote))
+            .unwrap_or(self.primary)
     }
 
-    /// `wanted` while it is active, otherwise the current path.
+    /// `wanted`, unless it is in doubt and the current path less so.
     pub fn prefer(&self, wanted: PathId) -> PathId {
         if self[wanted].is_active() {
             return wanted;
         }
-        self.current()
+        let current: PathId = self.current();
+        if self.rank(wanted) <= self.rank(current) {
+            return wanted;
+        }
+        current
     }
 
-    /// The best path other than `from`, or `from` if all others are worse.
+    /// The best path other than `from`, or `from` if all others are worse. Among equals it shares
+    /// the fewest addresses with `from` (RFC 9260 section 6.4.1). Inactive paths take turns (RFC
+    /// 7829 section 4.1).
     pub fn alternate(&self, from: PathId) -> PathId {
-        self.best(self.ring_from(from.index() + 1))
+        let order = |&id: &PathId| {
+            let (fitness, errors, questioned) = self.rank(id);
+            let stays: bool = id == from;
+            match fitness {
+                Fitness::Active => (fitness, stays, errors, questioned, self.overlap(id, from)),
+                _ => (fitness, false, errors, stays, 0),
+            }
+        };
+        let ring = self.ring_from(from.index() + 1);
+        ring.min_by_key(order).unwrap_or(from)
+    }
+
+    /// How many addresses two paths share.
+    pub fn overlap(&self, one: PathId, other: PathId) -> u8 {
+        let (one, other): (&Path, &Path) = (&self[one], &self[other]);
+        u8::from(one.local == other.local) + u8::from(one.remote == other.remote)
     }
 
     pub fn has_active_alternate(&self, from: PathId) -> bool {
         self.ids().any(|id| id != from && self[id].is_active())
+    }
+
+    pub fn has_sound_alternate(&self, from: PathId) -> bool {
+        self.ids().any(|id| id != from && self[id].is_sound())
     }
 
     /// The base round trip of the slowest active path, which is what buffers must cover.
@@ -78,19 +181,45 @@ impl Paths {
         room.unwrap_or_else(|| self[self.primary].chunk_room())
     }
 
+    /// The room to cut messages for, when they are about to go on `next`. A standby that cannot
+    /// prove its size, being down or deaf to probes, is taken at its word.
+    pub fn proven_chunk_room(&self, next: PathId) -> usize {
+        let mut packet: usize = self[next].proven_packet();
+        for path in self.iter().filter(|path| path.is_usable()) {
+            packet = packet.min(if path.is_active() && !path.mtu.ignores_probes() {
+                path.proven_packet()
+            } else {
+                path.largest_packet()
+            });
+        }
+        packet - COMMON_HEADER_LEN
+    }
+
+    /// `wanted` if a chunk of `len` bytes fits it, or else an active path that it does fit.
+    pub fn wide_enough(&self, wanted: PathId, len: usize) -> PathId {
+        if len <= self[wanted].chunk_room() {
+            return wanted;
+        }
+        let fits = |&id: &PathId| self[id].is_active() && len <= self[id].chunk_room();
+        self.ring_from(wanted.index()).find(fits).unwrap_or(wanted)
+    }
+
     fn ring_from(&self, start: usize) -> impl Iterator<Item = PathId> {
         self.ids().cycle().skip(start).take(self.paths.len())
     }
 
-    /// The first active path; failing that, the usable one with the fewest errors.
-    fn best(&self, candidates: impl Iterator<Item = PathId>) -> PathId {
-        let rank = |&id: &PathId| match &self[id] {
-            path if path.is_active() => (0, 0),
-            path if path.is_usable() => (1, path.health.errors()),
-            path if path.health.confirmed => (2, 0),
-            _ => (3, 0),
-        };
-        candidates.min_by_key(rank).unwrap_or(self.primary)
+    fn rank(&self, id: PathId) -> (Fitness, u32, bool) {
+        let path: &Path = &self[id];
+        let errors: u32 = path.health.errors();
+        if path.is_active() {
+            (Fitness::Active, errors, path.health.is_questioned())
+        } else if path.is_usable() {
+            (Fitness::Doubted, errors, false)
+        } else if path.health.is_confirmed() {
+            (Fitness::Unrouted, 0, false)
+        } else {
+            (Fitness::Unconfirmed, 0, false)
+        }
     }
 }
 

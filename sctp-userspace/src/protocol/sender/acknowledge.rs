@@ -34,6 +34,7 @@ impl Ledger<'_> {
         let Path { flight, rtt, .. } = &mut self.paths[sent.path];
         self.highest = Some(sent.tsn);
         flight.tally.bytes += chunk.wire_len();
+        flight.tally.proven_len = flight.tally.proven_len.max(chunk.history.proven_len());
         if sent.lost {
             self.resend.remove(&sent.tsn);
         } else {
@@ -91,7 +92,9 @@ impl Sender {
         }
         let (window, head) = (self.window_after(sack, &report), self.head_charge());
         if self.window.on_sack(window, head) {
-            paths.ids().for_each(|id| self.abandon(id, id, paths, now));
+            for id in paths.ids() {
+                self.abandon(id, id, paths, now);
+            }
         }
         self.recover_small_window(&report, paths);
         self.buffer
@@ -182,8 +185,14 @@ impl Sender {
             return;
         }
         path.flight.timed_out = false;
+        if tally.proven_len > 0 {
+            path.mtu.on_passed(path.ip_size(tally.proven_len), sack.now);
+        }
         if let Some(newest) = tally.newest {
             path.health.on_answer();
+            if tally.newest_sent_at.is_some() {
+                path.health.confirm();
+            }
             self.sample_rtt(path, newest, sack.now);
             path.flight.newest_acked = path.flight.newest_acked.max(tally.newest);
         }

@@ -1,6 +1,7 @@
 //! The sending half of an association: messages and SACKs in, DATA out.
 
 mod acknowledge;
+mod chunk_history;
 mod peer_window;
 mod queue;
 mod respond;
@@ -8,6 +9,7 @@ mod retransmit;
 mod scoreboard;
 mod steer;
 mod timers;
+mod too_large;
 mod transmit;
 mod wake;
 
@@ -19,6 +21,8 @@ use sctp_common::Tsn;
 use self::peer_window::PeerWindow;
 use self::queue::SendQueue;
 use self::scoreboard::Scoreboard;
+pub use self::timers::Silence;
+use self::too_large::TooLarge;
 use super::buffer::Buffer;
 use super::message::charge;
 use super::{Message, Stats};
@@ -49,6 +53,7 @@ pub struct Sender {
     data_path: Option<PathId>,
     /// Chunks given up on, to be sent again lowest first.
     resend: BTreeSet<Tsn>,
+    too_large: TooLarge,
     /// Packets of those that may ignore the congestion window.
     free_packets: u32,
     /// Packets of new data that `max-burst` still allows.
@@ -83,6 +88,7 @@ impl Sender {
             data_path: None,
             recovery: new_recovery(&config),
             resend: BTreeSet::new(),
+            too_large: TooLarge::default(),
             free_packets: 0,
             burst: 0,
             no_backlog: true,
@@ -112,6 +118,12 @@ impl Sender {
 
     pub fn probes_window(&self) -> bool {
         self.window.is_probing()
+    }
+
+    /// How often the oldest chunk has timed out for being too large, and for which MTU.
+    pub fn too_large(&self) -> Option<(u32, u32)> {
+        let timeouts: u32 = self.too_large.timeouts_of(self.board.cumulative() + 1);
+        (timeouts > 0).then(|| (timeouts, self.too_large.mtu()))
     }
 
     pub fn has_sent(&self) -> bool {

@@ -4,12 +4,22 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 use sctp_common::Tsn;
+use sctp_common::wire::DATA_HEADER_LEN;
 
 use crate::protocol::Message;
 use crate::wire::{DataFlags, DataHeader, Ssn};
 
 /// A fragment smaller than this is not worth its header; the next packet takes it.
 const SMALLEST_FILLER: usize = 128;
+
+/// How messages are cut into chunks.
+#[derive(Clone, Copy, Debug)]
+pub struct Cut {
+    /// The most user data in one chunk. Only a longer message is cut.
+    pub largest: usize,
+    /// Its pieces should fill their packet exactly, so that an acknowledgement proves the MTU.
+    pub fills: bool,
+}
 
 #[derive(Debug, Default)]
 pub struct SendQueue {
@@ -42,15 +52,27 @@ impl SendQueue {
         self.messages.push_back(message);
     }
 
-    /// The user data in the next chunk, if a worthwhile one fits in `room`. Only a message longer
-    /// than `largest` is cut.
+    /// What is left to send of the first message.
+    pub fn first_len(&self) -> Option<usize> {
+        Some(self.messages.front()?.data.len())
+    }
+
+    /// The user data in the next chunk, if a worthwhile one fits in `room`.
     #[inline]
-    pub fn next_len(&self, room: usize, largest: usize) -> Option<usize> {
-        let len = self.messages.front()?.data.len();
-        if len <= largest {
-            return (len <= room).then_some(len);
+    pub fn next_len(&self, room: usize, Cut { largest, fills }: Cut) -> Option<usize> {
+        let len: usize = self.first_len()?;
+        if len <= largest && len <= room {
+            return Some(len);
         }
-        (room >= SMALLEST_FILLER.min(largest)).then_some(room.min(largest))
+        let may_cut: bool = len > largest || (fills && self.begun.is_some());
+        if !may_cut || room < SMALLEST_FILLER.min(largest) {
+            return None;
+        }
+        let filler: usize = DATA_HEADER_LEN + SMALLEST_FILLER;
+        if fills && room > largest && room >= 2 * filler {
+            return Some(largest.min(room - filler));
+        }
+        Some(room.min(largest))
     }
 
     /// Cuts the next chunk, of the length that [`next_len`](Self::next_len) gave.

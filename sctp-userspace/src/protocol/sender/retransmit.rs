@@ -13,7 +13,11 @@ use crate::time::{Timestamp, earliest};
 impl Sender {
     pub(super) fn detect_losses(&mut self, id: PathId, paths: &mut Paths, sack: &SackReport) {
         self.gather_suspects(id, &mut paths[id], sack);
-        for entry in self.judge_suspects(id, &mut paths[id], sack) {
+        let lost: Vec<Entry> = self.judge_suspects(id, &mut paths[id], sack);
+        if !lost.is_empty() {
+            self.note_overtaken(&lost, &mut paths[id]);
+        }
+        for entry in lost {
             paths[id].flight.tail.settle();
             let first = self.respond_to_loss(id, entry.psn, &mut paths[id], sack.now);
             self.free_packets = match self.rules.urgency {
@@ -30,6 +34,23 @@ impl Sender {
         }
         if let Some(psn) = path.flight.tail.take_repair(path.flight.newest_acked) {
             self.respond_to_loss(id, psn, path, sack.now);
+        }
+    }
+
+    /// Steady small messages keep the timer from ever finding a black hole, so SACKs must.
+    fn note_overtaken(&mut self, lost: &[Entry], path: &mut Path) {
+        let mut longest: u16 = 0;
+        for entry in lost {
+            if let Some(chunk) = self.board.get(entry.tsn)
+                && !chunk.sent.lost
+                && path.flight.newest_acked > Some(entry.psn)
+            {
+                chunk.history.on_lost();
+                longest = longest.max(chunk.history.packet_len());
+            }
+        }
+        if self.config.mtu_search {
+            path.mtu.on_overtaken(path.ip_size(longest));
         }
     }
 
@@ -51,17 +72,22 @@ impl Sender {
         let room = paths.common_chunk_room();
         let next = self
             .queue
-            .next_len(room, room)
-            .filter(|&len| self.window.fits(charge(len)));
+            .first_len()
+            .filter(|&len| self.window.fits(charge(len.min(room))));
         let can_send = next.is_some() && paths[paths.current()].flight.has_room();
         let highest_sent = self.board.next_tsn() - 1;
         if let Some(lowest) = self.board.get(sack.cumulative + 1).map(|chunk| chunk.sent)
+            && !self.head_is_stubborn()
             && small_window.retransmits(&lowest, sack, highest_sent, can_send)
         {
             self.free_packets = 1;
             self.fast_retransmit(lowest.tsn, paths);
             self.find_oldest(lowest.path, &mut paths[lowest.path]);
         }
+    }
+
+    pub(super) fn head_is_stubborn(&self) -> bool {
+        self.board.head().is_some_and(|it| it.history.is_stubborn())
     }
 
     fn gather_suspects(&mut self, id: PathId, path: &mut Path, sack: &SackReport) {
@@ -112,6 +138,9 @@ impl Sender {
             let Some(chunk) = current.filter(|it| !it.sent.lost || self.rules.judges_again) else {
                 return false;
             };
+            if chunk.history.is_stubborn() {
+                return true;
+            }
             match self.detector.judge(&mut chunk.sent, &report, sack) {
                 Verdict::Wait => {}
                 Verdict::WaitUntil(at) => judge_at = earliest(judge_at, Some(at)),
@@ -169,12 +198,22 @@ impl Sender {
     }
 
     /// Gives up on all that is in flight on a path, without blaming congestion.
-    pub fn abandon(&mut self, id: PathId, target: PathId, paths: &mut Paths, now: Timestamp) {
+    /// Returns the length of the longest packet.
+    pub fn abandon(
+        &mut self,
+        id: PathId,
+        target: PathId,
+        paths: &mut Paths,
+        now: Timestamp,
+    ) -> u16 {
+        let mut longest: u16 = 0;
         for entry in paths[id].flight.take_all(now) {
             if let Some(chunk) = self.board.current(id, entry) {
                 chunk.sent.forget_reports();
+                longest = longest.max(chunk.history.packet_len());
                 self.give_up(entry.tsn, target, paths);
             }
         }
+        longest
     }
 }

@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 use sctp_common::Tsn;
 
+use super::chunk_history::ChunkHistory;
 use crate::congestion::PathId;
 use crate::congestion::loss::Transmission;
 use crate::protocol::message::charge;
@@ -22,6 +23,7 @@ pub struct SentChunk {
     /// Where it goes next, once lost.
     pub target: PathId,
     pub gap_acked: bool,
+    pub history: ChunkHistory,
 }
 
 impl SentChunk {
@@ -89,6 +91,11 @@ impl Scoreboard {
 
     pub fn push(&mut self, chunk: SentChunk) {
         self.chunks.push_back(chunk);
+    }
+
+    /// The chunk that the peer waits for.
+    pub fn head(&self) -> Option<&SentChunk> {
+        self.chunks.front()
     }
 
     pub fn get(&mut self, tsn: Tsn) -> Option<&mut SentChunk> {
@@ -225,6 +232,7 @@ mod tests {
                     sent: Transmission::first(tsn, PathId(0), Psn(0), Timestamp::default()),
                     target: PathId(0),
                     gap_acked: false,
+                    history: ChunkHistory::default(),
                 });
             }
             let (mut expected, mut marked) = (BTreeSet::new(), Vec::new());

@@ -23,7 +23,9 @@ impl Sender {
             }
             return Some(current);
         };
-        let active = paths.ids().filter(|&id| paths[id].is_active());
+        // Two paths to one address would share its bottleneck.
+        let best = paths.destinations().map(|id| paths.best_to(id));
+        let active = best.filter(|&id| paths[id].is_active());
         self.candidates.clear();
         self.candidates.extend(active.map(|id| {
             let Path { flight, rtt, .. } = &paths[id];

@@ -2,9 +2,12 @@
 
 use std::time::Duration;
 
+use sctp_common::Tsn;
 use sctp_common::wire::DATA_HEADER_LEN;
 
 use super::Sender;
+use super::chunk_history::ChunkHistory;
+use super::queue::Cut;
 use super::scoreboard::SentChunk;
 use crate::config::{Multipath, RtxPath};
 use crate::congestion::PathId;
@@ -27,8 +30,7 @@ pub struct Plan {
     pub first_len: usize,
     /// It starts with retransmissions.
     pub repeats: bool,
-    /// The most user data in a new chunk.
-    largest: usize,
+    cut: Cut,
 }
 
 impl Sender {
@@ -37,13 +39,11 @@ impl Sender {
         if self.queue.is_empty() && self.resend.is_empty() {
             return None;
         }
-        let largest =
-            (paths.common_chunk_room() - DATA_HEADER_LEN).min(self.window.largest_chunk());
         let retransmission = self.plan_retransmission(paths);
-        let (path, first_len) = match retransmission {
-            Some(planned) => planned,
+        let (path, first_len, cut) = match retransmission {
+            Some((path, first_len)) => (path, first_len, self.cut_for(path, paths)),
             None if self.new_data_must_wait() => return None,
-            None => self.plan_new_data(paths, largest, now)?,
+            None => self.plan_new_data(paths, now)?,
         };
         let urgent = retransmission.is_some() && self.free_packets > 0;
         let allowed = paths[path].is_usable() && (urgent || paths[path].flight.pacer.admits(now));
@@ -51,8 +51,16 @@ impl Sender {
             path,
             first_len,
             repeats: retransmission.is_some(),
-            largest,
+            cut,
         })
+    }
+
+    fn cut_for(&self, id: PathId, paths: &Paths) -> Cut {
+        let room: usize = paths.proven_chunk_room(id) - DATA_HEADER_LEN;
+        Cut {
+            largest: room.min(self.window.largest_chunk()),
+            fills: paths[id].mtu.proven() < paths[id].mtu.size(),
+        }
     }
 
     /// Rule C. Independent paths do not wait for each other's retransmissions, and the model
@@ -84,7 +92,7 @@ impl Sender {
         {
             chunk.target = chunk.sent.path;
         }
-        let path = paths.prefer(chunk.target);
+        let path = path_for_resending(chunk, paths);
         let flight = &paths[path].flight;
         // A closed window is probed by one packet at a time.
         let has_room = flight.has_room() && (!self.window.is_probing() || flight.bytes == 0);
@@ -92,14 +100,16 @@ impl Sender {
         (has_room || free).then_some((path, chunk.wire_len() as usize))
     }
 
-    fn plan_new_data(
-        &mut self,
-        paths: &mut Paths,
-        largest: usize,
-        now: Timestamp,
-    ) -> Option<(PathId, usize)> {
-        let len = self.queue.next_len(largest, largest)?;
+    fn plan_new_data(&mut self, paths: &mut Paths, now: Timestamp) -> Option<(PathId, usize, Cut)> {
+        let whole: usize = self.queue.first_len()?;
         let id = self.path_for_new_data(paths)?;
+        let cut: Cut = self.cut_for(id, paths);
+        if whole > cut.largest {
+            for standby in paths.ids().filter(|&it| it != id) {
+                paths[standby].prove_mtu();
+            }
+        }
+        let len: usize = whole.min(cut.largest);
         let path = &mut paths[id];
         let may_burst = self.config.max_burst == 0 || self.burst > 0 || path.flight.bytes == 0;
         let patience: Duration = if self.message_fills_window() {
@@ -116,7 +126,7 @@ impl Sender {
         if allowed && path.flight.bytes == 0 {
             decay_if_idle(path, now);
         }
-        allowed.then_some((id, Data::wire_len(len)))
+        allowed.then_some((id, Data::wire_len(len), cut))
     }
 
     fn message_fills_window(&self) -> bool {
@@ -134,11 +144,24 @@ impl Sender {
         let first = paths[plan.path].flight.next_psn();
         let before = paths[plan.path].flight.bytes;
         let had_room = paths[plan.path].flight.has_room();
-        let mut prompt = plan.repeats && self.fill_retransmissions(plan.path, builder, paths, now);
+        let leader: Tsn = match self.resend.first() {
+            Some(&tsn) if plan.repeats => tsn,
+            _ => self.board.next_tsn(),
+        };
+        let mut prompt =
+            plan.repeats && self.fill_retransmissions(plan.path, leader, builder, paths, now);
         if !plan.repeats
             || (had_room && self.resend.is_empty() && self.data_path == Some(plan.path))
         {
             prompt |= self.fill_new_data(plan, builder, &mut paths[plan.path], now);
+        }
+        if let Some(chunk) = self.board.get(leader) {
+            let len: u16 = builder.len() as u16;
+            if plan.repeats {
+                chunk.history.on_resent(len);
+            } else {
+                chunk.history.on_first_sent(len);
+            }
         }
         if let Some(scheduler) = &mut self.scheduler {
             scheduler.on_sent(plan.path);
@@ -156,6 +179,7 @@ impl Sender {
     fn fill_retransmissions(
         &mut self,
         id: PathId,
+        leader: Tsn,
         builder: &mut PacketBuilder<'_>,
         paths: &mut Paths,
         now: Timestamp,
@@ -166,7 +190,7 @@ impl Sender {
             let mut header = chunk.header;
             header.flags = header.flags.with(DataFlags::IMMEDIATE, prompt);
             let payload = &chunk.payload;
-            if paths.prefer(chunk.target) != id || !builder.data(Data { header, payload }) {
+            if path_for_resending(chunk, paths) != id || !builder.data(Data { header, payload }) {
                 break;
             }
             self.resend.pop_first();
@@ -177,6 +201,12 @@ impl Sender {
             }
             let path = &mut paths[id];
             let psn = path.flight.push(header.tsn, chunk.wire_len());
+            if chunk.sent.path != id || chunk.wire_len() as usize > path.chunk_room() {
+                chunk.history.on_detour();
+            }
+            if header.tsn != leader {
+                chunk.history.on_resent(0);
+            }
             chunk.sent = chunk.sent.again(id, psn, now);
             let tsn = header.tsn;
             match self.rules.judges_again {
@@ -209,11 +239,11 @@ impl Sender {
     ) -> bool {
         // The planned chunk has passed flow control already, perhaps as a probe.
         let mut planned = !plan.repeats;
-        let watches_windows =
-            self.config.immediate_sack && (path.flight.bytes as usize) < FEW_PACKETS * plan.largest;
+        let watches_windows = self.config.immediate_sack
+            && (path.flight.bytes as usize) < FEW_PACKETS * plan.cut.largest;
         let fills_window: bool = self.message_fills_window();
         let mut prompt = false;
-        while let Some(len) = self.next_new_len(builder, plan.largest, planned)
+        while let Some(len) = self.next_new_len(builder, plan.cut, planned)
             && let Some((header, payload)) = self.queue.take(len, self.board.next_tsn())
         {
             planned = false;
@@ -224,7 +254,7 @@ impl Sender {
                 self.draining || !self.has_room()
             } else {
                 (watches_windows && !(path.flight.has_room() && self.window.fits(len)))
-                    || (fills_window && !self.window.fits(plan.largest))
+                    || (fills_window && !self.window.fits(plan.cut.largest))
             };
             prompt |= stalls;
             let mut data = Data {
@@ -239,6 +269,7 @@ impl Sender {
                 sent: Transmission::first(header.tsn, plan.path, psn, now),
                 target: plan.path,
                 gap_acked: false,
+                history: ChunkHistory::default(),
             });
         }
         self.burst = self.burst.saturating_sub(1);
@@ -246,14 +277,9 @@ impl Sender {
     }
 
     #[inline]
-    fn next_new_len(
-        &self,
-        builder: &PacketBuilder<'_>,
-        largest: usize,
-        planned: bool,
-    ) -> Option<usize> {
+    fn next_new_len(&self, builder: &PacketBuilder<'_>, cut: Cut, planned: bool) -> Option<usize> {
         let room = builder.room().checked_sub(DATA_HEADER_LEN)?;
-        let len = self.queue.next_len(room, largest)?;
+        let len = self.queue.next_len(room, cut)?;
         // Beyond `REACH`, gap blocks could not report a chunk and stream numbers could repeat.
         (planned || (self.window.fits(charge(len)) && self.board.len() < REACH)).then_some(len)
     }
@@ -273,6 +299,10 @@ impl Sender {
             self.burst = 0;
         }
     }
+}
+
+fn path_for_resending(chunk: &SentChunk, paths: &Paths) -> PathId {
+    paths.wide_enough(paths.prefer(chunk.target), chunk.wire_len() as usize)
 }
 
 /// Section 7.2.1.

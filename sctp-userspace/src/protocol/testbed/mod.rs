@@ -47,17 +47,21 @@ pub struct Node {
 
 impl Node {
     pub fn new(side: usize, paths: u8, config: &Config, seed: u64) -> Self {
+        let addresses = (0..paths).map(|path| address(side, path)).collect();
+        Self::with_addresses(side, addresses, config, seed)
+    }
+
+    pub fn with_addresses(side: usize, addresses: Vec<IpAddr>, config: &Config, seed: u64) -> Self {
         let mut key = [side as u8; 32];
         key[..8].copy_from_slice(&seed.to_le_bytes());
         let mut host = Host::new(key);
         // Every transfer of more than a few packets crosses the wrap.
         host.initial_tsn = Some(Tsn(0) - (seed % 40) as u32);
-        let addresses = (0..paths).map(|path| address(side, path)).collect();
-        let endpoint = host.bind(addresses, PORTS[side], Arc::new(config.clone()));
+        let endpoint = host.bind(addresses.clone(), PORTS[side], Arc::new(config.clone()));
         host.set_listening(endpoint, side == SERVER);
         Self {
             host,
-            wire: Wire::new(side),
+            wire: Wire::new(side, addresses),
             endpoint,
             association: None,
         }
@@ -96,15 +100,18 @@ impl Testbed {
     }
 
     pub fn connect(&mut self, side: usize) {
+        self.connect_to(side, &[address(1 - side, 0)]);
+    }
+
+    pub fn connect_to(&mut self, side: usize, peer: &[IpAddr]) {
         let Node {
             host,
             wire,
             endpoint,
             association,
         } = &mut self.nodes[side];
-        let (peer, port) = ([address(1 - side, 0)], PORTS[1 - side]);
         *association = host
-            .connect(*endpoint, &peer, (port, 0), wire, self.now)
+            .connect(*endpoint, peer, (PORTS[1 - side], 0), wire, self.now)
             .ok();
     }
 

@@ -57,7 +57,10 @@ fn path_of(address: IpAddr) -> u8 {
 
 pub struct Wire {
     side: usize,
+    pub addresses: Vec<IpAddr>,
     pub mtu: u32,
+    /// Spares a test that counts chunks the small ones of an unproven path.
+    pub knows_mtu: bool,
     /// By path.
     pub down: [bool; 256],
     pub absorber: Option<Absorber>,
@@ -66,10 +69,12 @@ pub struct Wire {
 }
 
 impl Wire {
-    pub fn new(side: usize) -> Self {
+    pub fn new(side: usize, addresses: Vec<IpAddr>) -> Self {
         Self {
             side,
+            addresses,
             mtu: 1500,
+            knows_mtu: true,
             down: [false; 256],
             absorber: None,
             sent: Vec::new(),
@@ -86,12 +91,19 @@ impl Wire {
 impl Network for Wire {
     fn route(&mut self, remote: IpAddr, sources: &[IpAddr]) -> Option<Route> {
         let facing = address(self.side, path_of(remote));
-        let source = sources.iter().find(|&&it| it == facing).or(sources.first());
-        (!self.down[usize::from(path_of(remote))]).then_some(Route {
+        let is_up = |address: &&IpAddr| !self.down[usize::from(path_of(**address))];
+        let mut sources = sources.iter().filter(is_up);
+        let source = sources.clone().find(|&&it| it == facing).or(sources.next());
+        is_up(&&remote).then_some(Route {
             source: *source?,
             mtu: self.mtu,
             overhead: IPV4_HEADER_LEN,
+            end_to_end: self.knows_mtu,
         })
+    }
+
+    fn is_local(&self, address: IpAddr) -> bool {
+        self.addresses.contains(&address)
     }
 
     fn reserve(

@@ -7,7 +7,9 @@ mod handshake;
 mod hostile;
 mod integrity;
 mod multihoming;
+mod progress;
 mod property;
+mod random;
 mod receiving;
 mod recovery;
 mod shutdown;
@@ -33,7 +35,10 @@ fn secs(seconds: u64) -> Duration {
 
 /// The standard profile with `key=value` settings, separated by spaces.
 fn standard(settings: &str) -> Config {
-    let mut config = Config::new(Profile::Rfc9260);
+    adjusted(Config::new(Profile::Rfc9260), settings)
+}
+
+fn adjusted(mut config: Config, settings: &str) -> Config {
     for (key, value) in settings
         .split_whitespace()
         .filter_map(|it| it.split_once('='))
@@ -149,6 +154,17 @@ impl Testbed {
 }
 
 impl Datagram {
+    /// Becomes the answer of a stack that knows nothing of it. Returns whether there is one.
+    fn turn_into_stray_abort(&mut self) -> bool {
+        let is_answered = !self.contains(chunk::COOKIE_ECHO) && !self.contains(chunk::ABORT);
+        self.bytes = packet_to(self.side, self.packet().header.tag, |it| {
+            assert!(it.chunk(chunk::ABORT, TAG_REFLECTED, &[]))
+        });
+        std::mem::swap(&mut self.envelope.local, &mut self.envelope.remote);
+        self.side = 1 - self.side;
+        is_answered
+    }
+
     fn sack(&self) -> Sack<'_> {
         let sack = self.chunks().find_map(|it| match it {
             Chunk::Sack(sack) => Some(sack),

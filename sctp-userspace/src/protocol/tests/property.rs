@@ -1,5 +1,5 @@
-//! Two endpoints with random settings on a random bad network. `SCTPX_SEEDS` sets how many seeds
-//! run, and `SCTPX_FIRST_SEED` the first.
+//! Two endpoints with random settings on a random bad network, where nothing may be damaged.
+//! What must get through is the subject of [`super::progress`].
 
 use std::collections::{HashMap, VecDeque};
 
@@ -7,6 +7,7 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
+use super::random::*;
 use super::*;
 use crate::time::Timestamp;
 
@@ -16,7 +17,7 @@ const MAX_MESSAGE: usize = 40_000;
 const CALM: Duration = Duration::from_secs(120);
 const DEADLINE: Duration = Duration::from_secs(3600);
 
-const SETTINGS: &[(&str, &[&str])] = &[
+const SETTINGS: Settings = &[
     ("profile", &["default"]),
     ("receive-buffer", &["1500", "6000", "30000"]),
     ("send-buffer", &["1500", "20000"]),
@@ -47,20 +48,6 @@ const SETTINGS: &[(&str, &[&str])] = &[
     ("multipath", &["ipcc", "load-share"]),
     ("scheduler", &["round-robin", "earliest"]),
 ];
-
-fn random_config(rng: &mut StdRng) -> Config {
-    let mut config = standard(&format!("max-message-size={MAX_MESSAGE}"));
-    for (key, values) in SETTINGS {
-        let mut changed = config.clone();
-        changed.set(key, values.choose(rng).unwrap()).unwrap();
-        changed.max_message_size = config.max_message_size;
-        if rng.random_bool(if *key == "profile" { 0.5 } else { 0.3 }) && changed.validate().is_ok()
-        {
-            config = changed;
-        }
-    }
-    config
-}
 
 /// The faults, and whether they are too mild to excuse a failure.
 fn random_faults(mut rng: StdRng) -> (Faults, bool) {
@@ -180,7 +167,8 @@ impl Flow {
 /// Returns whether everything arrived.
 fn run(seed: u64) -> bool {
     let rng = &mut StdRng::seed_from_u64(seed);
-    let configs = [random_config(rng), random_config(rng)];
+    let fixed = format!("max-message-size={MAX_MESSAGE}");
+    let configs = [(); 2].map(|()| random_config(rng, SETTINGS, &fixed));
     let paths = rng.random_range(1..=3);
     let mut bed = Testbed::new(configs.each_ref(), paths, seed);
     let (faults, mild) = random_faults(StdRng::from_rng(rng));
@@ -267,15 +255,9 @@ fn check_memory(stats: &Stats, config: &Config) {
 
 #[test]
 fn every_message_arrives_once_intact_and_in_order_or_the_association_fails() {
-    let setting = |name, default| std::env::var(name).map_or(default, |it| it.parse().unwrap());
-    let (first, count) = (
-        setting("SCTPX_FIRST_SEED", 0),
-        setting("SCTPX_SEEDS", QUICK_SEEDS),
-    );
-    let outcomes = (first..first + count).map(|seed| {
-        std::panic::catch_unwind(|| run(seed)).unwrap_or_else(|_| panic!("seed {seed}"))
-    });
-    let complete = outcomes.filter(|&complete| complete).count() as u64;
+    let outcomes = run_seeds(QUICK_SEEDS, run);
+    let count = outcomes.len();
+    let complete = outcomes.iter().filter(|&&complete| complete).count();
     println!("{complete} of {count} seeds delivered everything; the others reported a failure");
     // Failing is allowed, so make sure that it is not the usual way to pass.
     assert!(complete >= count * 4 / 5);

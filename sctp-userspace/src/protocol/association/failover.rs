@@ -1,0 +1,217 @@
+//! Looking for a pair of addresses that works (RFC 9260 section 6.4.1, RFC 7829 section 4).
+
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use rand::RngExt;
+use sctp_common::wire::chunk;
+
+use super::heartbeat_info::Purpose;
+use super::{Association, State};
+use crate::congestion::PathId;
+use crate::protocol::Env;
+use crate::protocol::network::Route;
+use crate::protocol::path::{Blocked, PairProbes, Path, Recipient, Trust};
+use crate::time::Timestamp;
+use crate::wire::{Ecn, Envelope};
+
+/// One round probes at most this many confirmed paths, and as many other pairs.
+const PROBES_IN_A_ROUND: usize = 16;
+/// How many other sources are tried for one silent destination at a time.
+const SOURCES_IN_A_ROUND: usize = 3;
+/// The bounds of the pause between probes that a doubted pair's packets draw.
+const NEWS_INTERVAL: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
+/// What an answer may take beyond two round trips.
+const ANSWER_ALLOWANCE: Duration = Duration::from_millis(100);
+
+impl Association {
+    fn probes(&mut self) -> &mut PairProbes {
+        self.probes.get_or_insert_default()
+    }
+
+    /// A path has fallen silent. Its fault may be at either of its addresses, or be everywhere.
+    pub(super) fn probe_around(&mut self, silent: PathId, env: &mut Env) {
+        let is_stuck: bool = self.errors.count() > 1 || self.sender.too_large().is_some();
+        if is_stuck || !self.paths.has_sound_alternate(silent) {
+            self.probe_all(silent, env);
+            return;
+        }
+        for id in self.paths.ids() {
+            if id != silent && self.paths[id].is_active() && self.paths.overlap(id, silent) > 0 {
+                self.question(id);
+            }
+        }
+        self.probe_other_sources(silent, env);
+    }
+
+    /// Probes every pair but `except`, or the next of them if there are many. Returns how many of
+    /// those are no kept path.
+    pub(super) fn probe_all(&mut self, except: PathId, env: &mut Env) -> usize {
+        let is_usable = |&id: &PathId| id != except && self.paths[id].is_usable();
+        let usable: Vec<PathId> = self.paths.ids().filter(is_usable).collect();
+        for place in self.probes().take_turn(usable.len(), PROBES_IN_A_ROUND) {
+            self.question(usable[place]);
+        }
+        let mut others: Vec<(IpAddr, PathId)> = Vec::new();
+        for destination in self.paths.destinations() {
+            let sources: Vec<IpAddr> = self.untried_sources(destination, except);
+            others.extend(sources.into_iter().map(|local| (local, destination)));
+        }
+        let mut unkept: usize = 0;
+        for place in self.probes().take_turn(others.len(), PROBES_IN_A_ROUND) {
+            let (local, destination) = others[place];
+            let probed: Option<Recipient> = self.probe_from(local, destination, env);
+            unkept += usize::from(matches!(probed, Some(Recipient::Pair(..))));
+        }
+        self.probes().end_round();
+        unkept
+    }
+
+    /// Unless another path to its destination works, tries to reach that from other addresses.
+    pub(super) fn probe_other_sources(&mut self, silent: PathId, env: &mut Env) {
+        let remote: IpAddr = self.paths[silent].remote;
+        let works = |id: PathId| self.paths[id].remote == remote && self.paths[id].is_sound();
+        if self.paths.ids().any(works) {
+            return;
+        }
+        let sources: Vec<IpAddr> = self.untried_sources(silent, silent);
+        if sources.is_empty() {
+            return;
+        }
+        let first: usize = env.rng.random_range(0..sources.len());
+        for &local in sources
+            .iter()
+            .cycle()
+            .skip(first)
+            .take(sources.len().min(SOURCES_IN_A_ROUND))
+        {
+            self.probe_from(local, silent, env);
+        }
+    }
+
+    /// Our addresses from which there is no confirmed path to the destination of `id`.
+    fn untried_sources(&self, id: PathId, except: PathId) -> Vec<IpAddr> {
+        let remote: IpAddr = self.paths[id].remote;
+        // RFC 9260 section 5.4 allows no INIT to an unconfirmed address.
+        if self.state == State::CookieWait && !self.is_confirmed(remote) {
+            return Vec::new();
+        }
+        let is_untried = |&local: &IpAddr| {
+            let kept: Option<PathId> = self.paths.find_pair((local, remote));
+            local.is_ipv6() == remote.is_ipv6()
+                && kept.is_none_or(|id| id != except && !self.paths[id].health.is_confirmed())
+        };
+        self.sources.iter().copied().filter(is_untried).collect()
+    }
+
+    pub(super) fn question(&mut self, id: PathId) {
+        self.paths[id].health.question();
+        self.probes().request(Recipient::Path(id));
+    }
+
+    /// Probes the destination of `id` from `local`, if there is a route.
+    pub(super) fn probe_from(
+        &mut self,
+        local: IpAddr,
+        id: PathId,
+        env: &mut Env,
+    ) -> Option<Recipient> {
+        let envelope = Envelope {
+            local,
+            remote: self.paths[id].remote,
+            udp_port: self.paths[id].udp_port,
+            ecn: Ecn::NotCapable,
+        };
+        let recipient: Recipient = self.by_pair(&envelope, env)?;
+        self.probes().request(recipient);
+        Some(recipient)
+    }
+
+    /// A packet from the peer came by a pair that is in doubt, or new.
+    pub(super) fn probe_for_news(&mut self, arrival: &Envelope, env: &mut Env) {
+        let round_trip: Option<Duration> = self.paths.longest_round_trip();
+        let patience: Duration = 2 * round_trip.unwrap_or_default() + ANSWER_ALLOWANCE;
+        self.probe_at_a_limited_rate(arrival, patience, env);
+    }
+
+    /// A path has failed under the peer's data, which may go on arriving by it.
+    pub(super) fn expect_one_way(&mut self, arrival: &Envelope, env: &mut Env) {
+        self.probe_at_a_limited_rate(arrival, Duration::ZERO, env);
+    }
+
+    /// Asks whether the peer is still there, after a denial from someone who may not be the peer.
+    pub(super) fn probe_current(&mut self, env: &mut Env) {
+        if let Some(envelope) = self.paths[self.paths.current()].envelope() {
+            self.probe_for_news(&envelope, env);
+        }
+    }
+
+    fn probe_at_a_limited_rate(&mut self, pair: &Envelope, patience: Duration, env: &mut Env) {
+        if self.is_connecting() || !self.sources.contains(&pair.local) {
+            return;
+        }
+        let (shortest, longest): (Duration, Duration) = NEWS_INTERVAL;
+        let interval: Duration = self.config().rto_min.clamp(shortest, longest);
+        if self
+            .probes()
+            .on_heard(pair.pair(), env.now, interval, patience)
+            && let Some(recipient) = self.by_pair(pair, env)
+        {
+            self.probes().request(recipient);
+        }
+    }
+
+    /// During the handshake, the probe is a copy of its present chunk.
+    pub(super) fn send_probes(&mut self, env: &mut Env) -> Result<(), Blocked> {
+        while let Some(to) = self.probes.as_ref().and_then(|it| it.next_due()) {
+            if self.is_connecting() {
+                self.send_repeated_chunk(to, env)?;
+            } else {
+                let info: Vec<u8> = self.heartbeat_to(to, Purpose::OutOfTurn, env.now);
+                let outlet = to.outlet(0, &self.paths);
+                outlet.send(env.network, self.header(self.peer_tag), |builder| {
+                    builder.chunk(chunk::HEARTBEAT, 0, &info);
+                })?;
+            }
+            self.probes().on_sent();
+        }
+        Ok(())
+    }
+
+    /// The path for a pair that has answered, which is made if there is none and room for one.
+    pub(super) fn keep_pair(&mut self, pair: &Envelope, env: &mut Env) -> Option<PathId> {
+        if let Some(id) = self.paths.find_pair(pair.pair()) {
+            return Some(id);
+        }
+        let route: Route = self.route(pair.remote, &[pair.local], env)?;
+        let remote = SocketAddr::new(pair.remote, pair.udp_port);
+        let path = Path::new(remote, Some(route), Trust::Unconfirmed, self.config(), env);
+        self.paths.add(path)
+    }
+
+    /// A path that was in doubt has answered. What waits on a silent one need not wait for its
+    /// timer, which may have backed off to a minute.
+    pub(super) fn on_path_found(&mut self, found: PathId, was_active: bool, now: Timestamp) {
+        if let Some(retry) = self.retry {
+            if self.paths[retry.path].health.is_questioned() && !self.is_connecting() {
+                self.start_retry(found);
+            }
+            return;
+        }
+        for id in self.paths.ids() {
+            let path: &Path = &self.paths[id];
+            if path.flight.bytes == 0 {
+                continue;
+            }
+            if id == found {
+                if !was_active {
+                    self.sender.on_path_back(id, &mut self.paths, now);
+                }
+            } else if !path.is_sound() {
+                self.sender.abandon(id, found, &mut self.paths, now);
+            } else if self.config().potentially_failed && path.flight.tail.path_seems_dead(now) {
+                self.sender.fail_over(id, &mut self.paths, now);
+            }
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! ICMP errors: rules ICMP7 to ICMP9 of RFC 9260 section 10. The host has checked the tag.
+
+use std::time::Duration;
+
+use super::{Association, State};
+use crate::congestion::PathId;
+use crate::protocol::network::Icmp;
+use crate::protocol::path::{Path, Trust};
+use crate::protocol::{Env, Failure};
+use crate::time::Timestamp;
+use crate::wire::Envelope;
+
+/// Just under the shortest standard RTO, so that the first retransmission settles it.
+const LASTING_DENIAL: Duration = Duration::from_millis(900);
+const NO_SCTP: &str = "its host has no SCTP endpoint there";
+
+impl Association {
+    pub(in crate::protocol) fn on_icmp(&mut self, sent: &Envelope, icmp: Icmp, env: &mut Env) {
+        let kept: Option<PathId> = self.paths.find_pair(sent.pair());
+        match (kept, icmp) {
+            (Some(id), Icmp::TooBig { mtu }) => self.on_too_big(id, mtu, env.now),
+            (None, Icmp::TooBig { .. }) => {}
+            _ if self.state == State::CookieWait => self.on_init_undeliverable(kept, icmp, env),
+            (None, _) => {}
+            (Some(id), Icmp::ProtocolUnreachable) => self.on_protocol_unreachable(id, env),
+            (Some(id), Icmp::Unreachable) => {
+                if self.paths[id].is_active() {
+                    self.paths[id].health.suspect();
+                }
+            }
+        }
+    }
+
+    fn on_too_big(&mut self, id: PathId, mtu: u32, now: Timestamp) {
+        let path: &mut Path = &mut self.paths[id];
+        path.mtu.on_too_big(mtu, now);
+        if self.retry.is_some_and(|retry| retry.path == id) && path.mtu.size() < path.reviewed.1 {
+            self.start_retry(id);
+        }
+    }
+
+    /// The attempt ends once every pair of addresses has been turned down.
+    fn on_init_undeliverable(&mut self, kept: Option<PathId>, icmp: Icmp, env: &mut Env) {
+        let mut copies: Option<usize> = self.handshake.as_ref().and_then(|it| it.unrefused_copies);
+        if let Some(id) = kept {
+            let was_active: bool = self.paths[id].is_active();
+            self.paths[id].health.suspect();
+            if self.paths.has_active_alternate(id) {
+                if was_active {
+                    self.start_retry(self.paths.alternate(id));
+                }
+                return;
+            }
+            copies = copies.or_else(|| Some(self.probe_all(id, env)));
+        } else {
+            copies = copies.map(|count| count.saturating_sub(1));
+        }
+        self.handshake.get_or_insert_default().unrefused_copies = copies;
+        if copies != Some(0) || self.paths.iter().any(Path::is_active) {
+            return;
+        }
+        match icmp {
+            Icmp::Unreachable => self.close(Some(Failure::NetworkUnreachable)),
+            _ => self.on_abort(NO_SCTP.to_owned()),
+        }
+    }
+
+    /// Rule ICMP8, once it has held for a while and no other path works. Linux also sends this
+    /// error when a userspace stack's raw socket is merely full, and a firewall for one path.
+    fn on_protocol_unreachable(&mut self, id: PathId, env: &mut Env) {
+        // Whoever holds an unconfirmed address does not speak for the peer.
+        if self.paths[id].health.trust() != Trust::Answered {
+            return self.paths[id].health.on_refused();
+        }
+        let is_first: bool = self.denied_since.is_none();
+        let silence: Duration = env.now - *self.denied_since.get_or_insert(env.now);
+        let lasts: bool = silence >= LASTING_DENIAL;
+        if self.state == State::ShutdownAckSent || lasts && !self.paths.has_sound_alternate(id) {
+            return self.on_abort(NO_SCTP.to_owned());
+        }
+        if lasts {
+            self.paths[id].health.suspect();
+        } else {
+            self.paths[id].health.probe();
+        }
+        // Any answer ends the denial.
+        if is_first && !self.is_connecting() {
+            self.probe_all(id, env);
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Which association a peer's address belongs to.
+//!
+//! A confirmed address belongs to one. Any number may list an address without that, as hosts with
+//! the same private bridge do, and its packets are told apart by their verification tags.
+
+use std::net::IpAddr;
+
+use foldhash::HashMap;
+
+use super::{AssociationId, EndpointId};
+use crate::protocol::Association;
+
+/// Our endpoint, and the peer's address and port.
+pub type PeerKey = (EndpointId, IpAddr, u16);
+
+/// Ours and the peer's.
+pub type Tags = [u32; 2];
+
+#[derive(Default)]
+pub struct Peers {
+    owners: HashMap<PeerKey, AssociationId>,
+    listed: HashMap<(PeerKey, u32), AssociationId>,
+}
+
+impl Peers {
+    /// Returns the tags that it was entered with.
+    pub fn insert(
+        &mut self,
+        id: AssociationId,
+        endpoint: EndpointId,
+        association: &Association,
+    ) -> Tags {
+        let tags: Tags = [association.local.tag, association.peer_tag];
+        for address in association.remote_addresses() {
+            let key: PeerKey = (endpoint, address, association.remote_port());
+            if !association.is_confirmed(address) || *self.owners.entry(key).or_insert(id) != id {
+                for tag in tags {
+                    self.listed.entry((key, tag)).or_insert(id);
+                }
+            }
+        }
+        tags
+    }
+
+    pub fn remove(
+        &mut self,
+        id: AssociationId,
+        endpoint: EndpointId,
+        association: &Association,
+        tags: Tags,
+    ) {
+        for address in association.remote_addresses() {
+            let key: PeerKey = (endpoint, address, association.remote_port());
+            if self.owner(key) == Some(id) {
+                self.owners.remove(&key);
+                continue;
+            }
+            for tag in tags {
+                if self.lister(key, tag) == Some(id) {
+                    self.listed.remove(&(key, tag));
+                }
+            }
+        }
+    }
+
+    pub fn owner(&self, key: PeerKey) -> Option<AssociationId> {
+        self.owners.get(&key).copied()
+    }
+
+    pub fn lister(&self, key: PeerKey, tag: u32) -> Option<AssociationId> {
+        self.listed.get(&(key, tag)).copied()
+    }
+}

@@ -1,0 +1,99 @@
+//! Heartbeats out of turn, on any pair of addresses.
+//!
+//! Nothing waits for their answers, so a pair costs no state until it has answered.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use super::Recipient;
+use crate::time::Timestamp;
+
+/// The most probes that wait to be sent.
+const MAX_DUE: usize = 32;
+/// The most doubted pairs whose packets draw probes at a time.
+const MAX_HEARD: usize = 16;
+/// After this long without a packet, what was learnt of a pair no longer holds.
+const MEMORY: Duration = Duration::from_secs(3);
+
+/// A pair that packets arrive on, and that has not answered since.
+#[derive(Debug)]
+struct Heard {
+    pair: (IpAddr, IpAddr),
+    /// From then on, the lack of an answer means that the way back is broken.
+    one_way_from: Timestamp,
+    last: Timestamp,
+    next_probe: Timestamp,
+}
+
+#[derive(Debug, Default)]
+pub struct PairProbes {
+    due: Vec<Recipient>,
+    heard: Vec<Heard>,
+    /// Counts the rounds of probing, so that each can start where the last one stopped.
+    rounds: usize,
+}
+
+impl PairProbes {
+    pub fn request(&mut self, recipient: Recipient) {
+        if self.due.len() < MAX_DUE && !self.due.contains(&recipient) {
+            self.due.push(recipient);
+        }
+    }
+
+    pub fn next_due(&self) -> Option<Recipient> {
+        self.due.first().copied()
+    }
+
+    pub fn on_sent(&mut self) {
+        self.due.remove(0);
+    }
+
+    /// At most `most` of `count` places, and others each time.
+    pub fn take_turn(&self, count: usize, most: usize) -> impl Iterator<Item = usize> + use<> {
+        let first: usize = if count > most { self.rounds * most } else { 0 };
+        (first..first + count.min(most)).map(move |place| place % count)
+    }
+
+    pub fn end_round(&mut self) {
+        self.rounds = (self.rounds + 1) % usize::from(u16::MAX);
+    }
+
+    /// A packet came by a doubted pair. Returns whether to probe it, which is once an `interval`.
+    /// An answer takes no longer than `patience`.
+    pub fn on_heard(
+        &mut self,
+        pair: (IpAddr, IpAddr),
+        now: Timestamp,
+        interval: Duration,
+        patience: Duration,
+    ) -> bool {
+        self.heard.retain(|it| now - it.last < MEMORY);
+        if self.heard.len() < MAX_HEARD && self.heard.iter().all(|it| it.pair != pair) {
+            self.heard.push(Heard {
+                pair,
+                one_way_from: now + patience,
+                last: now,
+                next_probe: now,
+            });
+        }
+        let Some(heard) = self.heard.iter_mut().find(|it| it.pair == pair) else {
+            return false;
+        };
+        heard.last = now;
+        let is_due: bool = heard.next_probe <= now;
+        if is_due {
+            heard.next_probe = now + interval;
+        }
+        is_due
+    }
+
+    pub fn on_answer(&mut self, pair: (IpAddr, IpAddr)) {
+        self.heard.retain(|it| it.pair != pair);
+    }
+
+    /// Whether packets arrive by `pair` while none seem to get back by it.
+    pub fn is_one_way(&self, pair: (IpAddr, IpAddr), now: Timestamp) -> bool {
+        let is_it = |it: &Heard| it.pair == pair && it.one_way_from <= now;
+        self.heard.iter().any(is_it)
+    }
+}

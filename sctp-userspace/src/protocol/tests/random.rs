@@ -1,0 +1,46 @@
+//! What the seeded tests share. `SCTPX_SEEDS` sets how many seeds run, and `SCTPX_FIRST_SEED` the
+//! first.
+
+use rand::RngExt;
+use rand::rngs::StdRng;
+use rand::seq::IndexedRandom;
+
+use super::*;
+
+/// Keys, and the values to draw from.
+pub type Settings = &'static [(&'static str, &'static [&'static str])];
+
+/// Some of `settings`, and then the `key=value` settings of `fixed`.
+pub fn random_config(rng: &mut StdRng, settings: Settings, fixed: &str) -> Config {
+    let mut config = standard("");
+    for (key, values) in settings {
+        let mut changed = config.clone();
+        changed.set(key, values.choose(rng).unwrap()).unwrap();
+        if rng.random_bool(if *key == "profile" { 0.5 } else { 0.3 }) && changed.validate().is_ok()
+        {
+            config = changed;
+        }
+    }
+    adjusted(config, fixed)
+}
+
+/// Runs every seed, and then fails with those that panicked.
+pub fn run_seeds<T>(usual_count: u64, run: fn(u64) -> T) -> Vec<T> {
+    let setting = |name, default| std::env::var(name).map_or(default, |it| it.parse().unwrap());
+    let first = setting("SCTPX_FIRST_SEED", 0);
+    let count = setting("SCTPX_SEEDS", usual_count);
+    let (mut outcomes, mut failed) = (Vec::new(), Vec::new());
+    for seed in first..first + count {
+        match std::panic::catch_unwind(|| run(seed)) {
+            Ok(outcome) => outcomes.push(outcome),
+            Err(_) => failed.push(seed),
+        }
+    }
+    let some = &failed[..failed.len().min(20)];
+    assert!(
+        failed.is_empty(),
+        "{} of {count} seeds failed: {some:?}",
+        failed.len()
+    );
+    outcomes
+}
