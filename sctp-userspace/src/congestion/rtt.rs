@@ -89,6 +89,10 @@ impl Rtt {
         self.measured_timeout = self.timeout;
     }
 
+    pub(crate) fn end_back_off(&mut self) {
+        self.timeout = self.measured_timeout;
+    }
+
     /// Rule E2 of section 6.3.3, or its limited form.
     pub(crate) fn back_off(&mut self, backoff: Backoff, config: &Config, rng: &mut impl Rng) {
         let next = match backoff {

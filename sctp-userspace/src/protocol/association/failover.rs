@@ -127,16 +127,27 @@ impl Association {
         Some(recipient)
     }
 
-    /// A packet from the peer came by a pair that is in doubt, or new.
-    pub(super) fn probe_for_news(&mut self, arrival: &Envelope, env: &mut Env) {
+    /// A packet from the peer came by a pair that is in doubt, or new. Returns whether a probe
+    /// follows.
+    pub(super) fn probe_for_news(&mut self, arrival: &Envelope, env: &mut Env) -> bool {
         let round_trip: Option<Duration> = self.paths.longest_round_trip();
         let patience: Duration = 2 * round_trip.unwrap_or_default() + ANSWER_ALLOWANCE;
-        self.probe_at_a_limited_rate(arrival, patience, env);
+        self.probe_at_a_limited_rate(arrival, patience, env)
     }
 
     /// A path has failed under the peer's data, which may go on arriving by it.
     pub(super) fn expect_one_way(&mut self, arrival: &Envelope, env: &mut Env) {
         self.probe_at_a_limited_rate(arrival, Duration::ZERO, env);
+    }
+
+    /// The peer has sent something again, by another pair. Perhaps the SACKs by `before` were lost
+    /// (RFC 9260 section 6.4).
+    pub(super) fn on_sacks_in_doubt(&mut self, before: &Envelope, env: &mut Env) {
+        if self.probe_for_news(before, env)
+            && let Some(id) = self.paths.find_pair(before.pair())
+        {
+            self.paths[id].health.question();
+        }
     }
 
     /// Asks whether the peer is still there, after a denial from someone who may not be the peer.
@@ -146,9 +157,14 @@ impl Association {
         }
     }
 
-    fn probe_at_a_limited_rate(&mut self, pair: &Envelope, patience: Duration, env: &mut Env) {
+    fn probe_at_a_limited_rate(
+        &mut self,
+        pair: &Envelope,
+        patience: Duration,
+        env: &mut Env,
+    ) -> bool {
         if self.is_connecting() || !self.sources.contains(&pair.local) {
-            return;
+            return false;
         }
         let (shortest, longest): (Duration, Duration) = NEWS_INTERVAL;
         let interval: Duration = self.config().rto_min.clamp(shortest, longest);
@@ -158,7 +174,9 @@ impl Association {
             && let Some(recipient) = self.by_pair(pair, env)
         {
             self.probes().request(recipient);
+            return true;
         }
+        false
     }
 
     /// During the handshake, the probe is a copy of its present chunk.

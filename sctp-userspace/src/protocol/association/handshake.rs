@@ -202,6 +202,8 @@ impl Association {
         let primary = self.paths.primary;
         for id in self.paths.ids() {
             let path = &mut self.paths[id];
+            // Or the first loss after a slow handshake would cost up to a minute.
+            path.rtt.end_back_off();
             let rto = path.rtt.timeout();
             path.health.schedule(env.now, rto, config, env);
             // It has left a step of the handshake unanswered.

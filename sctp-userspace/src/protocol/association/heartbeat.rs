@@ -8,9 +8,9 @@ use sctp_common::wire::chunk;
 use super::heartbeat_info::{HeartbeatInfo, Purpose};
 use super::{Association, State};
 use crate::congestion::PathId;
-use crate::protocol::Env;
 use crate::protocol::network::Fragmentation;
 use crate::protocol::path::{Blocked, Heartbeat, Outlet, Recipient};
+use crate::protocol::{Env, PathState};
 use crate::time::Timestamp;
 use crate::wire::Envelope;
 
@@ -24,7 +24,8 @@ impl Association {
                 self.paths[id].algorithms.pair_due = false;
             }
             let path = &self.paths[id];
-            let probe = path.mtu.due().filter(|_| path.is_usable());
+            let is_alive: bool = path.is_usable() && path.state() != PathState::Inactive;
+            let probe: Option<u32> = if is_alive { path.mtu.due() } else { None };
             if probe.is_none() && path.health.heartbeat != Heartbeat::Due {
                 continue;
             }
@@ -102,7 +103,7 @@ impl Association {
         let config = &self.endpoint.config;
         let path = &mut self.paths[id];
         let was_active: bool = path.is_active();
-        let is_news: bool = !was_active || path.health.is_questioned();
+        let is_news: bool = path.is_in_doubt();
         let sample = env.now - info.sent_at;
         if sample <= config.rto_max {
             path.rtt.measure(sample, config);
@@ -158,7 +159,10 @@ impl Association {
         for id in self.paths.ids() {
             let config = &self.endpoint.config;
             let path = &mut self.paths[id];
-            path.mtu.on_timer(env.now, config.mtu_search);
+            // From then on the follower counts as a heartbeat, and backs off like one.
+            if path.mtu.on_timer(env.now, config.mtu_search) {
+                path.health.probe();
+            }
             match path.health.heartbeat {
                 Heartbeat::At(at) if at <= env.now => {
                     let recent = |used: &Timestamp| env.now - *used < config.heartbeat_interval;

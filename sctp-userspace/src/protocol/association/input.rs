@@ -74,7 +74,7 @@ impl Association {
     /// spoken for its own pair already.
     fn is_news(&self, envelope: &Envelope, packet: &Packet<'_>) -> bool {
         let kept: Option<PathId> = self.paths.find_pair(envelope.pair());
-        kept.is_none_or(|id| !self.paths[id].is_active())
+        kept.is_none_or(|id| self.paths[id].is_in_doubt())
             && !self.is_closed()
             && !packet.contains(chunk::HEARTBEAT_ACK)
             && !packet.contains(chunk::ABORT)
@@ -214,7 +214,12 @@ impl Association {
 
     fn after_data(&mut self, from: &Origin<'_>, arrival: &Arrival, env: &mut Env) {
         let now: Timestamp = env.now;
-        self.reply_to = Some(*from.envelope);
+        let before: Option<Envelope> = self.reply_to.replace(*from.envelope);
+        if arrival.has_duplicate()
+            && let Some(before) = before.filter(|it| it.pair() != from.envelope.pair())
+        {
+            self.on_sacks_in_doubt(&before, env);
+        }
         self.receiver.end_packet(
             now,
             arrival,

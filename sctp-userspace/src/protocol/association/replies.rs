@@ -46,14 +46,17 @@ impl Association {
     /// The path for a second SACK, while data arrives by a pair that takes nothing back.
     pub(super) fn sack_detour(&self, now: Timestamp) -> Option<Recipient> {
         let pair = self.reply_to?.pair();
-        let current: PathId = self.paths.current();
-        let helps: bool = self.probes.as_ref()?.is_one_way(pair, now)
-            && self.paths[current].is_active()
-            && self
-                .paths
-                .find_pair(pair)
-                .is_none_or(|id| !self.paths[id].is_active());
-        helps.then_some(Recipient::Path(current))
+        if !self.probes.as_ref()?.is_one_way(pair, now) {
+            return None;
+        }
+        let detour: PathId = match self.paths.find_pair(pair) {
+            Some(id) if !self.paths[id].is_in_doubt() => return None,
+            Some(id) if id == self.paths.current() => self.paths.alternate(id),
+            _ => self.paths.current(),
+        };
+        self.paths[detour]
+            .is_active()
+            .then_some(Recipient::Path(detour))
     }
 
     /// The kept path that a timed answer starts on.

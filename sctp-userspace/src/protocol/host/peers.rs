@@ -3,6 +3,7 @@
 //! A confirmed address belongs to one. Any number may list an address without that, as hosts with
 //! the same private bridge do, and its packets are told apart by their verification tags.
 
+use std::collections::hash_map::Entry;
 use std::net::IpAddr;
 
 use foldhash::HashMap;
@@ -20,6 +21,8 @@ pub type Tags = [u32; 2];
 pub struct Peers {
     owners: HashMap<PeerKey, AssociationId>,
     listed: HashMap<(PeerKey, u32), AssociationId>,
+    /// How many associations of an endpoint expect each tag.
+    local_tags: HashMap<(EndpointId, u32), u32>,
 }
 
 impl Peers {
@@ -31,6 +34,7 @@ impl Peers {
         association: &Association,
     ) -> Tags {
         let tags: Tags = [association.local.tag, association.peer_tag];
+        *self.local_tags.entry((endpoint, tags[0])).or_default() += 1;
         for address in association.remote_addresses() {
             let key: PeerKey = (endpoint, address, association.remote_port());
             if !association.is_confirmed(address) || *self.owners.entry(key).or_insert(id) != id {
@@ -49,6 +53,12 @@ impl Peers {
         association: &Association,
         tags: Tags,
     ) {
+        if let Entry::Occupied(mut count) = self.local_tags.entry((endpoint, tags[0])) {
+            *count.get_mut() -= 1;
+            if *count.get() == 0 {
+                count.remove();
+            }
+        }
         for address in association.remote_addresses() {
             let key: PeerKey = (endpoint, address, association.remote_port());
             if self.owner(key) == Some(id) {
@@ -61,6 +71,10 @@ impl Peers {
                 }
             }
         }
+    }
+
+    pub fn expects(&self, endpoint: EndpointId, tag: u32) -> bool {
+        self.local_tags.contains_key(&(endpoint, tag))
     }
 
     pub fn owner(&self, key: PeerKey) -> Option<AssociationId> {

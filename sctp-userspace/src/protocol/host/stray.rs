@@ -38,6 +38,13 @@ impl Host {
     /// Rules 2 and 5 to 8.
     pub(super) fn answer_stray(&mut self, incoming: &mut Incoming<'_>) {
         let packet = incoming.packet;
+        // It is from a live peer, by an address that we were not told of, as a NAT makes them. An
+        // ABORT would end that peer's association.
+        let port: u16 = packet.header.destination_port;
+        let endpoint = self.table.find_endpoint(incoming.envelope.local, port);
+        if endpoint.is_some_and(|it| self.table.expects(it, packet.header.tag)) {
+            return;
+        }
         let stale_cookie = packet.chunks().any(|raw| {
             raw.kind == chunk::ERROR
                 && tlv::parse(raw.value()).any(|it| it.kind == cause::STALE_COOKIE)

@@ -173,6 +173,11 @@ impl Table {
         self.peers.lister(key, tag).or(owner)
     }
 
+    /// Whether an open association of the endpoint has `tag` as its own.
+    pub fn expects(&self, endpoint: EndpointId, tag: u32) -> bool {
+        self.peers.expects(endpoint, tag)
+    }
+
     /// The associations for which one of `remotes` is confirmed, in that order.
     pub fn owners(
         &self,

@@ -28,6 +28,8 @@ pub struct Tally {
     /// When the newest was sent, unless it is a retransmission (Karn's rule).
     pub newest_sent_at: Option<Timestamp>,
     pub sample: Option<Duration>,
+    /// Some of it took no other path, and was still awaited.
+    pub shows_life: bool,
     /// The longest packet that it shows to have passed whole.
     pub proven_len: u16,
 }

@@ -129,6 +129,11 @@ impl Path {
         self.route.is_some() && self.health.is_confirmed()
     }
 
+    /// Not active, or yet to answer a probe out of turn.
+    pub fn is_in_doubt(&self) -> bool {
+        !self.is_active() || self.health.is_questioned()
+    }
+
     /// Active, and with no timeout since its last answer.
     pub fn is_sound(&self) -> bool {
         self.is_active() && self.health.errors() == 0

@@ -262,14 +262,24 @@ impl PathMtu {
         }
     }
 
-    pub fn on_timer(&mut self, now: Timestamp, search: bool) {
+    /// Returns whether a probe and its follower have both gone unanswered.
+    pub fn on_timer(&mut self, now: Timestamp, search: bool) -> bool {
         if self.deadline().is_none_or(|at| at > now) {
-            return;
+            return false;
         }
-        if let Some(probe) = &mut self.probe {
-            probe.step = Step::Due;
-            return;
+        match &mut self.probe {
+            Some(probe) => {
+                probe.step = Step::Due;
+                true
+            }
+            None => {
+                self.raise(search);
+                false
+            }
         }
+    }
+
+    fn raise(&mut self, search: bool) {
         self.raise_at = None;
         self.ceiling = self.link;
         if !search {

@@ -13,7 +13,7 @@ const MAX_DUE: usize = 32;
 /// The most doubted pairs whose packets draw probes at a time.
 const MAX_HEARD: usize = 16;
 /// After this long without a packet, what was learnt of a pair no longer holds.
-const MEMORY: Duration = Duration::from_secs(3);
+const MEMORY: Duration = Duration::from_secs(120);
 
 /// A pair that packets arrive on, and that has not answered since.
 #[derive(Debug)]
@@ -68,7 +68,7 @@ impl PairProbes {
         patience: Duration,
     ) -> bool {
         self.heard.retain(|it| now - it.last < MEMORY);
-        if self.heard.len() < MAX_HEARD && self.heard.iter().all(|it| it.pair != pair) {
+        if self.heard.iter().all(|it| it.pair != pair) && self.make_room(now) {
             self.heard.push(Heard {
                 pair,
                 one_way_from: now + patience,
@@ -85,6 +85,16 @@ impl PairProbes {
             heard.next_probe = now + interval;
         }
         is_due
+    }
+
+    /// A place changes hands only when its next probe is due, which keeps the rate.
+    fn make_room(&mut self, now: Timestamp) -> bool {
+        if self.heard.len() == MAX_HEARD
+            && let Some(place) = self.heard.iter().position(|it| it.next_probe <= now)
+        {
+            self.heard.remove(place);
+        }
+        self.heard.len() < MAX_HEARD
     }
 
     pub fn on_answer(&mut self, pair: (IpAddr, IpAddr)) {

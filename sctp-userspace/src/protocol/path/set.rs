@@ -195,12 +195,12 @@ impl Paths {
         packet - COMMON_HEADER_LEN
     }
 
-    /// `wanted` if a chunk of `len` bytes fits it, or else an active path that it does fit.
+    /// `wanted` if a chunk of `len` bytes fits it, or else a sound path that it does fit.
     pub fn wide_enough(&self, wanted: PathId, len: usize) -> PathId {
         if len <= self[wanted].chunk_room() {
             return wanted;
         }
-        let fits = |&id: &PathId| self[id].is_active() && len <= self[id].chunk_room();
+        let fits = |&id: &PathId| self[id].is_sound() && len <= self[id].chunk_room();
         self.ring_from(wanted.index()).find(fits).unwrap_or(wanted)
     }
 

@@ -56,6 +56,10 @@ impl Arrival {
         self.has_data
     }
 
+    pub fn has_duplicate(&self) -> bool {
+        self.duplicate.is_some()
+    }
+
     #[inline]
     fn copy(&mut self, payload: &[u8]) -> Bytes {
         if self.store.capacity() < payload.len() {

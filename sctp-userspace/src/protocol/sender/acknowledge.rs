@@ -51,6 +51,7 @@ impl Ledger<'_> {
         if sent.retransmitted && Some(self.now - sent.sent_at) < rtt.min() {
             return;
         }
+        flight.tally.shows_life |= !sent.lost && !chunk.history.has_moved();
         if flight.tally.newest < Some(sent.psn) {
             flight.tally.newest = Some(sent.psn);
             flight.tally.newest_sent_at = (!sent.retransmitted).then_some(sent.sent_at);
@@ -189,11 +190,10 @@ impl Sender {
             path.mtu.on_passed(path.ip_size(tally.proven_len), sack.now);
         }
         if let Some(newest) = tally.newest {
-            path.health.on_answer();
-            if tally.newest_sent_at.is_some() {
-                path.health.confirm();
+            if tally.shows_life || path.is_sound() {
+                self.sample_rtt(path, newest, sack.now);
             }
-            self.sample_rtt(path, newest, sack.now);
+            note_answer(path, &tally);
             path.flight.newest_acked = path.flight.newest_acked.max(tally.newest);
         }
         // Rule R3 of section 6.3.2.
@@ -260,6 +260,20 @@ impl Sender {
         let in_sequence = !self.board.has_gaps();
         let chunk = self.board.get(head).filter(|_| in_sequence)?;
         Some(chunk.charge())
+    }
+}
+
+/// A SACK that may be about a copy on another path, or that was held up by an outage, does not
+/// clear a doubted path (RFC 7829 section 3.2, rule 9). A heartbeat can.
+fn note_answer(path: &mut Path, tally: &Tally) {
+    let was_active: bool = path.is_active();
+    if tally.shows_life {
+        path.health.on_answer();
+        path.health.confirm();
+    }
+    // Without a sample its timeout is still backed off, too.
+    if !path.is_sound() || (!was_active && path.flight.tally.sample.is_none()) {
+        path.health.probe();
     }
 }
 

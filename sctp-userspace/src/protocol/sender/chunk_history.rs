@@ -1,4 +1,4 @@
-//! What a chunk's fate says about the size of packets that its path carries.
+//! What a chunk's fate says about its path, and the size of packets that it carries.
 
 /// A chunk lost this often is left to the retransmission timer, which backs off, tries other
 /// paths and in the end gives up.
@@ -11,6 +11,7 @@ pub struct ChunkHistory {
     /// The least of the packets that an acknowledgement may be about.
     proven_len: u16,
     losses: u8,
+    has_moved: bool,
 }
 
 impl ChunkHistory {
@@ -37,8 +38,16 @@ impl ChunkHistory {
         self.proven_len = self.proven_len.min(packet_len);
     }
 
-    /// A copy has gone by another path, or in fragments.
-    pub fn on_detour(&mut self) {
+    /// Whether copies have taken more than one path.
+    pub fn has_moved(self) -> bool {
+        self.has_moved
+    }
+
+    pub fn on_moved(&mut self) {
+        (self.has_moved, self.proven_len) = (true, 0);
+    }
+
+    pub fn on_fragmented(&mut self) {
         self.proven_len = 0;
     }
 

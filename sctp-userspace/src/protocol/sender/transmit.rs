@@ -201,8 +201,11 @@ impl Sender {
             }
             let path = &mut paths[id];
             let psn = path.flight.push(header.tsn, chunk.wire_len());
-            if chunk.sent.path != id || chunk.wire_len() as usize > path.chunk_room() {
-                chunk.history.on_detour();
+            if chunk.sent.path != id {
+                chunk.history.on_moved();
+            }
+            if chunk.wire_len() as usize > path.chunk_room() {
+                chunk.history.on_fragmented();
             }
             if header.tsn != leader {
                 chunk.history.on_resent(0);

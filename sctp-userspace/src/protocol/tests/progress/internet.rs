@@ -95,14 +95,16 @@ impl Internet {
     /// packet as large has passed before.
     pub fn works(&self, side: usize, pair: Pair, now: Timestamp) -> bool {
         let passes = |sender: usize| {
-            let mut faults = self.faults.iter().filter(|it| it.hits(sender, pair, now));
+            let (mut narrowest, mut takes_fragments) = (u32::MAX, true);
+            for fault in self.faults.iter().filter(|it| it.hits(sender, pair, now)) {
+                let Kind::Narrow { mtu, fragments } = fault.kind else {
+                    return false;
+                };
+                narrowest = narrowest.min(mtu);
+                takes_fragments &= fragments;
+            }
             self.topology.connects(sender, pair)
-                && faults.all(|fault| match fault.kind {
-                    Kind::Narrow { mtu, fragments } => {
-                        fragments || sender != side || self.largest_passed[side] <= mtu
-                    }
-                    _ => false,
-                })
+                && (takes_fragments || sender != side || self.largest_passed[side] <= narrowest)
         };
         passes(CLIENT) && passes(SERVER) && (side == CLIENT || self.is_open(pair, now))
     }

@@ -100,8 +100,10 @@ struct Run {
     traffic: Traffic,
     /// When both sides were first established, and as whom the server knows the client.
     established: Option<(Timestamp, IpAddr)>,
-    /// Who shuts down, and when it did.
-    closer: (usize, Option<Timestamp>),
+    /// Who shuts down, once the last message is queued.
+    closer: usize,
+    /// Since when only the shutdown has been left to do.
+    drained_at: Option<Timestamp>,
 }
 
 impl Run {
@@ -140,7 +142,8 @@ impl Run {
             world,
             traffic,
             established: None,
-            closer: (rng.random_range(0..2), None),
+            closer: rng.random_range(0..2),
+            drained_at: None,
         }
     }
 
@@ -200,9 +203,14 @@ impl Run {
         for side in [SERVER, CLIENT, SERVER] {
             self.bed.with(side, |it| self.traffic.serve(side, it, now));
         }
-        if self.traffic.is_all_sent() && self.closer.1.is_none() {
-            self.closer.1 = Some(now);
-            self.bed.with(self.closer.0, Association::shutdown);
+        if self.traffic.is_all_sent() {
+            self.bed.with(self.closer, Association::shutdown);
+            if [CLIENT, SERVER]
+                .iter()
+                .all(|&side| self.bed.with(side, |it| it.is_drained()))
+            {
+                self.drained_at.get_or_insert(now);
+            }
         }
     }
 
@@ -212,6 +220,10 @@ impl Run {
             internet, oracles, ..
         } = &mut *self.world.borrow_mut();
         for (side, oracle) in oracles.iter_mut().enumerate() {
+            oracle.is_closing = side == self.closer
+                && self.traffic.is_all_sent()
+                && self.traffic.flows[side].pending.is_empty()
+                && self.established.is_some();
             oracle.watch(internet, self.established.map(|it| it.1), now);
             let node = &self.bed.nodes[side];
             let Some(association) = node.association.and_then(|it| node.host.association(it))
@@ -233,6 +245,9 @@ impl Run {
             }
             if let Some(oldest) = self.traffic.flows[side].pending.front() {
                 oracle.check_wait(oldest.queued_at, oldest.backlog, internet, now);
+            }
+            if let Some(since) = self.drained_at.filter(|_| side == self.closer) {
+                oracle.check_wait(since, 0, internet, now);
             }
         }
         None

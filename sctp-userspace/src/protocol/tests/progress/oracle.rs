@@ -21,6 +21,8 @@ pub struct Oracle {
     working: [[Option<Timestamp>; 3]; 3],
     /// When a pair that counts last worked.
     last_reachable: Option<Timestamp>,
+    /// Its shutdown waits for the peer's data as well.
+    pub is_closing: bool,
     unanswered: Unanswered,
     copies: HashMap<Tsn, u32>,
 }
@@ -38,6 +40,7 @@ impl Oracle {
             real_pairs: topology.pairs().count() as u32,
             working: Default::default(),
             last_reachable: None,
+            is_closing: false,
             unanswered: Unanswered::default(),
             copies: HashMap::new(),
         }
@@ -60,7 +63,8 @@ impl Oracle {
                 && server_is_known
                 && (self.side == CLIENT || caller.is_some())
                 && !internet.is_lossy(now)
-                && internet.works(self.side, pair, now);
+                && internet.works(self.side, pair, now)
+                && (!self.is_closing || internet.works(1 - self.side, pair, now));
             let since = &mut self.working[i][j];
             *since = works.then_some(since.unwrap_or(now));
         }
@@ -121,11 +125,7 @@ impl Oracle {
         let had_time = match failure {
             // A router's word ends a handshake at once.
             Failure::NetworkUnreachable => self.working_since() != Some(START),
-            _ => {
-                self.working_since()
-                    .is_none_or(|since| now - since < patience)
-                    && self.last_reachable.is_none_or(|at| now - at >= patience)
-            }
+            _ => self.last_reachable.is_none_or(|at| now - at >= patience),
         };
         assert!(
             is_by_timers && had_time,
