@@ -128,11 +128,12 @@ fn load_sharing_fills_two_shaped_paths() -> Result<()> {
     Ok(())
 }
 
-/// One packet is held back until it has been sent again.
+/// One packet is held back until it has been sent again. It is in the middle of a round of slow
+/// start, so that enough others overtake it.
 fn after_reordering(spurious: &str) -> Result<PathStatus> {
     const BYTES: usize = 600_000;
     let lab = Lab::routed()?;
-    let script = "queue = 1000\nscript = { packets = 60, delay = '40ms' }";
+    let script = "queue = 1000\nscript = { packets = 75, delay = '40ms' }";
     let _link = model(&lab, Path::First, 10, 50, script)?;
     let options = format!("{STANDARD} --set spurious={spurious} --set rto-min=20s");
     let (client, server) = Endpoint::pair(&lab, |end| end.with(&options));

@@ -112,8 +112,8 @@ impl Association {
         Some(id)
     }
 
-    /// Named addresses that the peer lists come first, then the others that it lists. Those that
-    /// it does not list may be its own behind a NAT, and stay for a heartbeat to tell.
+    /// Named addresses that the peer lists come first, then the others that it lists. A named one
+    /// that it does not list may be the public side of one of those, which a heartbeat will tell.
     fn adopt_addresses(&mut self, listed: &[IpAddr], udp_port: u16, env: &mut Env) {
         let config = &self.endpoint.config;
         let is_new = |it: &&IpAddr| self.paths.find(**it).is_none();
@@ -131,6 +131,11 @@ impl Association {
             if let (true, Some(first)) = (paths.is_empty(), added.first_mut()) {
                 first.health = Health::new(Trust::Named);
             }
+            unlisted.retain(|named| {
+                added
+                    .iter()
+                    .any(|it| it.remote.is_ipv6() == named.remote.is_ipv6())
+            });
             for path in &mut unlisted {
                 path.health = Health::new(Trust::Unconfirmed);
             }
