@@ -29,7 +29,10 @@ groups:
           summary: "Nothing has come from {{ $labels.remote }} for four heartbeat intervals"
 
       - alert: SctpRetransmissions
-        expr: rate(sctpx_path_retransmissions_total[5m]) > 0.05 * rate(sctpx_path_sacks_total[5m]) > 0.1
+        # SACKs count on the first path to an address, whichever source the data took.
+        expr: >
+          sum without (local) (rate(sctpx_path_retransmissions_total[5m]))
+          > 0.05 * sum without (local) (rate(sctpx_path_sacks_total[5m])) > 0.1
         for: 5m
         labels: {severity: warning}
         annotations:

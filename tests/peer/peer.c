@@ -28,7 +28,7 @@ enum { BUFFER = 4 << 20, MAX_MESSAGE = 1 << 20, MAX_STREAMS = 16 };
 
 static char *bind_list;
 static bool echo, digest, once, print, nagle, potentially_failed, wide;
-static unsigned port, local_port, udp_port, local_udp_port, mtu;
+static unsigned port, local_port, udp_port, local_udp_port, mtu, receive_buffer = BUFFER;
 static unsigned count = 1, size = 1400, max_size, streams = 1, time_ms;
 static unsigned rto_min, rto_initial, rto_max, heartbeat, path_retransmits, retransmits, sack_delay;
 
@@ -38,6 +38,7 @@ static const struct { const char *name; unsigned *value; } numbers[] = {
     {"--udp-port", &udp_port},
     {"--local-udp-port", &local_udp_port},
     {"--mtu", &mtu},
+    {"--receive-buffer", &receive_buffer},
     {"--count", &count},
     {"--size", &size},
     {"--max-size", &max_size},
@@ -97,11 +98,11 @@ static socklen_t parse_address(const char *text, uint16_t sctp_port, union addre
 static void configure(sock_t s, int family) {
 #ifdef KERNEL
     SET(s, SOL_SOCKET, SO_SNDBUFFORCE, int, BUFFER);
-    SET(s, SOL_SOCKET, SO_RCVBUFFORCE, int, BUFFER);
+    SET(s, SOL_SOCKET, SO_RCVBUFFORCE, int, receive_buffer);
     SET(s, SOL_SOCKET, SO_REUSEADDR, int, 1);
 #else
     SET(s, SOL_SOCKET, SO_SNDBUF, int, BUFFER);
-    SET(s, SOL_SOCKET, SO_RCVBUF, int, BUFFER);
+    SET(s, SOL_SOCKET, SO_RCVBUF, int, receive_buffer);
 #endif
     SET(s, IPPROTO_SCTP, SCTP_NODELAY, int, !nagle);
     SET(s, IPPROTO_SCTP, SCTP_RECVRCVINFO, int, 1);

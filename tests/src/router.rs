@@ -50,6 +50,28 @@ impl Router {
         ))
     }
 
+    /// Drops IP fragments, as many firewalls do.
+    pub fn drop_fragments(&self) -> Result<()> {
+        self.add_rule("ip frag-off & 0x3fff != 0 drop")?;
+        self.add_rule("exthdr frag exists drop")
+    }
+
+    /// Hides the right host behind the address of the port that its packets leave by.
+    pub fn masquerade_right(&self) -> Result<()> {
+        self.run(
+            "nft 'add table inet nat
+            add chain inet nat out { type nat hook postrouting priority 100; }
+            add rule inet nat out iifname { right0, right1 } masquerade'",
+        )
+        .map(drop)
+    }
+
+    /// Lets the left host's packets pass only between addresses that the right one has used.
+    pub fn shield_right(&self) -> Result<()> {
+        self.add_rule("iifname { left0, left1 } meta l4proto sctp ct direction original drop")?;
+        self.add_rule("meta l4proto sctp ct state invalid drop")
+    }
+
     /// Applies an nftables rule to every packet before it is routed on.
     pub fn add_early_rule(&self, rule: &str) -> Result<()> {
         self.add_to("prerouting", rule)

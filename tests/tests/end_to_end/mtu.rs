@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use sctpx_tests::Family::{self, V4, V6};
-use sctpx_tests::{Lab, Path};
+use sctpx_tests::{Lab, Path, wait_for};
 
 use crate::support::{DATA, EchoClient, Endpoint, cases};
 
@@ -10,6 +10,8 @@ cases! {
     black_hole_over_ipv4: black_hole(V4, "xdp");
     black_hole_over_ipv6: black_hole(V6, "xdp");
     black_hole_over_udp: black_hole(V4, "udp");
+    no_fragments_over_ipv4: no_fragments(V4, 1000);
+    no_fragments_over_ipv6: no_fragments(V6, 1280);
     icmp_too_big_over_ipv4: too_big(V4, "xdp");
     icmp_too_big_over_ipv6: too_big(V6, "xdp");
     icmp_too_big_over_raw: too_big(V4, "raw");
@@ -41,6 +43,55 @@ fn a_black_hole_opens_during_a_transfer() -> Result<()> {
     echo.round()?;
     assert!(lab.router.counted()? > 0);
     echo.finish().map(drop)
+}
+
+fn no_fragments(family: Family, mtu: u16) -> Result<()> {
+    let lab = Lab::routed()?;
+    lab.router.black_hole_above(mtu)?;
+    lab.router.drop_fragments()?;
+    let (client, server) = Endpoint::pair(&lab, |end| {
+        end.on(&[family]).quick_timers().with("--datapath xdp")
+    });
+    let _server = server.listen("--echo")?;
+    EchoClient::start(&lab, &client, &server)?
+        .finish()
+        .map(drop)
+}
+
+#[test]
+fn a_path_that_narrows_and_drops_fragments_is_named_as_the_cause() -> Result<()> {
+    let lab = Lab::routed()?;
+    let (client, server) = Endpoint::pair(&lab, |end| end.quick_timers().with("--datapath xdp"));
+    let client = client.with("--set association-max-retransmits=10");
+    let _server = server.listen("--echo")?;
+    let mut echo = EchoClient::start(&lab, &client, &server)?;
+    lab.router.black_hole_above(1300)?;
+    lab.router.drop_fragments()?;
+    echo.send(1)?;
+    assert!(!echo.process.wait()?.success());
+    let said = echo.process.output();
+    assert!(said.contains("drops IP fragments"), "{said}");
+    Ok(())
+}
+
+#[test]
+fn a_black_hole_under_steady_small_messages_needs_no_timeout() -> Result<()> {
+    let lab = Lab::routed()?;
+    let (client, server) = Endpoint::pair(&lab, |end| end.no_timers().with("--datapath xdp"));
+    let _server = server.listen("--output received")?;
+    let mut sender = client.connect(&server, "")?;
+    let received = || std::fs::read(lab.scratch.path("received"));
+    sender.write(vec![b'a'; 20_000])?;
+    sender.wait_until("the proof of the MTU", |_| Ok(received()?.len() == 20_000))?;
+    lab.router.black_hole_above(1300)?;
+    sender.write(vec![b'L'; 1400])?;
+    wait_for("the large message", || {
+        sender.write("small")?;
+        Ok(received()?.contains(&b'L').then_some(()))
+    })?;
+    let status = lab.left.status()?;
+    assert!(status.path(server.addresses[0])?.mtu <= 1300, "{status:?}");
+    sender.finish().map(drop)
 }
 
 fn too_big(family: Family, datapath: &str) -> Result<()> {

@@ -6,13 +6,16 @@ mod habits;
 mod handshake;
 mod hostile;
 mod integrity;
+mod mtu;
 mod multihoming;
+mod pairs;
 mod progress;
 mod property;
 mod random;
 mod receiving;
 mod recovery;
 mod shutdown;
+mod unconfirmed;
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -49,6 +52,26 @@ fn adjusted(mut config: Config, settings: &str) -> Config {
 }
 
 impl Testbed {
+    /// Established, with as many addresses on each side as `counts` says.
+    fn unequal(config: &Config, counts: [u8; 2]) -> Self {
+        let mut bed = Self::new([config; 2], 1, 5);
+        bed.nodes = [CLIENT, SERVER].map(|side| Node::new(side, counts[side], config, 5));
+        bed.connect(CLIENT);
+        bed.run_for(ms(200));
+        bed.log = Some(Vec::new());
+        bed
+    }
+
+    fn events(&mut self, side: usize) -> Vec<Event> {
+        self.with(side, |it| std::iter::from_fn(|| it.next_event()).collect())
+    }
+
+    /// Gives the server one chunk as if it had come by `envelope`.
+    fn inject_by(&mut self, envelope: Envelope, tag: u32, kind: u8, flags: u8, value: &[u8]) {
+        let packet = packet_to(SERVER, tag, |it| assert!(it.chunk(kind, flags, value)));
+        self.input(SERVER, network::Input::Packet(envelope, &packet));
+    }
+
     /// Drops the packets that `lost` picks.
     fn lose(&mut self, mut lost: impl FnMut(&Datagram) -> bool + 'static) {
         self.faults = Box::new(move |it| if lost(it) { vec![] } else { vec![DELAY] });
@@ -154,6 +177,15 @@ impl Testbed {
 }
 
 impl Datagram {
+    /// The places of the client's address and of the server's.
+    fn places(&self) -> [u8; 2] {
+        let mut places = [self.path(); 2];
+        places[self.side] = (0..=u8::MAX)
+            .find(|&it| address(self.side, it) == self.envelope.local)
+            .unwrap();
+        places
+    }
+
     /// Becomes the answer of a stack that knows nothing of it. Returns whether there is one.
     fn turn_into_stray_abort(&mut self) -> bool {
         let is_answered = !self.contains(chunk::COOKIE_ECHO) && !self.contains(chunk::ABORT);

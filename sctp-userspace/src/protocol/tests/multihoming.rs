@@ -97,9 +97,7 @@ fn a_link_that_goes_down_is_left_without_a_timer() {
     bed.lose(|_| false);
     bed.set_link(CLIENT, 0, true);
     bed.run_for(2 * DELAY);
-    let events = bed.with(CLIENT, |it| {
-        Vec::from_iter(std::iter::from_fn(|| it.next_event()))
-    });
+    let events = bed.events(CLIENT);
     let states = events.iter().filter_map(|event| match event {
         Event::Path { remote, state } if *remote == address(SERVER, 0) => Some(*state),
         _ => None,
