@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use sctp_common::wire::{COMMON_HEADER_LEN, chunk};
+
 use crate::protocol::network::Fragmentation;
 use crate::wire::Envelope;
 
@@ -20,6 +22,9 @@ pub struct Train {
     pub fragmentation: Fragmentation,
     pub bytes: Range<usize>,
     segment_len: usize,
+    /// A filter on this host sees a train as one long packet. An MTU probe and the heartbeat
+    /// behind it must each meet their own fate.
+    is_heartbeat: bool,
 }
 
 impl Train {
@@ -31,6 +36,8 @@ impl Train {
     fn can_take(&self, next: &Self) -> bool {
         let len = self.bytes.len();
         self.envelope == next.envelope
+            && !self.is_heartbeat
+            && !next.is_heartbeat
             && [self.fragmentation, next.fragmentation] == [Fragmentation::Forbidden; 2]
             && next.segment_len <= self.segment_len
             && len.is_multiple_of(self.segment_len)
@@ -79,6 +86,7 @@ impl Outbox {
             fragmentation,
             bytes: self.used..self.used + len,
             segment_len: len,
+            is_heartbeat: self.buffer.get(self.used + COMMON_HEADER_LEN) == Some(&chunk::HEARTBEAT),
         };
         self.used += len;
         self.packets += 1;
@@ -127,6 +135,8 @@ mod tests {
     use super::*;
     use crate::wire::Ecn;
 
+    const HEARTBEAT_LEN: usize = 44;
+
     fn queue(lens: &[usize]) -> Outbox {
         let envelope = Envelope {
             local: [192, 0, 2, 1].into(),
@@ -139,7 +149,12 @@ mod tests {
             ..Outbox::default()
         };
         for &len in lens {
-            outbox.reserve(&envelope, 2000, Fragmentation::Forbidden);
+            let packet = outbox.reserve(&envelope, 2000, Fragmentation::Forbidden);
+            packet[COMMON_HEADER_LEN] = if len == HEARTBEAT_LEN {
+                chunk::HEARTBEAT
+            } else {
+                chunk::DATA
+            };
             outbox.commit(len);
         }
         outbox
@@ -152,6 +167,12 @@ mod tests {
     #[test]
     fn a_train_ends_after_a_shorter_packet_and_before_a_longer_one() {
         assert_eq!(lens(&queue(&[100, 100, 40, 40, 100])), [240, 40, 100]);
+    }
+
+    #[test]
+    fn heartbeats_travel_alone() {
+        let alone = [100, HEARTBEAT_LEN, HEARTBEAT_LEN, 40];
+        assert_eq!(lens(&queue(&alone)), alone);
     }
 
     #[test]

@@ -209,7 +209,7 @@ impl Association {
 
     /// A path that was in doubt has answered. What waits on a silent one need not wait for its
     /// timer, which may have backed off to a minute.
-    pub(super) fn on_path_found(&mut self, found: PathId, was_active: bool, now: Timestamp) {
+    pub(super) fn on_path_found(&mut self, found: PathId, now: Timestamp) {
         if let Some(retry) = self.retry {
             if self.paths[retry.path].health.is_questioned() && !self.is_connecting() {
                 self.start_retry(found);
@@ -222,9 +222,7 @@ impl Association {
                 continue;
             }
             if id == found {
-                if !was_active {
-                    self.sender.on_path_back(id, &mut self.paths, now);
-                }
+                self.sender.on_path_back(id, &mut self.paths, now);
             } else if !path.is_sound() {
                 self.sender.abandon(id, found, &mut self.paths, now);
             } else if self.config().potentially_failed && path.flight.tail.path_seems_dead(now) {

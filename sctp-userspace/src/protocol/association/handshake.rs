@@ -30,8 +30,8 @@ pub struct Handshake {
     unrecognized: Vec<u8>,
     cookie_preservative: Option<u32>,
     stale_cookies: u32,
-    /// Of the copies last sent by pairs that are no path, those that ICMP has not turned down.
-    pub unrefused_copies: Option<usize>,
+    /// Routers have turned down every path. Other sources have until the timer to do better.
+    pub is_last_try: bool,
 }
 
 impl Association {
@@ -73,6 +73,7 @@ impl Association {
         }
         let handshake = self.handshake.get_or_insert_default();
         handshake.cookie = parameters.cookie.unwrap_or_default().to_vec();
+        handshake.is_last_try = false;
         handshake.unrecognized.clear();
         for whole in &parameters.unrecognized {
             tlv::append(

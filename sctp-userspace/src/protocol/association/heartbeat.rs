@@ -9,7 +9,7 @@ use super::heartbeat_info::{HeartbeatInfo, Purpose};
 use super::{Association, State};
 use crate::congestion::PathId;
 use crate::protocol::network::Fragmentation;
-use crate::protocol::path::{Blocked, Heartbeat, Outlet, Recipient};
+use crate::protocol::path::{Blocked, Heartbeat, Outlet, Path, Recipient};
 use crate::protocol::{Env, PathState};
 use crate::time::Timestamp;
 use crate::wire::Envelope;
@@ -102,8 +102,7 @@ impl Association {
         };
         let config = &self.endpoint.config;
         let path = &mut self.paths[id];
-        let was_active: bool = path.is_active();
-        let is_news: bool = path.is_in_doubt();
+        let is_news: bool = path.is_in_doubt() || matches!(info.purpose, Purpose::OutOfTurn);
         let sample = env.now - info.sent_at;
         if sample <= config.rto_max {
             path.rtt.measure(sample, config);
@@ -132,7 +131,7 @@ impl Association {
             self.errors.clear();
         }
         if is_news {
-            self.on_path_found(id, was_active, env.now);
+            self.on_path_found(id, env.now);
         }
     }
 
@@ -192,6 +191,9 @@ impl Association {
                     if id == current {
                         self.errors.on_timeout(rto, env.now);
                         self.probe_around(id, env);
+                        if !self.paths.iter().any(Path::is_active) {
+                            self.paths[id].health.probe();
+                        }
                     } else {
                         self.probe_other_sources(id, env);
                     }

@@ -19,9 +19,10 @@ impl Association {
         let kept: Option<PathId> = self.paths.find_pair(sent.pair());
         match (kept, icmp) {
             (Some(id), Icmp::TooBig { mtu }) => self.on_too_big(id, mtu, env.now),
-            (None, Icmp::TooBig { .. }) => {}
-            _ if self.state == State::CookieWait => self.on_init_undeliverable(kept, icmp, env),
             (None, _) => {}
+            (Some(id), _) if self.state == State::CookieWait => {
+                self.on_init_undeliverable(id, icmp, env);
+            }
             (Some(id), Icmp::ProtocolUnreachable) => self.on_protocol_unreachable(id, env),
             (Some(id), Icmp::Unreachable) => {
                 if self.paths[id].is_active() {
@@ -39,29 +40,21 @@ impl Association {
         }
     }
 
-    /// The attempt ends once every pair of addresses has been turned down.
-    fn on_init_undeliverable(&mut self, kept: Option<PathId>, icmp: Icmp, env: &mut Env) {
-        let mut copies: Option<usize> = self.handshake.as_ref().and_then(|it| it.unrefused_copies);
-        if let Some(id) = kept {
-            let was_active: bool = self.paths[id].is_active();
-            self.paths[id].health.suspect();
-            if self.paths.has_active_alternate(id) {
-                if was_active {
-                    self.start_retry(self.paths.alternate(id));
-                }
-                return;
-            }
-            copies = copies.or_else(|| Some(self.probe_all(id, env)));
-        } else {
-            copies = copies.map(|count| count.saturating_sub(1));
-        }
-        self.handshake.get_or_insert_default().unrefused_copies = copies;
-        if copies != Some(0) || self.paths.iter().any(Path::is_active) {
+    fn on_init_undeliverable(&mut self, id: PathId, icmp: Icmp, env: &mut Env) {
+        let was_active: bool = self.paths[id].is_active();
+        self.paths[id].health.suspect();
+        if !was_active {
             return;
         }
-        match icmp {
-            Icmp::Unreachable => self.close(Some(Failure::NetworkUnreachable)),
-            _ => self.on_abort(NO_SCTP.to_owned()),
+        if self.paths.has_active_alternate(id) {
+            self.start_retry(self.paths.alternate(id));
+        } else if icmp == Icmp::ProtocolUnreachable {
+            self.on_abort(NO_SCTP.to_owned());
+        } else if self.probe_all(id, env) > 0 {
+            self.handshake.get_or_insert_default().is_last_try = true;
+            self.start_retry(id);
+        } else {
+            self.close(Some(Failure::NetworkUnreachable));
         }
     }
 

@@ -44,9 +44,8 @@ impl Association {
         self.send_retry(env)?;
         if self.sends_data() {
             self.send_heartbeats(env)?;
-        } else {
-            self.send_probes(env)?;
         }
+        self.send_probes(env)?;
         Ok(progress)
     }
 
@@ -57,6 +56,11 @@ impl Association {
                 return Ok(Progress::More);
             };
             *budget = left;
+            // Another path may have come back since the last round, up to a minute ago.
+            let path = &self.paths[plan.path];
+            if !path.is_active() && !plan.repeats && path.flight.bytes == 0 {
+                self.probe_all(plan.path, env);
+            }
             let path = &self.paths[plan.path];
             let bundles_sack = self.receiver.timing.is_owed()
                 && self.sack_recipient(env) == Recipient::Path(plan.path)

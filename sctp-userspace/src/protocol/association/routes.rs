@@ -89,6 +89,10 @@ impl Association {
         }
         if mtu < old_mtu {
             self.sender.abandon(id, id, &mut self.paths, env.now);
+            if self.config().mtu_search {
+                let active = self.paths.iter_mut().filter(|it| it.is_active());
+                active.for_each(|it| it.mtu.on_other_narrowed(mtu));
+            }
         }
     }
 

@@ -91,6 +91,9 @@ impl Association {
     }
 
     fn on_retry_timeout(&mut self, silent: PathId, env: &mut Env) {
+        if self.handshake.as_ref().is_some_and(|it| it.is_last_try) {
+            return self.close(Some(Failure::NetworkUnreachable));
+        }
         let path = &mut self.paths[silent];
         // These timeouts always follow each other.
         self.errors.on_timeout(Duration::ZERO, env.now);
@@ -99,10 +102,9 @@ impl Association {
             .back_off(Backoff::Exponential, &self.endpoint.config, env.rng);
         let next: PathId = self.next_to_try(silent);
         self.start_retry(next);
-        let copies: usize = self.probe_all(next, env);
-        match &mut self.handshake {
-            Some(handshake) => handshake.unrefused_copies = Some(copies),
-            None => self.question(next),
+        self.probe_all(next, env);
+        if !self.is_connecting() {
+            self.question(next);
         }
     }
 

@@ -44,7 +44,7 @@ impl Host {
         }
         let id = match existing {
             Some(id) => self.on_unexpected_cookie(id, &cookie, incoming)?,
-            None if self.admits(endpoint, terms.peer.tag, incoming) => {
+            None if self.admits(endpoint, terms.peer.tag, &terms.peer_addresses, incoming) => {
                 self.create(endpoint, &cookie, incoming)
             }
             None => return None,

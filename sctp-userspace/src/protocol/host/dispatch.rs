@@ -1,12 +1,15 @@
 //! Finding the association that an input belongs to.
 
+use std::net::IpAddr;
+
 use sctp_common::wire::chunk;
 
+use super::table::Entry;
 use super::{AssociationId, EndpointId, Host};
-use crate::protocol::Env;
 use crate::protocol::association::State;
 use crate::protocol::endpoint::is_routable_unicast;
 use crate::protocol::network::{Icmp, Input, Network};
+use crate::protocol::{Env, Failure};
 use crate::time::Timestamp;
 use crate::wire::{Chunk, Envelope, Header, Packet};
 
@@ -102,13 +105,39 @@ impl Host {
         let association = &mut self.table.entry(id).association;
         let env = &mut Env { now, network, rng };
         let urgent = association.on_packet(&incoming.envelope, &incoming.packet, env);
-        if std::mem::take(&mut association.newly_confirmed) && self.table.unindex(id) {
-            self.table.index(id);
+        if std::mem::take(&mut association.newly_confirmed) {
+            self.on_address_confirmed(id);
         }
         self.make_ready(id);
         if urgent {
             self.serve(id, &mut 0, incoming.network, now);
         }
+    }
+
+    /// An INIT from an unconfirmed address ends no association. But once the new one has been
+    /// answered at an address of the old one, the peer has shown that it restarted.
+    fn on_address_confirmed(&mut self, id: AssociationId) {
+        if !self.table.unindex(id) {
+            return;
+        }
+        let Entry {
+            association,
+            endpoint,
+            ..
+        } = self.table.entry(id);
+        let (endpoint, port): (EndpointId, u16) = (*endpoint, association.remote_port());
+        let addresses = association.remote_addresses();
+        let confirmed: Vec<IpAddr> = addresses
+            .filter(|&it| association.is_confirmed(it))
+            .collect();
+        if let Some(old) = self.table.find_predecessor(endpoint, &confirmed, port) {
+            self.table
+                .entry(old)
+                .association
+                .close(Some(Failure::Restarted));
+            self.make_ready(old);
+        }
+        self.table.index(id);
     }
 
     /// Rules ICMP5 and ICMP6 of section 10.

@@ -111,7 +111,9 @@ impl Host {
             .min(peer.inbound_streams);
         let port = incoming.packet.header.source_port;
         let Some(existing) = self.table.find_for_init(id, addresses, port, peer.tag) else {
-            return self.admits(id, peer.tag, incoming).then_some((fresh, 0));
+            return self
+                .admits(id, peer.tag, addresses, incoming)
+                .then_some((fresh, 0));
         };
         let association = &mut self.table.entry(existing).association;
         let added = new_addresses(association, addresses);
@@ -150,9 +152,14 @@ impl Host {
         &mut self,
         id: EndpointId,
         peer_tag: u32,
+        addresses: &[IpAddr],
         incoming: &mut Incoming<'_>,
     ) -> bool {
-        let has_room: bool = !self.table.endpoint(id).is_full();
+        let port: u16 = incoming.packet.header.source_port;
+        let has_room: bool = match self.table.find_predecessor(id, addresses, port) {
+            Some(_) => self.table.endpoint(id).has_room_for_restart(),
+            None => !self.table.endpoint(id).is_full(),
+        };
         self.admits_if(has_room, id, peer_tag, incoming)
     }
 

@@ -207,6 +207,20 @@ impl Table {
         })
     }
 
+    /// An association that a peer with `remotes` has probably restarted from, though its first
+    /// address was never confirmed there: each lists an address that the other is known by.
+    pub fn find_predecessor(
+        &self,
+        endpoint: EndpointId,
+        remotes: &[IpAddr],
+        port: u16,
+    ) -> Option<AssociationId> {
+        let (&source, listed) = remotes.split_first()?;
+        let mut owners = self.owners(endpoint, listed, port);
+        let found = owners.find(|(_, it)| it.remote_addresses().any(|it| it == source));
+        found.map(|(id, _)| id)
+    }
+
     pub fn entry(&mut self, id: AssociationId) -> &mut Entry {
         &mut self.associations[id.index()]
     }

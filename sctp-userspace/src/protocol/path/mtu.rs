@@ -132,6 +132,13 @@ impl PathMtu {
         needed
     }
 
+    /// Another path has turned out to carry only `mtu`, and this one may cross the same hole.
+    pub fn on_other_narrowed(&mut self, mtu: u32) {
+        if self.size > mtu && !self.probes_ignored {
+            self.check(self.size);
+        }
+    }
+
     /// A packet of DATA of `size` bytes was acknowledged.
     pub fn on_passed(&mut self, size: u32, now: Timestamp) {
         let size: u32 = size.min(self.size);

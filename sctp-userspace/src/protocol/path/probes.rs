@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use super::Recipient;
-use crate::time::Timestamp;
+use crate::time::{Timestamp, earliest};
 
 /// The most probes that wait to be sent.
 const MAX_DUE: usize = 32;
@@ -15,12 +15,12 @@ const MAX_HEARD: usize = 16;
 /// After this long without a packet, what was learnt of a pair no longer holds.
 const MEMORY: Duration = Duration::from_secs(120);
 
-/// A pair that packets arrive on, and that has not answered since.
+/// A pair that packets arrived on while it was in doubt.
 #[derive(Debug)]
 struct Heard {
     pair: (IpAddr, IpAddr),
     /// From then on, the lack of an answer means that the way back is broken.
-    one_way_from: Timestamp,
+    one_way_from: Option<Timestamp>,
     last: Timestamp,
     next_probe: Timestamp,
 }
@@ -71,7 +71,7 @@ impl PairProbes {
         if self.heard.iter().all(|it| it.pair != pair) && self.make_room(now) {
             self.heard.push(Heard {
                 pair,
-                one_way_from: now + patience,
+                one_way_from: None,
                 last: now,
                 next_probe: now,
             });
@@ -82,7 +82,11 @@ impl PairProbes {
         heard.last = now;
         let is_due: bool = heard.next_probe <= now;
         if is_due {
-            heard.next_probe = now + interval;
+            // Or two hosts could take each other's probes for news without end.
+            heard.next_probe = now + interval.max(patience);
+        }
+        if is_due || patience.is_zero() {
+            heard.one_way_from = earliest(heard.one_way_from, Some(now + patience));
         }
         is_due
     }
@@ -97,13 +101,16 @@ impl PairProbes {
         self.heard.len() < MAX_HEARD
     }
 
+    /// The limit on the rate stays: there may be no room to keep the pair as a path.
     pub fn on_answer(&mut self, pair: (IpAddr, IpAddr)) {
-        self.heard.retain(|it| it.pair != pair);
+        if let Some(heard) = self.heard.iter_mut().find(|it| it.pair == pair) {
+            heard.one_way_from = None;
+        }
     }
 
     /// Whether packets arrive by `pair` while none seem to get back by it.
     pub fn is_one_way(&self, pair: (IpAddr, IpAddr), now: Timestamp) -> bool {
-        let is_it = |it: &Heard| it.pair == pair && it.one_way_from <= now;
+        let is_it = |it: &Heard| it.pair == pair && it.one_way_from.is_some_and(|at| at <= now);
         self.heard.iter().any(is_it)
     }
 }

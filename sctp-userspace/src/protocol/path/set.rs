@@ -152,6 +152,12 @@ impl Paths {
         ring.min_by_key(order).unwrap_or(from)
     }
 
+    /// The active paths in turn, if there are any.
+    pub fn in_turn(&self, turn: u32) -> Option<PathId> {
+        let active = self.ids().filter(|&id| self[id].is_active());
+        active.clone().nth(turn as usize % active.count().max(1))
+    }
+
     /// How many addresses two paths share.
     pub fn overlap(&self, one: PathId, other: PathId) -> u8 {
         let (one, other): (&Path, &Path) = (&self[one], &self[other]);

@@ -190,7 +190,8 @@ impl Sender {
             path.mtu.on_passed(path.ip_size(tally.proven_len), sack.now);
         }
         if let Some(newest) = tally.newest {
-            if tally.shows_life || path.is_sound() {
+            // After an outage, a SACK may come long after the chunk that it acknowledges arrived.
+            if path.is_sound() {
                 self.sample_rtt(path, newest, sack.now);
             }
             note_answer(path, &tally);
@@ -266,14 +267,13 @@ impl Sender {
 /// A SACK that may be about a copy on another path, or that was held up by an outage, does not
 /// clear a doubted path (RFC 7829 section 3.2, rule 9). A heartbeat can.
 fn note_answer(path: &mut Path, tally: &Tally) {
-    let was_active: bool = path.is_active();
+    // Its timeout is still backed off, too, until a heartbeat or new data measures it.
+    if !path.is_active() || !(path.is_sound() || tally.shows_life) {
+        path.health.probe();
+    }
     if tally.shows_life {
         path.health.on_answer();
         path.health.confirm();
-    }
-    // Without a sample its timeout is still backed off, too.
-    if !path.is_sound() || (!was_active && path.flight.tally.sample.is_none()) {
-        path.health.probe();
     }
 }
 

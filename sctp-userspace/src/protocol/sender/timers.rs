@@ -123,7 +123,10 @@ impl Sender {
         {
             head.history.on_lost();
         }
-        let longest: u16 = self.abandon(id, paths.alternate(id), paths, now);
+        // Nothing but trying tells which path lets fragments through.
+        let turn: Option<PathId> = self.too_large().and_then(|(count, _)| paths.in_turn(count));
+        let target: PathId = turn.unwrap_or_else(|| paths.alternate(id));
+        let longest: u16 = self.abandon(id, target, paths, now);
         if self.config.mtu_search {
             let size: u32 = paths[id].ip_size(longest);
             paths[id].mtu.on_silence(size);

@@ -96,6 +96,25 @@ fn the_pairs_that_are_kept_and_probed_are_bounded_and_all_get_a_turn() {
     assert_eq!(bed.stats(CLIENT).paths.len(), 8 + 8);
 }
 
+#[test]
+fn pairs_that_work_and_cannot_be_kept_are_not_probed_without_end() {
+    for delay in [DELAY, ms(150)] {
+        let mut bed = Testbed::unequal(&adjusted(Config::default(), "rto-min=100ms"), [4, 4]);
+        bed.faults = Box::new(move |_| vec![delay]);
+        bed.run_for(secs(100));
+        bed.lose(|_| true);
+        bed.send_numbered(1, 100);
+        bed.run_for(secs(3));
+        bed.faults = Box::new(move |_| vec![delay]);
+        bed.run_for(secs(10));
+        assert_eq!(bed.stats(CLIENT).paths.len(), 4 + 8);
+        bed.log = Some(Vec::new());
+        bed.run_for(secs(60));
+        let beats = bed.sent(CLIENT, chunk::HEARTBEAT).len();
+        assert!(beats <= 3 * 16, "{beats} with {delay:?}");
+    }
+}
+
 /// The second path has been given up, and has come back unseen.
 fn with_inactive_standby(settings: &str) -> Testbed {
     let mut bed = Testbed::established(&standard(settings), 2);
@@ -193,7 +212,7 @@ fn an_unreachable_report_ends_a_handshake_only_when_no_source_is_left() {
                 bed.icmp(init, Icmp::Unreachable);
             }
         }
-        bed.run_for(ms(50));
+        bed.run_for(ms(1050));
         let failure = (working == 9).then_some(Failure::NetworkUnreachable);
         assert_eq!(
             (bed.is_up(CLIENT), bed.failure(CLIENT)),

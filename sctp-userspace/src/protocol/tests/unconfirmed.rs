@@ -143,6 +143,23 @@ fn a_peer_restarts_from_any_confirmed_address_even_at_the_limit() {
 }
 
 #[test]
+fn a_restart_from_an_unconfirmed_address_counts_once_a_confirmed_one_has_answered() {
+    let mut bed = Testbed::new([&standard("max-associations=1"); 2], 1, 1);
+    let [first, second] = [address(CLIENT, 0), address(CLIENT, 1)];
+    bed.lose(move |it| it.envelope.remote == second);
+    assert!(connect_from(&mut bed, &[first, second], 2));
+    let old = bed.nodes[SERVER].association.unwrap();
+    bed.lose(|it| it.places()[CLIENT] == 0);
+    assert!(!connect_from(&mut bed, &[first, second], 3));
+    bed.run_for(secs(1));
+    assert!(bed.is_up(CLIENT) && open_associations(&bed) == 2);
+    bed.lose(|_| false);
+    bed.run_for(secs(2));
+    let old = bed.nodes[SERVER].host.association(old).unwrap();
+    assert_eq!(old.failure(), Some(&Failure::Restarted));
+}
+
+#[test]
 fn restarts_that_the_user_never_notices_do_not_pile_up() {
     let mut bed = Testbed::established(&standard("max-associations=1"), 1);
     let accepted = (10..50).filter(|&seed| connect_from(&mut bed, &[address(CLIENT, 0)], seed));

@@ -75,8 +75,8 @@ impl World {
         let (side, envelope) = (datagram.side, datagram.envelope);
         self.oracles[side].on_sent(datagram);
         let delay = self.internet.carry(datagram);
-        if delay.is_some() && datagram.side == side {
-            self.oracles[1 - side].on_heard();
+        if let Some(delay) = delay.filter(|_| datagram.side == side) {
+            self.oracles[1 - side].will_hear(datagram.sent_at + delay);
         }
         if self.trace {
             let kinds = Vec::from_iter(datagram.packet().chunks().map(|it| it.kind));

@@ -1,5 +1,7 @@
 //! Holds one side to its promise.
 
+use std::collections::BTreeSet;
+
 use super::*;
 
 /// What a side has sent since it last heard from its peer.
@@ -23,6 +25,8 @@ pub struct Oracle {
     last_reachable: Option<Timestamp>,
     /// Its shutdown waits for the peer's data as well.
     pub is_closing: bool,
+    /// When the packets on their way to it will arrive.
+    arrivals: BTreeSet<Timestamp>,
     unanswered: Unanswered,
     copies: HashMap<Tsn, u32>,
 }
@@ -40,6 +44,7 @@ impl Oracle {
             real_pairs: topology.pairs().count() as u32,
             working: Default::default(),
             last_reachable: None,
+            arrivals: BTreeSet::new(),
             is_closing: false,
             unanswered: Unanswered::default(),
             copies: HashMap::new(),
@@ -134,8 +139,8 @@ impl Oracle {
         );
     }
 
-    pub fn on_heard(&mut self) {
-        self.unanswered = Unanswered::default();
+    pub fn will_hear(&mut self, at: Timestamp) {
+        self.arrivals.insert(at);
     }
 
     /// Traffic to a dead peer is bounded, and so are the copies of a chunk that never passes.
@@ -145,6 +150,11 @@ impl Oracle {
             giving_up,
             ..
         } = self.promise;
+        let now = datagram.sent_at;
+        if self.arrivals.first().is_some_and(|&at| at <= now) {
+            self.arrivals.retain(|&at| at >= now);
+            self.unanswered = Unanswered::default();
+        }
         let (unanswered, chunks) = (&mut self.unanswered, datagram.data());
         unanswered.control_packets += u32::from(chunks.is_empty());
         assert!(

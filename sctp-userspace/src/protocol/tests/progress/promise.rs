@@ -11,7 +11,7 @@ const SEARCH: Duration = ROUND_TRIP.saturating_mul(10);
 #[derive(Debug)]
 pub struct Promise {
     /// A pair counts once it has worked this long, or since before the association began: a timer
-    /// that has backed off must run out before anything is tried.
+    /// that has backed off must run out before anything is tried, and its MTU may have changed.
     pub settling: Duration,
     /// How long it takes to notice that a path in use has failed, and to leave it.
     leaving: Duration,
@@ -37,7 +37,7 @@ impl Promise {
         let backed_off = (0..timeouts).map(|it| (rto * (1 << it)).min(own.rto_max));
         let limit = own.association_max_retransmits;
         Self {
-            settling: own.rto_max + 2 * exchange,
+            settling: own.rto_max + SEARCH + exchange,
             leaving: backed_off.sum::<Duration>() + SEARCH,
             exchange,
             patience: own.rto_min * (limit.min(own.init_max_retransmits) - 2),
