@@ -84,7 +84,7 @@ pub struct Config {
     pub association_max_retransmits: u32,
     /// Leave a path at its first timeout (RFC 7829).
     pub potentially_failed: bool,
-    /// Find MTU black holes, and the size that passes them, with probes (RFC 8899).
+    /// Cut messages for a size that is known to pass, and find MTU black holes (RFC 8899).
     pub mtu_search: bool,
 
     /// The congestion controller.

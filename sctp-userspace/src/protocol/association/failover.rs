@@ -1,9 +1,8 @@
 //! Looking for a pair of addresses that works (RFC 9260 section 6.4.1, RFC 7829 section 4).
 
 use std::net::{IpAddr, SocketAddr};
-use std::time::Duration;
 
-use rand::RngExt;
+use rand::seq::IndexedRandom;
 use sctp_common::wire::chunk;
 
 use super::heartbeat_info::Purpose;
@@ -19,13 +18,8 @@ use crate::wire::{Ecn, Envelope};
 const PROBES_IN_A_ROUND: usize = 16;
 /// How many other sources are tried for one silent destination at a time.
 const SOURCES_IN_A_ROUND: usize = 3;
-/// The bounds of the pause between probes that a doubted pair's packets draw.
-const NEWS_INTERVAL: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
-/// What an answer may take beyond two round trips.
-const ANSWER_ALLOWANCE: Duration = Duration::from_millis(100);
-
 impl Association {
-    fn probes(&mut self) -> &mut PairProbes {
+    pub(super) fn probes(&mut self) -> &mut PairProbes {
         self.probes.get_or_insert_default()
     }
 
@@ -75,16 +69,7 @@ impl Association {
             return;
         }
         let sources: Vec<IpAddr> = self.untried_sources(silent, silent);
-        if sources.is_empty() {
-            return;
-        }
-        let first: usize = env.rng.random_range(0..sources.len());
-        for &local in sources
-            .iter()
-            .cycle()
-            .skip(first)
-            .take(sources.len().min(SOURCES_IN_A_ROUND))
-        {
+        for &local in sources.sample(env.rng, SOURCES_IN_A_ROUND) {
             self.probe_from(local, silent, env);
         }
     }
@@ -125,58 +110,6 @@ impl Association {
         let recipient: Recipient = self.by_pair(&envelope, env)?;
         self.probes().request(recipient);
         Some(recipient)
-    }
-
-    /// A packet from the peer came by a pair that is in doubt, or new. Returns whether a probe
-    /// follows.
-    pub(super) fn probe_for_news(&mut self, arrival: &Envelope, env: &mut Env) -> bool {
-        let round_trip: Option<Duration> = self.paths.longest_round_trip();
-        let patience: Duration = 2 * round_trip.unwrap_or_default() + ANSWER_ALLOWANCE;
-        self.probe_at_a_limited_rate(arrival, patience, env)
-    }
-
-    /// A path has failed under the peer's data, which may go on arriving by it.
-    pub(super) fn expect_one_way(&mut self, arrival: &Envelope, env: &mut Env) {
-        self.probe_at_a_limited_rate(arrival, Duration::ZERO, env);
-    }
-
-    /// The peer has sent something again, by another pair. Perhaps the SACKs by `before` were lost
-    /// (RFC 9260 section 6.4).
-    pub(super) fn on_sacks_in_doubt(&mut self, before: &Envelope, env: &mut Env) {
-        if self.probe_for_news(before, env)
-            && let Some(id) = self.paths.find_pair(before.pair())
-        {
-            self.paths[id].health.question();
-        }
-    }
-
-    /// Asks whether the peer is still there, after a denial from someone who may not be the peer.
-    pub(super) fn probe_current(&mut self, env: &mut Env) {
-        if let Some(envelope) = self.paths[self.paths.current()].envelope() {
-            self.probe_for_news(&envelope, env);
-        }
-    }
-
-    fn probe_at_a_limited_rate(
-        &mut self,
-        pair: &Envelope,
-        patience: Duration,
-        env: &mut Env,
-    ) -> bool {
-        if self.is_connecting() || !self.sources.contains(&pair.local) {
-            return false;
-        }
-        let (shortest, longest): (Duration, Duration) = NEWS_INTERVAL;
-        let interval: Duration = self.config().rto_min.clamp(shortest, longest);
-        if self
-            .probes()
-            .on_heard(pair.pair(), env.now, interval, patience)
-            && let Some(recipient) = self.by_pair(pair, env)
-        {
-            self.probes().request(recipient);
-            return true;
-        }
-        false
     }
 
     /// During the handshake, the probe is a copy of its present chunk.

@@ -7,7 +7,7 @@ use sctp_common::wire::chunk;
 use super::{Association, State};
 use crate::congestion::PathId;
 use crate::congestion::ecn::Echo;
-use crate::protocol::path::{Recipient, Trust};
+use crate::protocol::path::Recipient;
 use crate::protocol::receiver::Arrival;
 use crate::protocol::{Env, Event, Failure};
 use crate::time::Timestamp;
@@ -54,6 +54,11 @@ impl Association {
             match self.on_chunk(raw, from, &mut arrival, env) {
                 Ok(ControlFlow::Continue(())) if !self.is_closed() => {}
                 Ok(_) => break,
+                // DATA has changed the receiver by the time it proves wrong, so it must abort.
+                Err(_) if raw.kind != chunk::DATA && !self.is_confirmed(envelope.remote) => {
+                    self.on_path_refused(envelope, env);
+                    return false;
+                }
                 Err(failure) => {
                     self.abort_for(failure);
                     break;
@@ -68,57 +73,6 @@ impl Association {
             self.probe_for_news(envelope, env);
         }
         !self.outbox.is_empty() || self.receiver.timing.is_due() && !self.receiver.batches_sacks
-    }
-
-    /// Whether a packet shows life on a pair that is in doubt, or new. A heartbeat's answer has
-    /// spoken for its own pair already.
-    fn is_news(&self, envelope: &Envelope, packet: &Packet<'_>) -> bool {
-        let kept: Option<PathId> = self.paths.find_pair(envelope.pair());
-        kept.is_none_or(|id| self.paths[id].is_in_doubt())
-            && !self.is_closed()
-            && !packet.contains(chunk::HEARTBEAT_ACK)
-            && !packet.contains(chunk::ABORT)
-    }
-
-    /// Rules B and C of section 8.5.1: the peer's own tag is good only with the T bit.
-    ///
-    /// Anyone who got a heartbeat knows that tag. The peer itself reflects it when a NAT has given
-    /// our packet a source that it does not know. So it counts only by a path that has answered.
-    fn on_foreign_tag(&mut self, envelope: &Envelope, packet: &Packet<'_>, env: &mut Env) {
-        if self.peer_tag == 0 || packet.header.tag != self.peer_tag {
-            return;
-        }
-        let kept: Option<PathId> = self.paths.find_pair(envelope.pair());
-        let is_peer: bool = kept.is_some_and(|id| self.paths[id].health.trust() == Trust::Answered);
-        for raw in packet.chunks().filter(|raw| raw.flags & TAG_REFLECTED != 0) {
-            match raw.kind {
-                chunk::ABORT if is_peer => return self.on_abort(cause::describe(raw.value())),
-                chunk::ABORT => return self.on_path_refused(envelope, env),
-                chunk::SHUTDOWN_COMPLETE if self.is_confirmed(envelope.remote) => {
-                    return self.on_shutdown_complete();
-                }
-                _ => {}
-            }
-        }
-    }
-
-    fn on_abort_chunk(&mut self, causes: &[u8], from: &Origin<'_>, env: &mut Env) {
-        // That cause can only be about a late copy of our INIT.
-        let is_stale: bool = self.state != State::CookieWait
-            && tlv::parse(causes).any(|it| it.kind == cause::RESTART_WITH_NEW_ADDRESSES);
-        if !self.is_confirmed(from.envelope.remote) {
-            self.on_path_refused(from.envelope, env);
-        } else if !is_stale {
-            self.on_abort(cause::describe(causes));
-        }
-    }
-
-    /// If the peer has really gone, it will say so again by a path that counts.
-    fn on_path_refused(&mut self, envelope: &Envelope, env: &mut Env) {
-        if let Some(id) = self.paths.find_pair(envelope.pair()) {
-            self.paths[id].health.on_refused();
-        }
-        self.probe_current(env);
     }
 
     /// A packet with the right tag came.
@@ -148,6 +102,11 @@ impl Association {
         };
         let own_tag = raw.flags & TAG_REFLECTED == 0;
         match parsed {
+            Chunk::Data(data)
+                if data.payload.is_empty() && !self.is_confirmed(from.envelope.remote) =>
+            {
+                self.on_path_refused(from.envelope, env);
+            }
             Chunk::Data(data) => self.on_data(data, arrival)?,
             Chunk::Sack(sack) => self.on_sack(&sack, 1, from.destination, env.now)?,
             Chunk::Heartbeat(info) if self.state != State::CookieWait => {
@@ -157,7 +116,7 @@ impl Association {
             }
             Chunk::HeartbeatAck(info) => self.on_heartbeat_ack(info, from.envelope, env),
             Chunk::Abort { causes } if own_tag => {
-                self.on_abort_chunk(causes, from, env);
+                self.on_abort_chunk(causes, from.envelope, env);
                 return Ok(ControlFlow::Break(()));
             }
             Chunk::Abort { .. } => return Ok(ControlFlow::Break(())),

@@ -1,6 +1,8 @@
 //! One association: its state (RFC 9260 section 4), its paths, and its two halves.
 
 mod absorb;
+mod addresses;
+mod denials;
 mod error_counter;
 mod failover;
 mod handshake;
@@ -8,6 +10,7 @@ mod heartbeat;
 mod heartbeat_info;
 mod icmp;
 mod input;
+mod news;
 mod outbox;
 mod output;
 mod replies;

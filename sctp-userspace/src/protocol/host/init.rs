@@ -1,13 +1,13 @@
 //! INIT, with or without an association (RFC 9260 sections 5.1, 5.2.1 and 5.2.2).
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::time::Duration;
 
 use sctp_common::wire::chunk;
 
 use super::dispatch::Incoming;
-use super::refusals::{Reason, Refused};
-use super::{EndpointId, Host, Notice};
+use super::refusals::Reason;
+use super::{EndpointId, Host};
 use crate::protocol::association::State;
 use crate::protocol::cookie::{Cookie, Terms};
 use crate::protocol::{Association, Failure};
@@ -144,53 +144,6 @@ impl Host {
             }
             State::CookieEchoed => Some((association.local, association.tie_tags)),
             _ => Some((fresh, association.tie_tags)),
-        }
-    }
-
-    /// Whether the endpoint takes another association; if not, the peer is told.
-    pub(super) fn admits(
-        &mut self,
-        id: EndpointId,
-        peer_tag: u32,
-        addresses: &[IpAddr],
-        incoming: &mut Incoming<'_>,
-    ) -> bool {
-        let port: u16 = incoming.packet.header.source_port;
-        let has_room: bool = match self.table.find_predecessor(id, addresses, port) {
-            Some(_) => self.table.endpoint(id).has_room_for_restart(),
-            None => !self.table.endpoint(id).is_full(),
-        };
-        self.admits_if(has_room, id, peer_tag, incoming)
-    }
-
-    pub(super) fn admits_if(
-        &mut self,
-        has_room: bool,
-        id: EndpointId,
-        peer_tag: u32,
-        incoming: &mut Incoming<'_>,
-    ) -> bool {
-        if !self.table.endpoint(id).listening {
-            incoming.refuse(peer_tag, &[]);
-            self.report(Reason::NotListening, incoming);
-            return false;
-        }
-        if !has_room {
-            incoming.refuse(peer_tag, &tlv::encode(cause::OUT_OF_RESOURCE, &[]));
-            self.report(Reason::Limit("max-associations"), incoming);
-        }
-        has_room
-    }
-
-    pub(super) fn report(&mut self, reason: Reason, incoming: &Incoming<'_>) {
-        if let Some(unreported) = self.refusals.admit(incoming.now) {
-            let header = incoming.packet.header;
-            self.notices.push_back(Notice::Refused(Refused {
-                peer: SocketAddr::new(incoming.envelope.remote, header.source_port),
-                port: header.destination_port,
-                reason,
-                unreported,
-            }));
         }
     }
 }

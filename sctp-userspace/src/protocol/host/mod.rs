@@ -1,5 +1,6 @@
 //! The endpoints and associations of one datapath.
 
+mod admission;
 mod cookie_echo;
 mod dispatch;
 mod init;

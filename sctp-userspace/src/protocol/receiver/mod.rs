@@ -1,5 +1,6 @@
 //! The receiving half of an association: DATA in, messages and SACKs out.
 
+mod arrival;
 mod reassembly;
 mod sack_delay;
 mod sack_timing;
@@ -8,10 +9,10 @@ mod tsn_map;
 
 use std::time::Duration;
 
-use bytes::{Bytes, BytesMut};
 use sctp_common::Tsn;
 use sctp_common::wire::{CHUNK_HEADER_LEN, SACK_HEADER_LEN, chunk};
 
+pub use self::arrival::Arrival;
 use self::reassembly::{Reassembly, Whole};
 use self::sack_delay::SackDelay;
 use self::sack_timing::SackTiming;
@@ -24,55 +25,12 @@ use super::{Failure, Message, Stats};
 use crate::config::Config;
 use crate::congestion::ecn::Echoer;
 use crate::time::Timestamp;
-use crate::wire::{Data, DataFlags, PacketBuilder, StreamId};
+use crate::wire::{Data, DataFlags, PacketBuilder};
 
 /// The most duplicate TSNs remembered for one SACK.
 const MAX_DUPLICATES: usize = 256;
 /// Less free space than this is advertised as none (section 6.2, silly window syndrome).
 const SMALLEST_WINDOW: usize = 1024;
-
-/// What the DATA chunks of one packet have shown so far.
-#[derive(Debug, Default)]
-pub struct Arrival {
-    /// One allocation serves all the messages of a packet.
-    store: BytesMut,
-    /// The bytes of the packet from the present chunk on.
-    pub remaining: usize,
-    /// The packet came marked Congestion Experienced.
-    pub marked: bool,
-    has_data: bool,
-    /// There is a gap, and `changes_gaps` if this packet opened or filled one.
-    out_of_order: bool,
-    changes_gaps: bool,
-    sack_at_once: bool,
-    /// The first TSN in it, if that had arrived before.
-    duplicate: Option<Tsn>,
-    /// A stream that the peer may not use (section 6.5).
-    pub invalid_stream: Option<StreamId>,
-}
-
-impl Arrival {
-    pub fn has_data(&self) -> bool {
-        self.has_data
-    }
-
-    pub fn has_duplicate(&self) -> bool {
-        self.duplicate.is_some()
-    }
-
-    #[inline]
-    fn copy(&mut self, payload: &[u8]) -> Bytes {
-        if self.store.capacity() < payload.len() {
-            // Sharing would pin a whole packet for one message if nothing more were in it.
-            if !self.has_data || self.remaining == Data::wire_len(payload.len()) {
-                return Bytes::copy_from_slice(payload);
-            }
-            self.store = BytesMut::with_capacity(self.remaining.min(32 * charge(payload.len())));
-        }
-        self.store.extend_from_slice(payload);
-        self.store.split().freeze()
-    }
-}
 
 #[derive(Debug, Default)]
 pub struct Receiver {

@@ -3,21 +3,6 @@
 
 use super::*;
 
-const WHOLE: u8 = 3;
-const BEGIN: u8 = 2;
-const END: u8 = 1;
-const UNORDERED: u8 = 4;
-
-fn server(settings: &str) -> Testbed {
-    let mut bed = Testbed::established(&standard(settings), 1);
-    bed.lose(|_| true);
-    bed
-}
-
-fn delivered(bed: &mut Testbed) -> Vec<u32> {
-    bed.receive(SERVER).iter().map(|it| it.ppid).collect()
-}
-
 fn is_violation(bed: &mut Testbed, side: usize) -> bool {
     matches!(bed.failure(side), Some(Failure::Violation(_)))
 }

@@ -51,6 +51,23 @@ fn adjusted(mut config: Config, settings: &str) -> Config {
     config
 }
 
+const WHOLE: u8 = 3;
+const BEGIN: u8 = 2;
+const END: u8 = 1;
+const UNORDERED: u8 = 4;
+const IMMEDIATE: u8 = 8;
+
+/// A server whose client is played by the test.
+fn server(settings: &str) -> Testbed {
+    let mut bed = Testbed::established(&standard(settings), 1);
+    bed.lose(|_| true);
+    bed
+}
+
+fn delivered(bed: &mut Testbed) -> Vec<u32> {
+    bed.receive(SERVER).iter().map(|it| it.ppid).collect()
+}
+
 impl Testbed {
     /// Established, with as many addresses on each side as `counts` says.
     fn unequal(config: &Config, counts: [u8; 2]) -> Self {

@@ -175,7 +175,7 @@ fn a_long_sack_does_not_vanish_in_a_black_hole() {
     let mut bed = unproven(&standard(""), 1);
     bed.lose(|_| true);
     for step in 1..400 {
-        bed.inject_data(2 * step, (0, 2 * step as u16), 3, b"x");
+        bed.inject_data(2 * step, (0, 2 * step as u16), WHOLE, b"x");
     }
     let sacks = bed.sent(SERVER, chunk::SACK);
     assert!(sacks.iter().all(|it| passes_whole(it, 576)));

@@ -2,23 +2,6 @@
 
 use super::*;
 
-const WHOLE: u8 = 3;
-const BEGIN: u8 = 2;
-const END: u8 = 1;
-const UNORDERED: u8 = 4;
-const IMMEDIATE: u8 = 8;
-
-/// A server whose client is played by the test.
-fn server(settings: &str) -> Testbed {
-    let mut bed = Testbed::established(&standard(settings), 1);
-    bed.lose(|_| true);
-    bed
-}
-
-fn delivered(bed: &mut Testbed) -> Vec<u32> {
-    bed.receive(SERVER).iter().map(|it| it.ppid).collect()
-}
-
 #[test]
 fn sacks_come_for_the_first_and_every_second_packet_the_i_bit_and_the_timer() {
     let mut bed = server("");

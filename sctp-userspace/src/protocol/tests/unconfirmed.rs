@@ -30,8 +30,17 @@ fn open_associations(bed: &Testbed) -> usize {
 }
 
 #[test]
-fn an_abort_or_icmp_from_an_unconfirmed_address_fails_only_its_path() {
-    let denials: [fn(&mut Testbed); 3] = [
+fn what_comes_from_an_unconfirmed_address_fails_only_its_path() {
+    let denials: [fn(&mut Testbed); 5] = [
+        |bed| {
+            let (tag, first) = bed.with(SERVER, |it| (it.local.tag, it.local.initial_tsn));
+            let never_sent = [&(first + 9).0.to_be_bytes()[..], &[0; 8]].concat();
+            bed.inject_by(envelope(SERVER, 1), tag, chunk::SACK, 0, &never_sent);
+        },
+        |bed| {
+            let tag = bed.tag(SERVER);
+            bed.inject_by(envelope(SERVER, 1), tag, chunk::DATA, WHOLE, &[0; 12]);
+        },
         |bed| {
             let tag = bed.tag(CLIENT);
             bed.inject_by(envelope(SERVER, 1), tag, chunk::ABORT, TAG_REFLECTED, &[]);

@@ -1,4 +1,4 @@
-//! What one side's settings promise. docs/operations.md states the same in words.
+//! What one side's settings promise. docs/paths.md states the same in words.
 
 use super::*;
 
