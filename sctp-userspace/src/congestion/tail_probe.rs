@@ -45,6 +45,7 @@ impl TailProbe {
         };
     }
 
+    #[inline]
     pub fn deadline(&self, rtt: &Rtt) -> Option<Timestamp> {
         let (since, delayable) = self.quiet_since?;
         let wait = rtt.smoothed().map_or(UNMEASURED_WAIT, |smoothed| {

@@ -23,6 +23,8 @@ struct Origin<'a> {
     envelope: &'a Envelope,
     /// The first path to its sender, which keeps the counters for that address.
     destination: PathId,
+    /// The path with both its addresses, if one is kept.
+    path: Option<PathId>,
 }
 
 impl Association {
@@ -34,7 +36,9 @@ impl Association {
         packet: &Packet<'_>,
         env: &mut Env,
     ) -> bool {
-        let Some(destination) = self.paths.find(envelope.remote) else {
+        let path: Option<PathId> = self.paths.find_pair(envelope.pair());
+        let first: Option<PathId> = path.filter(|&id| self.paths.is_destination(id));
+        let Some(destination) = first.or_else(|| self.paths.find(envelope.remote)) else {
             return false;
         };
         if packet.header.tag != self.local.tag {
@@ -44,6 +48,7 @@ impl Association {
         let from = &Origin {
             envelope,
             destination,
+            path,
         };
         self.fold_absorbed(env);
         self.on_heard(from);
@@ -69,7 +74,7 @@ impl Association {
         if arrival.has_data() && !self.is_closed() {
             self.after_data(from, &arrival, env);
         }
-        if self.is_news(envelope, packet) {
+        if self.is_news(path, packet) {
             self.probe_for_news(envelope, env);
         }
         !self.outbox.is_empty() || self.receiver.timing.is_due() && !self.receiver.batches_sacks
@@ -78,7 +83,7 @@ impl Association {
     /// A packet with the right tag came.
     fn on_heard(&mut self, from: &Origin<'_>) {
         // RFC 6951 section 5.4: a NAT may have moved the peer's port.
-        if let Some(id) = self.paths.find_pair(from.envelope.pair()) {
+        if let Some(id) = from.path {
             self.paths[id].udp_port = from.envelope.udp_port;
         }
         let is_marked: bool = from.envelope.ecn == Ecn::Congested;

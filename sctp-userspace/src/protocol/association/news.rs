@@ -17,8 +17,8 @@ const ANSWER_ALLOWANCE: Duration = Duration::from_millis(100);
 impl Association {
     /// Whether a packet shows life on a pair that is in doubt, or new. A heartbeat's answer has
     /// spoken for its own pair already.
-    pub(super) fn is_news(&self, envelope: &Envelope, packet: &Packet<'_>) -> bool {
-        let kept: Option<PathId> = self.paths.find_pair(envelope.pair());
+    #[inline]
+    pub(super) fn is_news(&self, kept: Option<PathId>, packet: &Packet<'_>) -> bool {
         kept.is_none_or(|id| self.paths[id].is_in_doubt())
             && !self.is_closed()
             && !packet.contains(chunk::HEARTBEAT_ACK)

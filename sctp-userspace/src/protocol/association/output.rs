@@ -31,7 +31,7 @@ impl Association {
             return Ok(Progress::Idle);
         }
         // A firewall may let nothing else through a new pair until a heartbeat has passed.
-        if !self.is_connecting() {
+        if self.probes.is_some() && !self.is_connecting() {
             self.send_probes(env)?;
         }
         let mut progress = Progress::Idle;
@@ -45,7 +45,9 @@ impl Association {
         if self.sends_data() {
             self.send_heartbeats(env)?;
         }
-        self.send_probes(env)?;
+        if self.probes.is_some() {
+            self.send_probes(env)?;
+        }
         Ok(progress)
     }
 

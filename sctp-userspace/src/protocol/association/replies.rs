@@ -28,6 +28,10 @@ impl Association {
 
     /// For any answer but a heartbeat's. RFC 9260 section 5.4 forbids an unconfirmed address.
     pub(super) fn answer_to(&self, arrival: &Envelope, env: &mut Env) -> Recipient {
+        let kept: Option<PathId> = self.paths.find_pair(arrival.pair());
+        if let Some(id) = kept.filter(|&id| self.paths[id].is_usable()) {
+            return Recipient::Path(id);
+        }
         if self.is_confirmed(arrival.remote)
             && let Some(recipient) = self.back_to_sender(arrival, env)
         {
@@ -45,8 +49,8 @@ impl Association {
 
     /// The path for a second SACK, while data arrives by a pair that takes nothing back.
     pub(super) fn sack_detour(&self, now: Timestamp) -> Option<Recipient> {
-        let pair = self.reply_to?.pair();
-        if !self.probes.as_ref()?.is_one_way(pair, now) {
+        let (probes, pair) = (self.probes.as_ref()?, self.reply_to?.pair());
+        if !probes.is_one_way(pair, now) {
             return None;
         }
         let detour: PathId = match self.paths.find_pair(pair) {

@@ -159,8 +159,8 @@ impl Association {
         let primary: PathId = self.paths.best_to(self.paths.primary);
         let of_path = |id| self.paths[id].stats(ports, id == primary, self.sender.insight());
         // Without a route, a further path to an address could not be told from the first.
-        let destinations: usize = self.paths.destinations().count();
-        let is_shown = |&id: &PathId| id.index() < destinations || self.paths[id].route.is_some();
+        let is_shown =
+            |&id: &PathId| self.paths.is_destination(id) || self.paths[id].route.is_some();
         let mut stats = Stats {
             paths: self.paths.ids().filter(is_shown).map(of_path).collect(),
             ..Stats::default()

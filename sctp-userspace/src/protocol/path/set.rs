@@ -68,6 +68,10 @@ impl Paths {
         Some(worst)
     }
 
+    pub fn is_destination(&self, id: PathId) -> bool {
+        id.0 < self.destinations
+    }
+
     /// The first path to each of the peer's addresses.
     pub fn destinations(&self) -> impl Iterator<Item = PathId> + Clone + use<> {
         (0..self.destinations).map(PathId)
@@ -107,6 +111,11 @@ impl Paths {
         if self[destination].is_active() {
             return destination;
         }
+        self.best_of_all_to(destination)
+    }
+
+    #[cold]
+    fn best_of_all_to(&self, destination: PathId) -> PathId {
         let remote: IpAddr = self[destination].remote;
         let same = self.ids().filter(|&id| self[id].remote == remote);
         same.min_by_key(|&id| self.rank(id)).unwrap_or(destination)
@@ -118,6 +127,11 @@ impl Paths {
         if self[self.primary].is_active() {
             return self.primary;
         }
+        self.stand_in()
+    }
+
+    #[cold]
+    fn stand_in(&self) -> PathId {
         let remote: IpAddr = self[self.primary].remote;
         let ring = self.ring_from(self.primary.index());
         ring.min_by_key(|&id| (self.rank(id), self[id].remote != remote))
