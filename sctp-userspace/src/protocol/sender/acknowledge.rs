@@ -194,7 +194,7 @@ impl Sender {
             if path.is_sound() {
                 self.sample_rtt(path, newest, sack.now);
             }
-            note_answer(path, &tally);
+            note_answer(path, &tally, sack.now);
             path.flight.newest_acked = path.flight.newest_acked.max(tally.newest);
         }
         // Rule R3 of section 6.3.2.
@@ -266,8 +266,14 @@ impl Sender {
 
 /// A SACK that may be about a copy on another path, or that was held up by an outage, does not
 /// clear a doubted path (RFC 7829 section 3.2, rule 9). A heartbeat can.
-fn note_answer(path: &mut Path, tally: &Tally) {
-    // Its timeout is still backed off, too, until a heartbeat or new data measures it.
+fn note_answer(path: &mut Path, tally: &Tally, now: Timestamp) {
+    // A first transmission would have given a sample, and that would have ended the back-off.
+    if !path.is_sound() && tally.shows_life && tally.newest_sent_at.is_some() {
+        path.rtt.end_back_off();
+        let due: Timestamp = now + path.rtt.timeout();
+        path.flight.timeout_at = path.flight.timeout_at.map(|at| at.min(due));
+    }
+    // Otherwise the timeout stays backed off until a heartbeat or new data measures it.
     if !path.is_active() || !(path.is_sound() || tally.shows_life) {
         path.health.probe();
     }

@@ -185,6 +185,19 @@ fn sacks_find_another_way_back_when_their_own_is_broken() {
 }
 
 #[test]
+fn a_path_that_delivers_new_data_again_has_its_short_timeout_back() {
+    let mut bed = Testbed::established(&standard(""), 1);
+    bed.lose(|_| true);
+    while bed.path(CLIENT, 0).rto_us < 8_000_000 {
+        bed.run_for(secs(1));
+    }
+    bed.lose(|it| it.contains(chunk::HEARTBEAT));
+    bed.send_numbered(1, 100);
+    bed.run_for(ms(100));
+    assert_eq!(bed.path(CLIENT, 0).rto_us, 1_000_000);
+}
+
+#[test]
 fn a_firewall_that_rejects_one_path_does_not_end_the_association() {
     let mut bed = Testbed::established(&standard(""), 2);
     bed.lose(|it| it.path() == 0);
