@@ -121,7 +121,7 @@ impl RawDatapath {
                     let is_ours =
                         is_claimed(&ports, envelope.local, packet, DESTINATION_PORT_OFFSET)
                             || packet.get(COMMON_HEADER_LEN) == Some(&chunk::INIT)
-                                && network.host.link_holding(envelope.local).is_some()
+                                && network.host.has_address(envelope.local)
                                 && family.is_alone();
                     if is_ours && arrivals.admit(arrival.link, envelope.remote, packet) {
                         deliver(Input::Packet(envelope, packet), network);

@@ -3,7 +3,6 @@
 use std::net::{IpAddr, SocketAddr};
 
 use rand::seq::IndexedRandom;
-use sctp_common::wire::chunk;
 
 use super::heartbeat_info::Purpose;
 use super::{Association, State};
@@ -18,6 +17,7 @@ use crate::wire::{Ecn, Envelope};
 const PROBES_IN_A_ROUND: usize = 16;
 /// How many other sources are tried for one silent destination at a time.
 const SOURCES_IN_A_ROUND: usize = 3;
+
 impl Association {
     pub(super) fn probes(&mut self) -> &mut PairProbes {
         self.probes.get_or_insert_default()
@@ -118,11 +118,7 @@ impl Association {
             if self.is_connecting() {
                 self.send_repeated_chunk(to, env)?;
             } else {
-                let info: Vec<u8> = self.heartbeat_to(to, Purpose::OutOfTurn, env.now);
-                let outlet = to.outlet(0, &self.paths);
-                outlet.send(env.network, self.header(self.peer_tag), |builder| {
-                    builder.chunk(chunk::HEARTBEAT, 0, &info);
-                })?;
+                self.send_heartbeat(to, Purpose::OutOfTurn, env)?;
             }
             self.probes().on_sent();
         }

@@ -7,7 +7,6 @@ use sctp_common::wire::chunk;
 
 use super::heartbeat_info::{HeartbeatInfo, Purpose};
 use super::{Association, State};
-use crate::congestion::PathId;
 use crate::protocol::network::Fragmentation;
 use crate::protocol::path::{Blocked, Heartbeat, Outlet, Path, Recipient};
 use crate::protocol::{Env, PathState};
@@ -17,10 +16,11 @@ use crate::wire::Envelope;
 impl Association {
     pub(super) fn send_heartbeats(&mut self, env: &mut Env) -> Result<(), Blocked> {
         for id in self.paths.ids() {
+            let to = Recipient::Path(id);
             if self.paths[id].algorithms.pair_due {
                 let pair = Purpose::Pair(self.paths[id].mtu.size());
-                self.send_heartbeat(id, pair, env)?;
-                self.send_heartbeat(id, pair, env)?;
+                self.send_heartbeat(to, pair, env)?;
+                self.send_heartbeat(to, pair, env)?;
                 self.paths[id].algorithms.pair_due = false;
             }
             let path = &self.paths[id];
@@ -31,8 +31,8 @@ impl Association {
             }
             let until = env.now + path.rtt.timeout();
             if let Some(size) = probe {
-                self.send_heartbeat(id, Purpose::Probe(size), env)?;
-                self.send_heartbeat(id, Purpose::Follower(size), env)?;
+                self.send_heartbeat(to, Purpose::Probe(size), env)?;
+                self.send_heartbeat(to, Purpose::Follower(size), env)?;
                 self.paths[id].mtu.on_probe_sent(until);
             }
             if self.paths[id].health.heartbeat != Heartbeat::Due {
@@ -44,7 +44,7 @@ impl Association {
                 continue;
             }
             if probe.is_none() {
-                self.send_heartbeat(id, Purpose::Liveness, env)?;
+                self.send_heartbeat(to, Purpose::Liveness, env)?;
             }
             self.paths[id].health.heartbeat = Heartbeat::AwaitedUntil(until);
         }
@@ -67,16 +67,20 @@ impl Association {
         info.encode()
     }
 
-    fn send_heartbeat(&self, id: PathId, purpose: Purpose, env: &mut Env) -> Result<(), Blocked> {
-        let path = &self.paths[id];
-        let info: Vec<u8> = self.heartbeat_to(Recipient::Path(id), purpose, env.now);
-        let outlet = match purpose {
-            Purpose::Probe(mtu) | Purpose::Pair(mtu) => Outlet {
-                envelope: path.envelope(),
-                size: path.packet_within(mtu),
+    pub(super) fn send_heartbeat(
+        &self,
+        to: Recipient,
+        purpose: Purpose,
+        env: &mut Env,
+    ) -> Result<(), Blocked> {
+        let info: Vec<u8> = self.heartbeat_to(to, purpose, env.now);
+        let outlet = match (to, purpose) {
+            (Recipient::Path(id), Purpose::Probe(mtu) | Purpose::Pair(mtu)) => Outlet {
+                envelope: self.paths[id].envelope(),
+                size: self.paths[id].packet_within(mtu),
                 fragmentation: Fragmentation::Forbidden,
             },
-            _ => path.outlet(0),
+            _ => to.outlet(0, &self.paths),
         };
         outlet.send(env.network, self.header(self.peer_tag), |builder| {
             builder.chunk(chunk::HEARTBEAT, 0, &info);

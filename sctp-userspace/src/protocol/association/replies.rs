@@ -28,8 +28,7 @@ impl Association {
 
     /// For any answer but a heartbeat's. RFC 9260 section 5.4 forbids an unconfirmed address.
     pub(super) fn answer_to(&self, arrival: &Envelope, env: &mut Env) -> Recipient {
-        let kept: Option<PathId> = self.paths.find_pair(arrival.pair());
-        if let Some(id) = kept.filter(|&id| self.paths[id].is_usable()) {
+        if let Some(id) = self.usable_path_of(arrival) {
             return Recipient::Path(id);
         }
         if self.is_confirmed(arrival.remote)
@@ -65,10 +64,12 @@ impl Association {
 
     /// The kept path that a timed answer starts on.
     pub(super) fn reply_path(&self) -> PathId {
-        let kept: Option<PathId> = self.reply_to.and_then(|it| self.paths.find_pair(it.pair()));
-        match kept {
-            Some(id) if self.paths[id].is_usable() => id,
-            _ => self.paths.current(),
-        }
+        let kept: Option<PathId> = self.reply_to.and_then(|it| self.usable_path_of(&it));
+        kept.unwrap_or_else(|| self.paths.current())
+    }
+
+    fn usable_path_of(&self, arrival: &Envelope) -> Option<PathId> {
+        let kept: Option<PathId> = self.paths.find_pair(arrival.pair());
+        kept.filter(|&id| self.paths[id].is_usable())
     }
 }
