@@ -8,7 +8,7 @@ use libfuzzer_sys::fuzz_target;
 use sctpx::internals::network::Icmp;
 use sctpx::internals::testbed::{CLIENT, DELAY, SERVER, Testbed, address};
 use sctpx::internals::wire::{
-    Data, DataFlags, DataHeader, GapBlock, Increment, PacketBuilder, Ssn,
+    Data, DataFlags, DataFormat, DataHeader, GapBlock, Increment, PacketBuilder, Ssn,
 };
 use sctpx::{Config, Message, StreamId};
 
@@ -127,6 +127,7 @@ fn forge(chunk: &Forged, builder: &mut PacketBuilder<'_>) {
                 ssn: Ssn(ssn.into()),
                 ppid: 0,
                 flags: DataFlags(flags),
+format: DataFormat::Plain,
             },
             payload: &vec![0; usize::from(len) % 3000],
         }),

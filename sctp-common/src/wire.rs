@@ -11,6 +11,8 @@ pub const COMMON_HEADER_LEN: usize = 12;
 pub const CHUNK_HEADER_LEN: usize = 4;
 /// A DATA chunk without its user data.
 pub const DATA_HEADER_LEN: usize = 16;
+/// An I-DATA chunk without its user data (RFC 8260 section 2.1).
+pub const I_DATA_HEADER_LEN: usize = 20;
 /// A SACK chunk without gap blocks or duplicate TSNs.
 pub const SACK_HEADER_LEN: usize = 16;
 
@@ -31,8 +33,18 @@ pub mod chunk {
     pub const ECNE: u8 = 12;
     pub const CWR: u8 = 13;
     pub const SHUTDOWN_COMPLETE: u8 = 14;
+    /// RFC 4895.
+    pub const AUTH: u8 = 15;
     /// RFC 8260.
     pub const I_DATA: u8 = 64;
+    pub const I_FORWARD_TSN: u8 = 194;
+    /// RFC 5061.
+    pub const ASCONF_ACK: u8 = 128;
+    pub const ASCONF: u8 = 193;
+    /// RFC 6525.
+    pub const RE_CONFIG: u8 = 130;
+    /// RFC 3758.
+    pub const FORWARD_TSN: u8 = 192;
     /// RFC 4820; it fills path MTU probes.
     pub const PAD: u8 = 0x84;
 }

@@ -65,9 +65,9 @@ mod wire;
 
 pub use bytes::Bytes;
 pub use config::{
-    Backoff, Changeover, Config, ConfigError, CongestionControl, CrcMode, DatapathConfig,
-    DatapathKind, EcnMode, EcnWindow, FastRetransmit, LossDetection, Multipath, Profile, RtxPath,
-    SackFormat, Scheduler, Spurious, WirelessRtx, XdpMode, ZeroCopy,
+    AuthKeys, Backoff, Changeover, Config, ConfigError, CongestionControl, CrcMode, DatapathConfig,
+    DatapathKind, EcnMode, EcnWindow, FastRetransmit, Hmac, LossDetection, Multipath, Profile,
+    RtxPath, SackFormat, Scheduler, Spurious, StreamScheduler, WirelessRtx, XdpMode, ZeroCopy,
 };
 pub use datapath::{DatapathError, InterfaceStats};
 pub use error::Error;

@@ -207,3 +207,34 @@ choice! {
         Cubic = "cubic" => |path| Box::new(Cubic::new(path)),
     }
 }
+
+choice! {
+    /// Which stream sends next (RFC 8260 section 3). Without interleaving, a message that has begun
+    /// is finished first.
+    pub enum StreamScheduler {
+        /// `RoundRobin` with interleaving, otherwise `FirstCome`.
+        Auto = "auto",
+        /// Messages leave in the order in which they were sent.
+        FirstCome = "first-come",
+        /// Each stream in turn, for a message or, with interleaving, a chunk.
+        RoundRobin = "round-robin",
+        /// Each stream in turn, for a packet that it shares with no other.
+        RoundRobinPacket = "round-robin-packet",
+        /// The streams with the lowest value, in turn.
+        Priority = "priority",
+        /// The same number of bytes for each stream.
+        FairCapacity = "fair-capacity",
+        /// Bytes in proportion to each stream's value.
+        WeightedFair = "weighted-fair",
+    }
+}
+
+choice! {
+    /// The hash that authenticates chunks (RFC 4895 section 3.3).
+    pub enum Hmac {
+        /// SHA-256, or SHA-1 with a peer that lacks it.
+        Sha256 = "sha-256",
+        /// SHA-1 alone.
+        Sha1 = "sha-1",
+    }
+}

@@ -62,6 +62,8 @@ pub enum ZeroCopy {
 pub struct DatapathConfig {
     /// `datapath`
     pub kind: DatapathKind,
+    /// `device`: the interface or VRF to which packets are confined.
+    pub device: Option<String>,
     /// `crc`
     pub crc: CrcMode,
     /// `xdp-mode`
@@ -93,6 +95,7 @@ impl Default for DatapathConfig {
     fn default() -> Self {
         Self {
             kind: DatapathKind::Auto,
+            device: None,
             crc: CrcMode::Xdp,
             xdp_mode: XdpMode::Auto,
             zero_copy: ZeroCopy::Auto,

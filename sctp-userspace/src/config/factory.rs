@@ -15,3 +15,9 @@ impl fmt::Debug for ControllerFactory {
         f.write_str("ControllerFactory")
     }
 }
+
+impl PartialEq for ControllerFactory {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}

@@ -1,35 +1,51 @@
 //! The text form of every setting.
 
+use super::auth::chunk_types;
 use super::error::nearest;
-use super::units::{canonical, choice, count, duration, size, switch};
+use super::units::{canonical, choice, count, dscp, duration, size, switch};
 use super::{
-    Backoff, Changeover, Config, ConfigError, CongestionControl, CrcMode, DatapathKind, EcnMode,
-    EcnWindow, FastRetransmit, LossDetection, Multipath, Profile, RtxPath, SackFormat, Scheduler,
-    Spurious, WirelessRtx, XdpMode, ZeroCopy,
+    AuthKeys, Backoff, Changeover, Config, ConfigError, CongestionControl, CrcMode, DatapathKind,
+    EcnMode, EcnWindow, FastRetransmit, Hmac, LossDetection, Multipath, Profile, RtxPath,
+    SackFormat, Scheduler, Spurious, StreamScheduler, WirelessRtx, XdpMode, ZeroCopy,
 };
 
 type Apply = fn(&mut Config, &str) -> Result<(), String>;
 
+#[derive(Clone, Copy)]
+pub(super) struct Setting {
+    pub key: &'static str,
+    apply: Apply,
+    pub differs: fn(&Config, &Config) -> bool,
+    /// From the second to the first.
+    pub copy: fn(&mut Config, &Config),
+}
+
 /// Builds the table from rows of `"key" => field: parser`.
 macro_rules! keys {
     ($($key:literal => $($field:ident).+: $parse:expr,)*) => {
-        &[$(($key, |config, text| {
-            config.$($field).+ = $parse(text)?;
-            Ok(())
-        }),)*]
+        &[$(Setting {
+            key: $key,
+            apply: |config, text| {
+                config.$($field).+ = $parse(text)?;
+                Ok(())
+            },
+            differs: |one, other| one.$($field).+ != other.$($field).+,
+            copy: |to, from| to.$($field).+.clone_from(&from.$($field).+),
+        },)*]
     };
 }
 
 const PROFILES: &[(&str, Profile)] =
     &[("default", Profile::Default), ("rfc9260", Profile::Rfc9260)];
 
-const KEYS: &[(&str, Apply)] = keys! {
+pub(super) const KEYS: &[Setting] = keys! {
     "datapath" => datapath.kind: |text| choice(text, &[
         ("auto", DatapathKind::Auto),
         ("xdp", DatapathKind::Xdp),
         ("raw", DatapathKind::Raw),
         ("udp", DatapathKind::Udp),
     ]),
+    "device" => datapath.device: device,
     "crc" => datapath.crc: |text| choice(text, &[
         ("xdp", CrcMode::Xdp),
         ("split", CrcMode::Split),
@@ -50,6 +66,8 @@ const KEYS: &[(&str, Apply)] = keys! {
     "busy-poll" => datapath.busy_poll: duration,
     "udp-port" => udp_port: count,
     "nonlocal-bind" => nonlocal_bind: switch,
+    "dscp" => dscp: dscp,
+    "flow-label" => flow_label: count,
 
     "max-message-size" => max_message_size: size,
     "max-associations" => max_associations: count,
@@ -71,6 +89,8 @@ const KEYS: &[(&str, Apply)] = keys! {
     "path-max-retransmits" => path_max_retransmits: count,
     "association-max-retransmits" => association_max_retransmits: count,
     "potentially-failed" => potentially_failed: switch,
+    "potentially-failed-threshold" => potentially_failed_threshold: count,
+    "primary-switchover" => primary_switchover: |text| count(text).map(Some),
     "mtu-search" => mtu_search: switch,
 
     "cc" => cc: CongestionControl::parse,
@@ -103,7 +123,33 @@ const KEYS: &[(&str, Apply)] = keys! {
     "reorder-buffer" => reorder_buffer: size,
     "sack-every" => sack_every: |text| count(text).map(Some),
     "sack-format" => sack_format: SackFormat::parse,
+
+    "partial-reliability" => partial_reliability: switch,
+    "stream-reconfiguration" => stream_reconfiguration: switch,
+    "accept-stream-reset" => accept_stream_reset: switch,
+    "accept-added-streams" => accept_added_streams: switch,
+    "accept-association-reset" => accept_association_reset: switch,
+    "interleaving" => interleaving: switch,
+    "stream-scheduler" => stream_scheduler: StreamScheduler::parse,
+    "auth" => auth: switch,
+    "auth-chunks" => auth_chunks: chunk_types,
+    "auth-hmac" => auth_hmac: Hmac::parse,
+    "auth-keys" => auth_keys: AuthKeys::parse,
+    "auth-active-key" => auth_active_key: |text| count(text).map(Some),
+    "address-reconfiguration" => address_reconfiguration: switch,
+    "follow-addresses" => follow_addresses: switch,
+    "adaptation" => adaptation: |text| count(text).map(Some),
+
+    "partial-delivery" => partial_delivery: |text| size(text).map(Some),
+    "survive-restart" => survive_restart: switch,
+    "sender-dry-events" => sender_dry_events: switch,
 };
+
+/// An empty name stands for none.
+fn device(text: &str) -> Result<Option<String>, String> {
+    let name: &str = text.trim();
+    Ok((!name.is_empty()).then(|| name.to_owned()))
+}
 
 /// Also takes `true` and `false`, as a file would have them.
 fn zero_copy(text: &str) -> Result<ZeroCopy, String> {
@@ -136,12 +182,13 @@ impl Config {
             })?;
         apply(self, value).map_err(|cure| ConfigError::BadValue {
             key,
-            value: value.to_owned(),
+            // An error may end up in a log.
+            value: if key == "auth-keys" { "..." } else { value }.to_owned(),
             cure,
         })
     }
 }
 
 pub(super) fn settings() -> impl Iterator<Item = (&'static str, Apply)> {
-    KEYS.iter().copied().chain([PROFILE])
+    KEYS.iter().map(|it| (it.key, it.apply)).chain([PROFILE])
 }

@@ -1,6 +1,7 @@
 //! Settings, as typed fields and as the text keys of `--set`.
 
 mod algorithms;
+mod auth;
 mod choices;
 mod datapath;
 pub(crate) mod error;
@@ -8,6 +9,7 @@ mod factory;
 #[cfg(feature = "cli")]
 pub(crate) mod file;
 mod keys;
+mod live;
 mod profile;
 #[cfg(test)]
 mod tests;
@@ -16,12 +18,15 @@ mod validate;
 
 use std::time::Duration;
 
+pub use auth::AuthKeys;
 pub use choices::{
-    Backoff, Changeover, CongestionControl, EcnMode, EcnWindow, FastRetransmit, LossDetection,
-    Multipath, RtxPath, SackFormat, Scheduler, Spurious, WirelessRtx,
+    Backoff, Changeover, CongestionControl, EcnMode, EcnWindow, FastRetransmit, Hmac,
+    LossDetection, Multipath, RtxPath, SackFormat, Scheduler, Spurious, StreamScheduler,
+    WirelessRtx,
 };
 pub use datapath::{CrcMode, DatapathConfig, DatapathKind, XdpMode, ZeroCopy};
 pub use error::ConfigError;
+pub(crate) use live::{Changes, Scope};
 pub use profile::Profile;
 
 use self::factory::ControllerFactory;
@@ -46,6 +51,10 @@ pub struct Config {
     pub udp_port: u16,
     /// Bind a named address that the host does not have yet, and serve it once it arrives.
     pub nonlocal_bind: bool,
+    /// The differentiated services code point of the packets sent, from 0 to 63.
+    pub dscp: u8,
+    /// The flow label of the IPv6 packets sent, of 20 bits.
+    pub flow_label: u32,
 
     /// The largest message sent or received. A larger one from the peer aborts the association.
     pub max_message_size: u32,
@@ -88,6 +97,11 @@ pub struct Config {
     pub association_max_retransmits: u32,
     /// Leave a path at its first timeout (RFC 7829).
     pub potentially_failed: bool,
+    /// Under `potentially_failed`, stay on a path for this many timeouts in a row all the same.
+    pub potentially_failed_threshold: u32,
+    /// After more timeouts in a row than this, the primary's stand-in becomes the primary (RFC 7829
+    /// section 5). Unset, data returns to the primary when that does.
+    pub primary_switchover: Option<u32>,
     /// Cut messages for a size that is known to pass, and find MTU black holes (RFC 8899).
     pub mtu_search: bool,
 
@@ -151,6 +165,44 @@ pub struct Config {
     pub sack_every: Option<u32>,
     /// Which gap blocks a SACK carries.
     pub sack_format: SackFormat,
+
+    /// Offer partial reliability (RFC 3758).
+    pub partial_reliability: bool,
+    /// Offer stream reconfiguration (RFC 6525).
+    pub stream_reconfiguration: bool,
+    /// Let the peer reset streams.
+    pub accept_stream_reset: bool,
+    /// Let the peer add streams, up to `inbound_streams` in each direction.
+    pub accept_added_streams: bool,
+    /// Let the peer reset the association's sequence numbers.
+    pub accept_association_reset: bool,
+    /// Offer I-DATA (RFC 8260), with which a long message does not hold up other streams.
+    pub interleaving: bool,
+    /// Which stream sends next.
+    pub stream_scheduler: StreamScheduler,
+    /// Offer authenticated chunks (RFC 4895).
+    pub auth: bool,
+    /// The chunk types that the peer must authenticate. With any, a peer that cannot is refused.
+    pub auth_chunks: Vec<u8>,
+    /// The hash that the peer is asked to use.
+    pub auth_hmac: Hmac,
+    /// The keys shared with the peer. Without any, there is the empty key 0.
+    pub auth_keys: AuthKeys,
+    /// The key to sign with; unset, the lowest.
+    pub auth_active_key: Option<u16>,
+    /// Offer address reconfiguration (RFC 5061), which needs `auth`.
+    pub address_reconfiguration: bool,
+    /// Tell peers of the addresses that a wildcard gains and loses.
+    pub follow_addresses: bool,
+    /// The adaptation layer indication to send (RFC 5061 section 4.2.6).
+    pub adaptation: Option<u32>,
+
+    /// Hand a message over in parts, once this much of it has arrived in order.
+    pub partial_delivery: Option<u32>,
+    /// Carry on when the peer restarts (RFC 9260 section 5.2.4), in place of failing.
+    pub survive_restart: bool,
+    /// Report each time that everything sent has been acknowledged.
+    pub sender_dry_events: bool,
 
     controller: Option<ControllerFactory>,
 }

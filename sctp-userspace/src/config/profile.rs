@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::{
-    Backoff, Changeover, Config, CongestionControl, DatapathConfig, EcnMode, EcnWindow,
-    FastRetransmit, LossDetection, Multipath, RtxPath, SackFormat, Scheduler, Spurious,
-    WirelessRtx,
+    AuthKeys, Backoff, Changeover, Config, CongestionControl, DatapathConfig, EcnMode, EcnWindow,
+    FastRetransmit, Hmac, LossDetection, Multipath, RtxPath, SackFormat, Scheduler, Spurious,
+    StreamScheduler, WirelessRtx,
 };
 
 /// A named set of values for every setting.
@@ -39,6 +39,9 @@ impl Config {
                 ecn: EcnMode::Standard,
                 scheduler: Scheduler::Earliest,
                 immediate_sack: true,
+                partial_reliability: true,
+                stream_reconfiguration: true,
+                accept_stream_reset: true,
                 ..Self::standard()
             },
         }
@@ -49,6 +52,8 @@ impl Config {
             datapath: DatapathConfig::default(),
             udp_port: sctp_common::wire::UDP_PORT,
             nonlocal_bind: false,
+            dscp: 0,
+            flow_label: 0,
             max_message_size: 64 << 20,
             max_associations: 1 << 17,
             max_addresses: 128,
@@ -68,6 +73,8 @@ impl Config {
             path_max_retransmits: 5,
             association_max_retransmits: 10,
             potentially_failed: false,
+            potentially_failed_threshold: 0,
+            primary_switchover: None,
             mtu_search: true,
             cc: CongestionControl::NewReno,
             pacing: false,
@@ -98,6 +105,24 @@ impl Config {
             reorder_buffer: 0,
             sack_every: None,
             sack_format: SackFormat::Standard,
+            partial_reliability: false,
+            stream_reconfiguration: false,
+            accept_stream_reset: false,
+            accept_added_streams: false,
+            accept_association_reset: false,
+            interleaving: false,
+            stream_scheduler: StreamScheduler::Auto,
+            auth: false,
+            auth_chunks: Vec::new(),
+            auth_hmac: Hmac::Sha256,
+            auth_keys: AuthKeys::default(),
+            auth_active_key: None,
+            address_reconfiguration: false,
+            follow_addresses: false,
+            adaptation: None,
+            partial_delivery: None,
+            survive_restart: false,
+            sender_dry_events: false,
             controller: None,
         }
     }

@@ -59,8 +59,12 @@ pub fn size<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
     )
 }
 
-/// A whole number without a unit.
+/// A whole number without a unit, in decimal or after `0x`.
 pub fn count<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
+    let hex: Option<&str> = text.trim().strip_prefix("0x");
+    if let Some(Ok(number)) = hex.map(|digits| u32::from_str_radix(digits, 16)) {
+        return narrow(number.into());
+    }
     match split(text) {
         Some((number, "")) if number.fract() == 0.0 => narrow(number),
         _ => Err("give a whole number, zero or more".to_owned()),
@@ -132,4 +136,19 @@ pub fn choice<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, String> {
         let nearest = nearest(&wanted, names.iter().copied());
         format!("the nearest is `{nearest}`, of {}", names.join(", "))
     })
+}
+
+/// A differentiated services code point, by number or by name: `46`, `ef`, `af41`, `cs3`.
+pub fn dscp(text: &str) -> Result<u8, String> {
+    let point: Option<u8> = match canonical(text).as_bytes() {
+        b"ef" => Some(46),
+        b"le" => Some(1),
+        b"be" | b"default" => Some(0),
+        &[b'c', b's', class @ b'0'..=b'7'] => Some((class - b'0') << 3),
+        &[b'a', b'f', class @ b'1'..=b'4', drop @ b'1'..=b'3'] => {
+            Some((class - b'0') << 3 | (drop - b'0') << 1)
+        }
+        _ => count(text).ok().filter(|&point| point < 64),
+    };
+    point.ok_or_else(|| "give 0 to 63, or a name like ef, af41 or cs3".to_owned())
 }

@@ -8,6 +8,7 @@ use super::{
     Config, ConfigError, EcnMode, EcnWindow, LossDetection, SackFormat, WirelessRtx, XdpMode,
     ZeroCopy,
 };
+use crate::wire::auth::ChunkSet;
 
 const GIB: u32 = 1 << 30;
 const TIMER: RangeInclusive<Duration> = Duration::from_millis(1)..=DAY;
@@ -50,6 +51,13 @@ impl Config {
         within("dup-threshold", self.dup_threshold, 1..=1000)?;
         within("reorder-buffer", self.reorder_buffer, 0..=GIB)?;
         within("sack-every", self.sack_every.unwrap_or(1), 1..=1000)?;
+        within("dscp", self.dscp, 0..=63)?;
+        within("flow-label", self.flow_label, 0..=0xF_FFFF)?;
+        within(
+            "partial-delivery",
+            self.partial_delivery.unwrap_or(1),
+            1..=GIB,
+        )?;
         for (key, window) in [
             ("initial-cwnd", self.initial_cwnd),
             ("min-cwnd", self.min_cwnd),
@@ -94,6 +102,27 @@ impl Config {
             (
                 self.sack_format == SackFormat::Incremental && !self.gap_reports,
                 "`sack-format = incremental` chooses among gap blocks: set `gap-reports` to true",
+            ),
+            (
+                self.address_reconfiguration && !self.auth,
+                "`address-reconfiguration` needs authenticated chunks: set `auth` to true",
+            ),
+            (
+                self.follow_addresses && !self.address_reconfiguration,
+                "`follow-addresses` tells peers by ASCONF: set `address-reconfiguration` and `auth` \
+                 to true",
+            ),
+            (
+                !self.auth && !(self.auth_chunks.is_empty() && self.auth_keys.is_empty()),
+                "`auth-chunks` and `auth-keys` protect nothing by themselves: set `auth` to true",
+            ),
+            (
+                !self.auth_chunks.iter().copied().all(ChunkSet::can_hold),
+                "`auth-chunks` cannot have INIT, INIT ACK, SHUTDOWN COMPLETE or AUTH: leave them out",
+            ),
+            (
+                (self.auth_active_key).is_some_and(|id| self.auth_keys.get(id).is_none()),
+                "`auth-active-key` is none of the `auth-keys`: add that key, or choose another",
             ),
         ]
     }

@@ -64,7 +64,7 @@ impl Cookie {
             tie_tags: bytes.try_get_u64().ok()?,
             ports: (bytes.try_get_u16().ok()?, bytes.try_get_u16().ok()?),
             terms: Terms {
-                peer_features: Features::from_bits(bytes.try_get_u32().ok()? as u8),
+                peer_features: Features::from_bits(bytes.try_get_u32().ok()? as u16),
                 local: InitFields::read(&mut bytes)?,
                 peer: InitFields::read(&mut bytes)?,
                 peer_addresses: Parameters::parse(bytes).addresses,

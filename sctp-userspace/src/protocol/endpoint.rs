@@ -69,6 +69,7 @@ impl Endpoint {
             ecn_without_cwr: self.config.ecn == EcnMode::NoCwr,
             batched_sacks: self.config.detects_loss_by_time(),
             incremental_sacks: self.config.sack_format == SackFormat::Incremental,
+            ..Features::default()
         }
     }
 

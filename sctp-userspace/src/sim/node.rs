@@ -11,7 +11,7 @@ use crate::Config;
 use crate::protocol::network::{Fragmentation, Input, Network, Route};
 use crate::protocol::{Association, AssociationId, ConnectError, EndpointId, Host, Progress};
 use crate::time::Timestamp;
-use crate::wire::{Ecn, Envelope};
+use crate::wire::{Ecn, Envelope, Marking};
 
 pub const IP_HEADER_LEN: usize = etherparse::Ipv4Header::MIN_LEN;
 
@@ -159,6 +159,7 @@ impl Node {
             remote: datagram.source().into(),
             udp_port: 0,
             ecn: datagram.ecn,
+            marking: Marking::default(),
         };
         let input = Input::Packet(envelope, &datagram.sctp);
         self.host.handle(input, &mut self.interfaces, now);

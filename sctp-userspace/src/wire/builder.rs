@@ -3,6 +3,7 @@
 use sctp_common::Tsn;
 use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN, SACK_HEADER_LEN, chunk};
 
+use super::auth::Signer;
 use super::sack::INCREMENTAL;
 use super::{Data, GapBlock, Header, Increment, checksum, padded};
 
@@ -10,6 +11,9 @@ use super::{Data, GapBlock, Header, Increment, checksum, padded};
 pub struct PacketBuilder<'a> {
     buffer: &'a mut [u8],
     len: usize,
+    signer: Option<&'a Signer>,
+    /// Where the AUTH chunk is, once there is one.
+    auth_at: Option<usize>,
 }
 
 impl<'a> PacketBuilder<'a> {
@@ -21,7 +25,28 @@ impl<'a> PacketBuilder<'a> {
         Self {
             buffer,
             len: COMMON_HEADER_LEN,
+            signer: None,
+            auth_at: None,
         }
+    }
+
+    /// Has [`chunk`](Self::chunk) put an AUTH chunk in front of the first chunk that needs one.
+    pub fn signed_by(mut self, signer: Option<&'a Signer>) -> Self {
+        self.signer = signer;
+        self
+    }
+
+    /// Has all that follows authenticated, if there is a signer. Returns whether there was room.
+    pub fn authenticate(&mut self) -> bool {
+        let (Some(signer), None) = (self.signer, self.auth_at) else {
+            return true;
+        };
+        let at: usize = self.len;
+        if let Some(value) = self.open(chunk::AUTH, 0, signer.chunk_len() - CHUNK_HEADER_LEN) {
+            signer.write_unsigned(value);
+            self.auth_at = Some(at);
+        }
+        self.auth_at.is_some()
     }
 
     /// The size of a packet that holds one chunk with a value of `value_len` bytes.
@@ -44,6 +69,9 @@ impl<'a> PacketBuilder<'a> {
     }
 
     pub fn chunk(&mut self, kind: u8, flags: u8, value: &[u8]) -> bool {
+        if self.signer.is_some_and(|it| it.required.contains(kind)) && !self.authenticate() {
+            return false;
+        }
         self.open(kind, flags, value.len())
             .map(|space| space.copy_from_slice(value))
             .is_some()
@@ -51,14 +79,15 @@ impl<'a> PacketBuilder<'a> {
 
     #[inline]
     pub fn data(&mut self, data: Data<'_>) -> bool {
-        let fields = data.header.encode();
-        let len = fields.len() + data.payload.len();
-        let Some(space) = self.open(chunk::DATA, data.header.flags.0, len) else {
+        let Data { header, payload } = data;
+        let fields_len: usize = header.format.header_len() - CHUNK_HEADER_LEN;
+        let len: usize = fields_len + payload.len();
+        let Some(space) = self.open(header.format.data_kind(), header.flags.0, len) else {
             return false;
         };
-        let (head, payload) = space.split_at_mut(fields.len());
-        head.copy_from_slice(&fields);
-        payload.copy_from_slice(data.payload);
+        let (fields, place) = space.split_at_mut(fields_len);
+        header.write(fields);
+        place.copy_from_slice(payload);
         true
     }
 
@@ -97,14 +126,23 @@ impl<'a> PacketBuilder<'a> {
 
     /// Fills the rest of the buffer with a PAD chunk (RFC 4820).
     pub fn pad(&mut self) {
+        if self
+            .signer
+            .is_some_and(|it| it.required.contains(chunk::PAD))
+        {
+            self.authenticate();
+        }
         let len = self.room().saturating_sub(CHUNK_HEADER_LEN);
         if let Some(space) = self.open(chunk::PAD, 0, len) {
             space.fill(0);
         }
     }
 
-    /// Writes the checksum and returns the packet's length.
+    /// Writes the HMAC and the checksum, and returns the packet's length.
     pub fn finish(self) -> usize {
+        if let (Some(signer), Some(at)) = (self.signer, self.auth_at) {
+            signer.key.sign(&mut self.buffer[at..self.len]);
+        }
         checksum::seal(&mut self.buffer[..self.len]);
         self.len
     }

@@ -23,6 +23,15 @@ impl Ecn {
     }
 }
 
+/// What routers sort packets by. It is zero for one that has arrived.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Marking {
+    /// Six bits (RFC 2474).
+    pub dscp: u8,
+    /// Twenty bits, for IPv6 only (RFC 6437).
+    pub flow_label: u32,
+}
+
 /// A packet's addresses as this host sees them, whichever way it travels.
 ///
 /// Both are of one family, and neither is IPv4-mapped.
@@ -33,6 +42,7 @@ pub struct Envelope {
     /// The peer's UDP port under RFC 6951 encapsulation; otherwise zero.
     pub udp_port: u16,
     pub ecn: Ecn,
+    pub marking: Marking,
 }
 
 impl Envelope {

@@ -5,64 +5,31 @@ use std::net::IpAddr;
 use bytes::{Buf, BufMut};
 use sctp_common::Tsn;
 
-use super::{Unrecognized, tlv};
+use super::asconf::Item;
+use super::auth::{self, AuthParameters};
+use super::{Features, Unrecognized, address, tlv};
 
 /// Parameter types.
 pub mod parameter {
     pub const HEARTBEAT_INFO: u16 = 1;
-    pub const IPV4_ADDRESS: u16 = 5;
-    pub const IPV6_ADDRESS: u16 = 6;
     pub const STATE_COOKIE: u16 = 7;
     pub const UNRECOGNIZED: u16 = 8;
     pub const COOKIE_PRESERVATIVE: u16 = 9;
     pub const HOST_NAME: u16 = 11;
     pub const SUPPORTED_ADDRESS_TYPES: u16 = 12;
     pub const ECN_CAPABLE: u16 = 0x8000;
+    /// RFC 3758 section 3.1.
+    pub const FORWARD_TSN_SUPPORTED: u16 = 0xC000;
+    /// RFC 5061 section 4.2.
+    pub const SUPPORTED_EXTENSIONS: u16 = 0x8008;
+    pub const SET_PRIMARY: u16 = 0xC004;
+    pub const ADAPTATION: u16 = 0xC006;
     /// Not assigned by IANA. Its top bits make other stacks skip it in silence.
     pub const SCTPX_FEATURES: u16 = 0xBF58;
 }
 
 /// Marks the private parameter as ours, should another stack use the same type.
 const FEATURES_MAGIC: &[u8] = b"spx";
-
-/// The optional behaviour that an endpoint offers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Features {
-    pub ecn: bool,
-    /// ECN with a bare ECNE for each mark, and no CWR.
-    pub ecn_without_cwr: bool,
-    /// Its sender does not count SACKs, so one may cover a whole batch of packets.
-    pub batched_sacks: bool,
-    /// SACKs that leave out the gap blocks of earlier ones.
-    pub incremental_sacks: bool,
-}
-
-impl Features {
-    pub fn to_bits(self) -> u8 {
-        u8::from(self.ecn)
-            | u8::from(self.ecn_without_cwr) << 1
-            | u8::from(self.batched_sacks) << 2
-            | u8::from(self.incremental_sacks) << 3
-    }
-
-    pub fn from_bits(bits: u8) -> Self {
-        Self {
-            ecn: bits & 1 != 0,
-            ecn_without_cwr: bits & 2 != 0,
-            batched_sacks: bits & 4 != 0,
-            incremental_sacks: bits & 8 != 0,
-        }
-    }
-
-    /// What holds for an association on which we offered `self`.
-    pub fn agree_with(self, peer: Self) -> Self {
-        Self {
-            // Each sender says for itself whether its SACKs may be batched.
-            batched_sacks: peer.batched_sacks,
-            ..Self::from_bits(self.to_bits() & peer.to_bits())
-        }
-    }
-}
 
 /// The fixed fields.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -128,6 +95,10 @@ pub struct Parameters<'a> {
     /// The whole parameter, which no endpoint may send any more.
     pub host_name: Option<&'a [u8]>,
     pub features: Features,
+    pub auth: AuthParameters,
+    pub adaptation: Option<u32>,
+    /// The address that its sender would like as our primary. sctpx sends none.
+    pub primary: Option<IpAddr>,
     /// Whole parameters that were not understood and ask to be reported.
     pub unrecognized: Vec<&'a [u8]>,
 }
@@ -138,14 +109,7 @@ impl<'a> Parameters<'a> {
         for entry in tlv::parse(bytes) {
             let mut value = entry.value();
             match entry.kind {
-                parameter::IPV4_ADDRESS => {
-                    let address = <[u8; 4]>::try_from(value).map(IpAddr::from);
-                    found.addresses.extend(address);
-                }
-                parameter::IPV6_ADDRESS => {
-                    let address = <[u8; 16]>::try_from(value).map(IpAddr::from);
-                    found.addresses.extend(address.map(|ip| ip.to_canonical()));
-                }
+                address::IPV4 | address::IPV6 => found.addresses.extend(address::parse(entry)),
                 parameter::SUPPORTED_ADDRESS_TYPES => {
                     let types = value.as_chunks().0.iter().copied();
                     found.address_types = types.map(u16::from_be_bytes).collect();
@@ -158,12 +122,17 @@ impl<'a> Parameters<'a> {
                 parameter::ECN_CAPABLE => found.features.ecn = true,
                 parameter::SCTPX_FEATURES => {
                     if let Some(&[bits, ..]) = value.strip_prefix(FEATURES_MAGIC) {
-                        found.features = Features {
-                            ecn: found.features.ecn,
-                            ..Features::from_bits(bits)
-                        };
+                        let private: u16 = u16::from(bits) & Features::PRIVATE_BITS;
+                        found.features = Features::from_bits(found.features.to_bits() | private);
                     }
                 }
+                parameter::FORWARD_TSN_SUPPORTED => found.features.partial_reliability = true,
+                parameter::SUPPORTED_EXTENSIONS => found.features.read_extension_chunks(value),
+                parameter::ADAPTATION => found.adaptation = value.try_get_u32().ok(),
+                parameter::SET_PRIMARY => found.primary = Item::parse(entry).address,
+                auth::RANDOM => found.auth.random = Some(value.to_vec()),
+                auth::CHUNKS => found.auth.chunks = Some(value.to_vec()),
+                auth::HMAC_ALGO => found.auth.algorithms = Some(value.to_vec()),
                 parameter::UNRECOGNIZED => {}
                 _ => {
                     let action = Unrecognized::from_first_byte(entry.whole[0]);
@@ -176,24 +145,14 @@ impl<'a> Parameters<'a> {
                 }
             }
         }
+        found.features.auth = found.auth.is_offered();
         found
-    }
-
-    /// The type of the parameter that carries `address`.
-    pub fn address_type(address: IpAddr) -> u16 {
-        match address {
-            IpAddr::V4(_) => parameter::IPV4_ADDRESS,
-            IpAddr::V6(_) => parameter::IPV6_ADDRESS,
-        }
     }
 
     /// Appends every parameter that an endpoint may send.
     pub fn write(&self, out: &mut Vec<u8>) {
-        for address in &self.addresses {
-            match address {
-                IpAddr::V4(ip) => tlv::append(out, parameter::IPV4_ADDRESS, &ip.octets()),
-                IpAddr::V6(ip) => tlv::append(out, parameter::IPV6_ADDRESS, &ip.octets()),
-            }
+        for &listed in &self.addresses {
+            address::append(out, listed);
         }
         if !self.address_types.is_empty() {
             let types = self
@@ -206,21 +165,34 @@ impl<'a> Parameters<'a> {
         if let Some(millis) = self.cookie_preservative {
             tlv::append(out, parameter::COOKIE_PRESERVATIVE, &millis.to_be_bytes());
         }
-        if self.features.ecn {
-            tlv::append(out, parameter::ECN_CAPABLE, &[]);
-        }
-        if self.features.ecn_without_cwr
-            || self.features.batched_sacks
-            || self.features.incremental_sacks
-        {
-            let value = [FEATURES_MAGIC, &[self.features.to_bits()]].concat();
-            tlv::append(out, parameter::SCTPX_FEATURES, &value);
+        self.write_features(out);
+        self.auth.write(out);
+        if let Some(indication) = self.adaptation {
+            tlv::append(out, parameter::ADAPTATION, &indication.to_be_bytes());
         }
         for whole in &self.unrecognized {
             tlv::append(out, parameter::UNRECOGNIZED, whole);
         }
         if let Some(cookie) = self.cookie {
             tlv::append(out, parameter::STATE_COOKIE, cookie);
+        }
+    }
+
+    fn write_features(&self, out: &mut Vec<u8>) {
+        if self.features.ecn {
+            tlv::append(out, parameter::ECN_CAPABLE, &[]);
+        }
+        let private: u16 = self.features.to_bits() & Features::PRIVATE_BITS;
+        if private != 0 {
+            let value: Vec<u8> = [FEATURES_MAGIC, &[private as u8]].concat();
+            tlv::append(out, parameter::SCTPX_FEATURES, &value);
+        }
+        if self.features.partial_reliability {
+            tlv::append(out, parameter::FORWARD_TSN_SUPPORTED, &[]);
+        }
+        let extensions: Vec<u8> = self.features.extension_chunks();
+        if !extensions.is_empty() {
+            tlv::append(out, parameter::SUPPORTED_EXTENSIONS, &extensions);
         }
     }
 

@@ -33,6 +33,7 @@ fn data_has_the_layout_of_section_3_3_1() {
             ssn: Ssn(6),
             ppid: 60,
             flags: DataFlags(3),
+            format: DataFormat::Plain,
         },
         payload: b"x",
     };
@@ -87,7 +88,7 @@ fn a_partial_chunk_is_dropped_and_those_before_it_are_kept() {
 fn parameters_survive_a_round_trip() {
     let parameters = Parameters {
         addresses: vec!["192.0.2.1".parse().unwrap(), "fd00::1".parse().unwrap()],
-        address_types: vec![parameter::IPV4_ADDRESS],
+        address_types: vec![address::IPV4],
         cookie: Some(b"odd"),
         cookie_preservative: Some(7),
         features: Features::from_bits(7),

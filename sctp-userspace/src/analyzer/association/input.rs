@@ -94,7 +94,7 @@ impl Association {
                 return;
             }
             Chunk::EcnEcho(_) => sender.paths[path].counters.ecn_echoes += 1,
-            Chunk::Data(_) | Chunk::WindowReduced(_) | Chunk::Unknown(_) => return,
+            _ => return,
         }
         self.phase = self.phase.max(phase);
         if self.has_ended() {

@@ -78,7 +78,7 @@ impl Echoer {
 mod tests {
     use super::*;
 
-    fn echoes(local: u8, peer: u8) -> [Option<Vec<u8>>; 3] {
+    fn echoes(local: u16, peer: u16) -> [Option<Vec<u8>>; 3] {
         let mut echoer =
             Echoer::new(Features::from_bits(local).agree_with(Features::from_bits(peer)));
         echoer.on_mark(Tsn(7));

@@ -6,7 +6,7 @@ use super::*;
 use crate::datapath::shard::worker_for;
 use crate::protocol::network::Icmp;
 use crate::wire::Ecn;
-use crate::wire::Envelope;
+use crate::wire::{Envelope, Marking};
 
 const PORT: u16 = 5000;
 
@@ -25,6 +25,7 @@ fn label(contents: Contents) -> Label {
         remote: Ipv4Addr::LOCALHOST.into(),
         udp_port: 0,
         ecn: Ecn::NotCapable,
+        marking: Marking::default(),
     };
     Label { envelope, contents }
 }

@@ -7,7 +7,7 @@ use libc::{IPPROTO_IP, IPPROTO_IPV6, SOL_UDP, c_int};
 use super::Departure;
 use crate::datapath::host::LinkIndex;
 use crate::protocol::network::Icmp;
-use crate::wire::{Ecn, Envelope};
+use crate::wire::{Ecn, Envelope, Marking};
 
 const WORD: usize = size_of::<usize>();
 /// A length, a level and a type.
@@ -108,6 +108,7 @@ impl Metadata {
                 remote,
                 udp_port,
                 ecn: Ecn::from_traffic_class(class),
+                marking: Marking::default(),
             },
             link: LinkIndex(link),
             segment_len: segment_len.filter(|&len| len > 0),

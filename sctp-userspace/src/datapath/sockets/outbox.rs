@@ -129,7 +129,7 @@ impl Outbox {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::wire::{Ecn, Envelope};
+    use crate::wire::{Ecn, Envelope, Marking};
 
     const HEARTBEAT_LEN: usize = 44;
 
@@ -139,6 +139,7 @@ mod tests {
             remote: [192, 0, 2, 2].into(),
             udp_port: 9899,
             ecn: Ecn::Capable,
+            marking: Marking::default(),
         };
         let departure = Departure {
             envelope,

@@ -16,7 +16,7 @@ use crate::config::{DatapathConfig, DatapathKind};
 use crate::datapath::{self, Binding, Claim, Datapath, DatapathError};
 use crate::mutex::lock;
 use crate::protocol::network::{Fragmentation, Icmp, Input};
-use crate::wire::{Ecn, Envelope, checksum};
+use crate::wire::{Ecn, Envelope, Marking, checksum};
 
 pub const PORT: u16 = 5000;
 pub const UDP_PORT: u16 = 9899;
@@ -179,6 +179,7 @@ impl Peer {
             remote: address(remote),
             udp_port: self.udp_port,
             ecn: Ecn::NotCapable,
+            marking: Marking::default(),
         }
     }
 

@@ -113,6 +113,7 @@ mod tests {
                 remote: remote.parse().unwrap(),
                 udp_port: 0,
                 ecn: Ecn::Congested,
+                marking: Default::default(),
             };
             let headers: Headers = Headers::new([1; 6], [2; 6], &envelope, 64).unwrap();
             for sctp_len in 12..1500 {

@@ -19,7 +19,7 @@ use crate::datapath::handover::{Contents, Handover, Label};
 use crate::datapath::host::{Host, LinkIndex};
 use crate::datapath::raw::{RawDatapath, RawNetwork};
 use crate::wire::checksum::{self, Verdict};
-use crate::wire::{Ecn, Envelope};
+use crate::wire::{Ecn, Envelope, Marking};
 
 pub struct Ingress {
     records: Arc<MappedArray<QueueRecord>>,
@@ -211,6 +211,7 @@ fn unpack(frame: &[u8]) -> Option<(Envelope, &[u8], Checksum)> {
         remote,
         udp_port: 0,
         ecn: Ecn::from_traffic_class(summary.traffic_class),
+        marking: Marking::default(),
     };
     let packet = frame.get(summary.sctp_offset.into()..)?;
     let packet = packet.get(..summary.sctp_len.into())?;

@@ -51,7 +51,7 @@ use super::{
 use crate::config::{DatapathConfig, DatapathKind};
 use crate::protocol::network::{Fragmentation, Input, Network, Route};
 use crate::protocol::offload::Offload;
-use crate::wire::{Ecn, Envelope};
+use crate::wire::{Ecn, Envelope, Marking};
 use accelerator::Accelerator;
 use egress::{Answering, Egress};
 use gate::Lookout;
@@ -252,6 +252,7 @@ impl Datapath for XdpDatapath {
             remote,
             udp_port: 0,
             ecn: Ecn::NotCapable,
+            marking: Marking::default(),
         };
         way.sent_by = match self.egress.transmitter_for(self.raw.host(), &envelope) {
             Some(ring) if ring.is_zero_copy() => "xdp-zero-copy",

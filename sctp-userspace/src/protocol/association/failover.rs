@@ -11,7 +11,7 @@ use crate::protocol::Env;
 use crate::protocol::network::Route;
 use crate::protocol::path::{Blocked, PairProbes, Path, Recipient, Trust};
 use crate::time::Timestamp;
-use crate::wire::{Ecn, Envelope};
+use crate::wire::{Ecn, Envelope, Marking};
 
 /// One round probes at most this many confirmed paths, and as many other pairs.
 const PROBES_IN_A_ROUND: usize = 16;
@@ -106,6 +106,7 @@ impl Association {
             remote: self.paths[id].remote,
             udp_port: self.paths[id].udp_port,
             ecn: Ecn::NotCapable,
+            marking: Marking::default(),
         };
         let recipient: Recipient = self.by_pair(&envelope, env)?;
         self.probes().request(recipient);

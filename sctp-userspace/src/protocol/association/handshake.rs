@@ -12,7 +12,7 @@ use crate::protocol::path::Recipient;
 use crate::protocol::receiver::Receiver;
 use crate::protocol::sender::Sender;
 use crate::protocol::{Env, Failure};
-use crate::wire::{Envelope, Features, Parameters};
+use crate::wire::{Envelope, Features, Parameters, address};
 
 /// `HB.Max.Burst`: how many unconfirmed addresses are probed in one RTO (RFC 9260 section 5.4).
 const VERIFICATION_BURST: u32 = 4;
@@ -27,7 +27,7 @@ impl Association {
 
     pub(super) fn init_value(&self) -> Vec<u8> {
         let mut parameters = self.endpoint.parameters(&self.sources);
-        let types = self.sources.iter().map(|&it| Parameters::address_type(it));
+        let types = self.sources.iter().map(|&it| address::kind_of(it));
         parameters.address_types = types.collect();
         parameters.address_types.sort_unstable();
         parameters.address_types.dedup();

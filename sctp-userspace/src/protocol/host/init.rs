@@ -11,7 +11,7 @@ use super::{EndpointId, Host};
 use crate::protocol::association::State;
 use crate::protocol::cookie::{Cookie, Terms};
 use crate::protocol::{Association, Failure};
-use crate::wire::{Init, InitFields, Parameters, cause, tlv};
+use crate::wire::{Init, InitFields, Parameters, address, cause, tlv};
 
 /// The most of an INIT's unknown parameters that are sent back, which bounds amplification.
 const MAX_UNRECOGNIZED: usize = 8;
@@ -62,7 +62,7 @@ impl Host {
         };
         let sealed = self.keys.seal(&cookie, &mut self.rng);
         let mut addresses = endpoint.addresses_for(source, incoming.network);
-        let listed = |it: &IpAddr| asked.address_types.contains(&Parameters::address_type(*it));
+        let listed = |it: &IpAddr| asked.address_types.contains(&address::kind_of(*it));
         let in_use = |it: &IpAddr| {
             let mut peers = asked.addresses.iter().chain([&incoming.envelope.remote]);
             peers.any(|peer| peer.is_ipv6() == it.is_ipv6())

@@ -38,7 +38,7 @@ use crate::congestion::loss::DetectorStatus;
 use crate::congestion::tail_probe::{InFlight, TailProbe};
 use crate::congestion::{Controller, Psn, Rtt, Sent};
 use crate::time::Timestamp;
-use crate::wire::{Ecn, Envelope};
+use crate::wire::{Ecn, Envelope, Marking};
 
 /// Assumed while there is no route: Ethernet, with IPv6 and UDP headers.
 const UNROUTED_MTU: u32 = 1500;
@@ -156,6 +156,7 @@ impl Path {
             remote: self.remote,
             udp_port: self.udp_port,
             ecn: Ecn::NotCapable,
+            marking: Marking::default(),
         })
     }
 

@@ -4,7 +4,7 @@ use bytes::{Bytes, BytesMut};
 use sctp_common::Tsn;
 
 use crate::protocol::message::charge;
-use crate::wire::{Data, StreamId};
+use crate::wire::{DataFormat, StreamId};
 
 /// What the DATA chunks of one packet have shown so far.
 #[derive(Debug, Default)]
@@ -39,7 +39,7 @@ impl Arrival {
     pub(super) fn copy(&mut self, payload: &[u8]) -> Bytes {
         if self.store.capacity() < payload.len() {
             // Sharing would pin a whole packet for one message if nothing more were in it.
-            if !self.has_data || self.remaining == Data::wire_len(payload.len()) {
+            if !self.has_data || self.remaining == DataFormat::Plain.wire_len(payload.len()) {
                 return Bytes::copy_from_slice(payload);
             }
             self.store = BytesMut::with_capacity(self.remaining.min(32 * charge(payload.len())));

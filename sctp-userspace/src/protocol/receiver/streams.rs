@@ -75,11 +75,13 @@ impl Streams {
         if self.expected.len() <= index {
             self.expected.resize(index + 1, Ssn::default());
         }
-        if header.ssn != self.expected[index] {
+        if header.ssn.ahead_of(self.expected[index], header.format) != 0 {
             // Each message that this one waits for needs a TSN that has yet to arrive. Without
             // this check, a stale number would wait for the wrap and take a real message's place.
             let unseen_tsns: u32 = header.tsn.max(cumulative) - cumulative;
-            if header.ssn.ahead_of(self.expected[index]) > unseen_tsns + NUMBERING_SLACK {
+            if header.ssn.ahead_of(self.expected[index], header.format)
+                > unseen_tsns + NUMBERING_SLACK
+            {
                 return Err(MISNUMBERED);
             }
             self.waiting_charge += self.charge(&message);
@@ -90,7 +92,7 @@ impl Streams {
         }
         self.make_ready(message);
         let mut next = header.ssn.next();
-        while let Some(message) = self.waiting.remove(&(stream, next)) {
+        while let Some(message) = self.waiting.remove(&(stream, Ssn(next.0 & 0xFFFF))) {
             self.waiting_charge -= self.charge(&message);
             self.make_ready(message);
             next = next.next();

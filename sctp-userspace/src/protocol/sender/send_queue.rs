@@ -104,6 +104,7 @@ impl SendQueue {
             ssn,
             ppid: message.ppid,
             flags,
+            format: Default::default(),
         };
         if ends {
             self.cut_off = 0;

@@ -14,7 +14,7 @@ use crate::protocol::message::charge;
 use crate::protocol::path::{Path, Paths};
 use crate::protocol::receiver::REACH;
 use crate::time::Timestamp;
-use crate::wire::{Data, DataFlags, DataHeader, PacketBuilder};
+use crate::wire::{Data, DataFlags, DataFormat, DataHeader, PacketBuilder};
 
 /// With more in flight than this many packets, SACKs come soon enough unasked.
 const FEW_PACKETS: usize = 4;
@@ -137,7 +137,7 @@ impl Sender {
         if allowed && path.flight.is_empty() {
             path.decay_if_idle(now);
         }
-        allowed.then_some((id, Data::wire_len(len), cut))
+        allowed.then_some((id, DataFormat::Plain.wire_len(len), cut))
     }
 
     fn message_fills_window(&self) -> bool {

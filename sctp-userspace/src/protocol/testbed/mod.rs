@@ -23,7 +23,7 @@ use super::{Association, AssociationId, EndpointId, Host, Message, Progress};
 use crate::config::Config;
 use crate::time::{Timestamp, earliest};
 use crate::wire::checksum::{self, Verdict};
-use crate::wire::{Ecn, Envelope, Header, PacketBuilder};
+use crate::wire::{Ecn, Envelope, Header, Marking, PacketBuilder};
 
 pub const CLIENT: usize = 0;
 pub const SERVER: usize = 1;
@@ -232,6 +232,7 @@ pub fn envelope(side: usize, path: u8) -> Envelope {
         remote: address(1 - side, path),
         udp_port: 0,
         ecn: Ecn::NotCapable,
+        marking: Marking::default(),
     }
 }
 

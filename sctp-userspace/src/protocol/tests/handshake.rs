@@ -117,7 +117,7 @@ fn an_init_costs_no_state_and_draws_a_bounded_answer() {
 fn a_bad_init_is_aborted_with_its_cause() {
     let host_name = tlv::encode(parameter::HOST_NAME, b"example\0");
     let many: Vec<u8> = (3..9)
-        .flat_map(|it| tlv::encode(parameter::IPV4_ADDRESS, &[10, 0, 0, it]))
+        .flat_map(|it| tlv::encode(address::IPV4, &[10, 0, 0, it]))
         .collect();
     for (fields, extra, cause) in [
         (
@@ -315,7 +315,7 @@ fn a_restart_with_new_addresses_is_refused_and_harms_nothing() {
     send_init(
         &mut bed,
         FIELDS,
-        &tlv::encode(parameter::IPV4_ADDRESS, &[10, 0, 7, 1]),
+        &tlv::encode(address::IPV4, &[10, 0, 7, 1]),
     );
     assert_eq!(
         bed.last_cause(SERVER, chunk::ABORT),

@@ -185,9 +185,10 @@ impl Testbed {
         let header = DataHeader {
             tsn: self.first_tsn() + offset,
             stream: StreamId(stream),
-            ssn: Ssn(ssn),
+            ssn: Ssn(ssn.into()),
             ppid: offset,
             flags: DataFlags(flags),
+            format: DataFormat::Plain,
         };
         let tag = self.tag(SERVER);
         self.inject(SERVER, tag, |it| assert!(it.data(Data { header, payload })));

@@ -21,7 +21,7 @@ use crate::congestion::loss::{LossDetector, PathReport, SackReport, Transmission
 use crate::congestion::{PathId, Psn};
 use crate::protocol::path::{AckedChunk, Entry, Flight, Path, Paths, Standing};
 use crate::time::Timestamp;
-use crate::wire::{Data, DataHeader, Sack};
+use crate::wire::{DataFormat, DataHeader, Sack};
 
 /// How far a SACK reaches.
 #[derive(Clone, Copy, Debug)]
@@ -144,7 +144,7 @@ impl RetransmissionQueue {
         flight: &mut Flight,
         now: Timestamp,
     ) {
-        let psn: Psn = flight.on_sent(header.tsn, Data::wire_len(payload.len()) as u32);
+        let psn: Psn = flight.on_sent(header.tsn, DataFormat::Plain.wire_len(payload.len()) as u32);
         let chunk = SentChunk::new(
             header,
             payload,

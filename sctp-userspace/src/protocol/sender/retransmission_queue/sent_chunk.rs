@@ -7,7 +7,7 @@ use crate::congestion::PathId;
 use crate::congestion::loss::Transmission;
 use crate::protocol::message::charge;
 use crate::protocol::path::Entry;
-use crate::wire::{Data, DataHeader};
+use crate::wire::{DataFormat, DataHeader};
 
 #[derive(Debug)]
 pub struct SentChunk {
@@ -50,7 +50,7 @@ impl SentChunk {
     }
 
     pub fn wire_len(&self) -> u32 {
-        Data::wire_len(self.payload.len()) as u32
+        DataFormat::Plain.wire_len(self.payload.len()) as u32
     }
 
     pub fn charge(&self) -> usize {
