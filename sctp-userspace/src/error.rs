@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use crate::config::ConfigError;
 use crate::datapath::DatapathError;
-use crate::protocol::{ConnectError, Failure, Refusal};
+use crate::protocol::{ConnectError, Failure, Message, Refusal};
 
 /// Why a socket call failed. Each message is one line that names the cause and the cure.
 #[derive(Debug, thiserror::Error)]
@@ -38,6 +38,12 @@ pub enum Error {
     /// The runtime that drove this socket has stopped.
     #[error("the runtime of this socket has stopped: bind again on a running one")]
     Stopped,
+    /// A call that does not wait found no room for this message.
+    #[error("the send buffer is full: try again later, or wait with `send`")]
+    Full(Message),
+    /// A call that does not wait found no message.
+    #[error("no message has arrived: try again later, or wait with `recv`")]
+    NoMessage,
 }
 
 impl From<Error> for io::Error {
@@ -58,6 +64,7 @@ impl From<Error> for io::Error {
             Error::Datapath(DatapathError::PortInUse(_) | DatapathError::UdpPortInUse(_)) => {
                 Kind::AddrInUse
             }
+            Error::Full(_) | Error::NoMessage => Kind::WouldBlock,
             Error::Datapath(_) => Kind::Other,
             _ => Kind::InvalidInput,
         };

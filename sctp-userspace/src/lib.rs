@@ -75,7 +75,7 @@ pub use protocol::{
     ConnectError, Event, Failure, Message, PathCounters, PathMode, PathState, PathStats, Refusal,
     Stats,
 };
-pub use socket::{Association, Endpoint, Listener, Monitor, RecvHalf, SendHalf};
+pub use socket::{Association, ByteStream, Endpoint, Listener, Monitor, RecvHalf, SendHalf};
 pub use wire::StreamId;
 
 /// The protocol core, for this project's fuzz targets and benchmarks. It may change at any time.
@@ -98,3 +98,7 @@ pub mod internals {
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/library.md")]
+struct Library;

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use tokio::net::ToSocketAddrs;
 
@@ -10,19 +11,24 @@ use super::addresses::Addresses;
 use super::bound_port::BoundPort;
 use super::handle::{Handle, Hold};
 use super::stack::Local;
-use super::{Monitor, RecvHalf, SendHalf};
+use super::{ByteStream, Monitor, RecvHalf, SendHalf};
 use crate::config::Config;
 use crate::error::Error;
 use crate::protocol::{Event, Message, Stats};
+use crate::wire::StreamId;
 
 /// An association with one peer, over one or more paths.
 ///
 /// Every method is cancel safe: a future that is dropped has sent or taken no message, in whole
 /// or in part. Dropping the association discards what arrives and shuts it down gracefully in
 /// the background.
+///
+/// Any number of tasks can wait in the `async` methods. Each `poll_` method wakes only the task
+/// that called it last, and shares that place with the `Stream` or `Sink` method that does the
+/// same.
 #[derive(Debug)]
 pub struct Association {
-    handle: Arc<Hold>,
+    pub(super) handle: Arc<Hold>,
 }
 
 impl Association {
@@ -54,6 +60,17 @@ impl Association {
         self.handle.send(message.into()).await
     }
 
+    /// Queues a message without waiting. If the send buffer is full, [`Error::Full`] gives it back.
+    pub fn try_send(&self, message: impl Into<Message>) -> Result<(), Error> {
+        self.handle.try_send(message.into())
+    }
+
+    /// Polls [`send`](Self::send). The message is queued only when this returns `Ready(Ok(()))`,
+    /// and its data is shared, not copied.
+    pub fn poll_send(&self, cx: &mut Context<'_>, message: &Message) -> Poll<Result<(), Error>> {
+        self.handle.poll_send(cx, message.clone())
+    }
+
     /// Queues all of `messages`, more cheaply than one by one. After an error or a
     /// cancellation, those still in `messages` were not taken.
     pub async fn send_many(&self, messages: &mut VecDeque<Message>) -> Result<(), Error> {
@@ -65,6 +82,16 @@ impl Association {
     #[inline]
     pub async fn recv(&self) -> Result<Option<Message>, Error> {
         self.handle.recv().await
+    }
+
+    /// Like [`recv`](Self::recv), but fails with [`Error::NoMessage`] where that would wait.
+    pub fn try_recv(&self) -> Result<Option<Message>, Error> {
+        self.handle.try_recv()
+    }
+
+    /// Polls [`recv`](Self::recv).
+    pub fn poll_recv(&self, cx: &mut Context<'_>) -> Poll<Result<Option<Message>, Error>> {
+        self.handle.poll_recv(cx)
     }
 
     /// Waits for a message, then appends up to `limit` and returns how many. Zero means the end,
@@ -82,6 +109,11 @@ impl Association {
         self.handle.flush().await
     }
 
+    /// Polls [`flush`](Self::flush).
+    pub fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
+        self.handle.poll_flush(cx)
+    }
+
     /// Shuts down gracefully: `Ok` means that the peer has acknowledged every message.
     ///
     /// SCTP has no half-close, so the peer stops sending too. What it had queued still arrives,
@@ -89,6 +121,17 @@ impl Association {
     /// the future is dropped.
     pub async fn shutdown(&self) -> Result<(), Error> {
         self.handle.shutdown().await
+    }
+
+    /// Polls [`shutdown`](Self::shutdown), which the first call begins.
+    pub fn poll_shutdown(&self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
+        self.handle.poll_shutdown(cx)
+    }
+
+    /// Waits until the association has closed, and says whether that was graceful. It does nothing
+    /// to close it, and messages may still be there to read.
+    pub async fn closed(&self) -> Result<(), Error> {
+        self.handle.closed().await
     }
 
     /// Ends the association at once, and tells the peer `reason`. Unacknowledged data is lost.
@@ -116,6 +159,11 @@ impl Association {
         self.handle.peer_addr()
     }
 
+    /// All of the peer's addresses, the primary first. Some may not be reachable.
+    pub fn peer_addrs(&self) -> Vec<SocketAddr> {
+        self.handle.peer_addrs()
+    }
+
     /// The local addresses in use.
     pub fn local_addrs(&self) -> Vec<SocketAddr> {
         self.handle.with(|it| it.local_addresses().collect())
@@ -126,6 +174,11 @@ impl Association {
         Monitor {
             handle: self.handle.0.clone(),
         }
+    }
+
+    /// Reads and writes bytes, as ordered messages on `stream` with `ppid`.
+    pub fn into_byte_stream(self, stream: impl Into<StreamId>, ppid: u32) -> ByteStream {
+        ByteStream::new(self, stream.into(), ppid)
     }
 
     /// Splits the association, so that one task can receive while another sends. It shuts down

@@ -1,16 +1,18 @@
 //! A port that is bound on a stack, and the handshakes that start from it.
 
-use std::net::IpAddr;
-use std::sync::Arc;
+use std::net::{IpAddr, SocketAddr};
+use std::panic::AssertUnwindSafe;
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use super::addresses::Addresses;
-use super::handle::{Handle, outcome};
+use super::attempts::outcome;
+use super::handle::Handle;
 use super::registry;
 use super::stack::{Local, Port, Stack};
 use super::waiters::Interest;
 use crate::config::{Config, DatapathKind};
-use crate::datapath::monotonic_now;
+use crate::datapath::{Binding, monotonic_now};
 use crate::error::Error;
 use crate::protocol::{self, ConnectError};
 
@@ -24,6 +26,12 @@ pub struct BoundPort {
     pub port: Port,
     /// The UDP port of peers, or zero without encapsulation.
     peer_udp_port: u16,
+    /// Only ever read, so a panic cannot leave it broken.
+    config: AssertUnwindSafe<Arc<Config>>,
+    /// `None` if routes chose the addresses.
+    binding: Option<Binding>,
+    /// The stack that the port has moved from, where its earlier associations are.
+    former: Weak<Stack>,
 }
 
 impl BoundPort {
@@ -34,15 +42,41 @@ impl BoundPort {
             config.datapath.local_udp_port = None;
         }
         let peer_udp_port = if encapsulated { config.udp_port } else { 0 };
-        let (stack, port) = registry::bind(local, port, Arc::new(config))?;
+        let config: Arc<Config> = Arc::new(config);
+        let (stack, port) = registry::bind(local, port, config.clone())?;
         Ok(Self {
             stack,
             port,
             peer_udp_port,
+            config: AssertUnwindSafe(config),
+            binding: match local {
+                Local::Given(binding) => Some(binding.clone()),
+                Local::Facing(_) => None,
+            },
+            former: Weak::new(),
         })
     }
 
+    /// The same port, where peers look for a listener. A stack has one UDP port, so leaving a free
+    /// one for `udp-port` means binding on another stack.
+    pub fn into_reachable(self) -> Result<Self, Error> {
+        let mut config: Config = Config::clone(&self.config);
+        if config.datapath.kind != DatapathKind::Udp || config.datapath.local_udp_port.is_some() {
+            return Ok(self);
+        }
+        config.datapath.local_udp_port = Some(config.udp_port);
+        let routed = || Binding::new(&self.stack.addresses_of(self.port.id), false);
+        let binding: Binding = self.binding.clone().unwrap_or_else(routed);
+        let mut moved: Self = Self::open(Local::Given(&binding), self.port.number, config)?;
+        moved.former = Arc::downgrade(&self.stack);
+        Ok(moved)
+    }
+
     pub async fn connect(&self, peer: &Addresses) -> Result<Handle, Error> {
+        // The peer would take a second handshake for a restart (RFC 9260 section 5.2.4).
+        if self.was_connected_before_moving(peer) {
+            return Err(ConnectError::AlreadyConnected(peer.ips[0]).into());
+        }
         let start = Instant::now();
         let mut warned: bool = false;
         let handle: Handle = loop {
@@ -69,6 +103,21 @@ impl BoundPort {
         };
         handle.wait(Interest::Established, attempt).await?;
         Ok(handle)
+    }
+
+    fn was_connected_before_moving(&self, peer: &Addresses) -> bool {
+        let Some(former) = self.former.upgrade() else {
+            return false;
+        };
+        let ours: Vec<IpAddr> = self.stack.addresses_of(self.port.id);
+        let is_ours = |it: SocketAddr| it.port() == self.port.number && ours.contains(&it.ip());
+        let core = former.worker_for(self.port.number, peer.port).core();
+        core.host.associations().any(|(_, it)| {
+            !it.is_closed()
+                && it.primary_address().port() == peer.port
+                && it.local_addresses().any(is_ours)
+                && it.remote_addresses().any(|ip| peer.ips.contains(&ip))
+        })
     }
 
     fn start_handshake(&self, peer: &Addresses) -> Result<Handle, Error> {

@@ -5,16 +5,16 @@ use std::net::SocketAddr;
 
 use tokio::net::ToSocketAddrs;
 
-use super::Association;
 use super::addresses::Addresses;
 use super::bound_port::BoundPort;
 use super::stack::Local;
+use super::{Association, Listener};
 use crate::config::Config;
 use crate::datapath::{Binding, InterfaceStats};
 use crate::error::Error;
 
-/// A port on chosen local addresses, to connect from. The port stays bound until the endpoint
-/// and its associations are gone.
+/// A port on chosen local addresses, to connect from and to listen on. The port stays bound until
+/// the endpoint and its associations are gone.
 pub struct Endpoint {
     pub(super) bound: BoundPort,
 }
@@ -50,9 +50,25 @@ impl Endpoint {
     /// A silent peer takes four minutes to fail with the default settings. Dropping the future,
     /// as `tokio::time::timeout` does, gives up the handshake. If the only route's link has no
     /// carrier, this waits up to 30 seconds for one.
+    ///
+    /// If the peer connects to this endpoint at the same moment, both get the same association.
+    /// If the peer was first, this fails with
+    /// [`AlreadyConnected`](crate::ConnectError::AlreadyConnected), and the association comes
+    /// from [`Listener::accept`].
     pub async fn connect(&self, peer: impl ToSocketAddrs) -> Result<Association, Error> {
         let peer: Addresses = Addresses::of_peer(peer).await?;
         self.bound.connect(&peer).await.map(Association::new)
+    }
+
+    /// Starts to accept associations. Those that the endpoint has carry on, and
+    /// [`Listener::endpoint`] makes more.
+    ///
+    /// Under UDP encapsulation, peers look for a listener on `udp-port`. Unless `local-udp-port`
+    /// is set, the endpoint therefore moves there from its free UDP port, which fails if that port
+    /// is taken. Earlier associations keep the UDP port that they have.
+    pub async fn listen(self) -> Result<Listener, Error> {
+        let bound: BoundPort = self.bound.into_reachable()?;
+        Ok(Listener::new(Self { bound }))
     }
 
     /// The bound addresses.

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use super::handle::Hold;
 use crate::error::Error;
@@ -19,6 +20,16 @@ impl RecvHalf {
     #[inline]
     pub async fn recv(&self) -> Result<Option<Message>, Error> {
         self.handle.recv().await
+    }
+
+    /// See [`Association::try_recv`](super::Association::try_recv).
+    pub fn try_recv(&self) -> Result<Option<Message>, Error> {
+        self.handle.try_recv()
+    }
+
+    /// See [`Association::poll_recv`](super::Association::poll_recv).
+    pub fn poll_recv(&self, cx: &mut Context<'_>) -> Poll<Result<Option<Message>, Error>> {
+        self.handle.poll_recv(cx)
     }
 
     /// See [`Association::recv_many`](super::Association::recv_many).
@@ -51,6 +62,16 @@ impl SendHalf {
         self.handle.send(message.into()).await
     }
 
+    /// See [`Association::try_send`](super::Association::try_send).
+    pub fn try_send(&self, message: impl Into<Message>) -> Result<(), Error> {
+        self.handle.try_send(message.into())
+    }
+
+    /// See [`Association::poll_send`](super::Association::poll_send).
+    pub fn poll_send(&self, cx: &mut Context<'_>, message: &Message) -> Poll<Result<(), Error>> {
+        self.handle.poll_send(cx, message.clone())
+    }
+
     /// See [`Association::send_many`](super::Association::send_many).
     pub async fn send_many(&self, messages: &mut VecDeque<Message>) -> Result<(), Error> {
         self.handle.send_many(messages).await
@@ -61,8 +82,18 @@ impl SendHalf {
         self.handle.flush().await
     }
 
+    /// See [`Association::poll_flush`](super::Association::poll_flush).
+    pub fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
+        self.handle.poll_flush(cx)
+    }
+
     /// See [`Association::shutdown`](super::Association::shutdown).
     pub async fn shutdown(&self) -> Result<(), Error> {
         self.handle.shutdown().await
+    }
+
+    /// See [`Association::poll_shutdown`](super::Association::poll_shutdown).
+    pub fn poll_shutdown(&self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
+        self.handle.poll_shutdown(cx)
     }
 }

@@ -6,13 +6,18 @@ use std::net::SocketAddr;
 use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::task::{Context, Poll, Waker, ready};
 
+use tokio::task::coop::{self, RestoreOnPending};
+
+use super::attempts::{self, Answer};
+use super::pollers::Wakers;
 use super::stack::Stack;
 use super::waiters::{Interest, Signals};
 use super::worker::{Core, Worker};
 use crate::datapath::monotonic_now;
 use crate::error::Error;
-use crate::protocol::{Association, AssociationId, Message, Refusal, Stats};
+use crate::protocol::{Association, AssociationId, Message, Stats};
 
 /// Calls that count as one against tokio's cooperative budget. At one each, a task would yield
 /// before it had filled a batch of packets with small messages.
@@ -56,7 +61,7 @@ impl Handle {
     pub async fn wait<T>(
         &self,
         interest: Interest,
-        mut attempt: impl FnMut(&mut Association) -> Option<Result<T, Error>>,
+        mut attempt: impl FnMut(&mut Association) -> Answer<T>,
     ) -> Result<T, Error> {
         let calls = self.calls.load(Ordering::Relaxed).wrapping_add(1);
         self.calls.store(calls, Ordering::Relaxed);
@@ -66,40 +71,87 @@ impl Handle {
         loop {
             let signal = {
                 let mut core = self.worker.core();
-                let answer = core.host.with(self.id, &mut attempt);
-                core.wake_driver_for_work();
-                match answer {
-                    Some(answer) => return answer,
-                    None if core.stopped => return Err(Error::Stopped),
-                    None => core.waiters(self.id).register(interest),
+                if let Some(answer) = self.answer(&mut core, &mut attempt) {
+                    return answer;
                 }
+                core.waiters(self.id).register(interest);
                 self.signals.of(interest).notified()
             };
             signal.await;
         }
     }
 
+    /// Makes one attempt. Without an answer, `cx` is woken when `interest` is met, in place of
+    /// whoever polled for that before.
+    #[inline]
+    pub fn poll<T>(
+        &self,
+        cx: &mut Context<'_>,
+        interest: Interest,
+        attempt: impl FnOnce(&mut Association) -> Answer<T>,
+    ) -> Poll<Result<T, Error>> {
+        let calls: u32 = self.calls.load(Ordering::Relaxed).wrapping_add(1);
+        let budget: Option<RestoreOnPending> = if calls.is_multiple_of(CALLS_PER_BUDGET) {
+            Some(ready!(coop::poll_proceed(cx)))
+        } else {
+            None
+        };
+        let mut core = self.worker.core();
+        let Some(answer) = self.answer(&mut core, attempt) else {
+            let displaced: Option<Waker> = core.register_poller(self.id, interest, cx.waker());
+            drop(core);
+            drop(displaced);
+            return Poll::Pending;
+        };
+        self.calls.store(calls, Ordering::Relaxed);
+        budget.inspect(RestoreOnPending::made_progress);
+        Poll::Ready(answer)
+    }
+
+    /// Nothing changes on a stopped stack, so there an attempt always has an answer.
+    #[inline]
+    fn answer<T>(
+        &self,
+        core: &mut Core,
+        attempt: impl FnOnce(&mut Association) -> Answer<T>,
+    ) -> Answer<T> {
+        let answer: Answer<T> = core.host.with(self.id, attempt);
+        core.wake_driver_for_work();
+        match answer {
+            None if core.stopped => Some(Err(Error::Stopped)),
+            answer => answer,
+        }
+    }
+
     #[inline]
     pub async fn send(&self, message: Message) -> Result<(), Error> {
-        let mut message = Some(message);
-        self.wait(Interest::Writable, |association| {
-            if let Err(refusal) = association.check(message.as_ref()?) {
-                return Some(Err(refused(association, refusal)));
-            }
-            association.send(message.take_if(|_| association.has_room())?);
-            Some(Ok(()))
+        let mut message: Option<Message> = Some(message);
+        self.wait(Interest::Writable, |it| attempts::send(it, &mut message))
+            .await
+    }
+
+    pub fn try_send(&self, message: Message) -> Result<(), Error> {
+        let mut message: Option<Message> = Some(message);
+        let attempt = |it: &mut Association| attempts::send(it, &mut message);
+        self.answer(&mut self.worker.core(), attempt).transpose()?;
+        message.map_or(Ok(()), |it| Err(Error::Full(it)))
+    }
+
+    pub fn poll_send(&self, cx: &mut Context<'_>, message: Message) -> Poll<Result<(), Error>> {
+        let mut message: Option<Message> = Some(message);
+        self.poll(cx, Interest::Writable, |it| {
+            attempts::send(it, &mut message)
         })
-        .await
     }
 
     pub async fn send_many(&self, messages: &mut VecDeque<Message>) -> Result<(), Error> {
         tokio::task::coop::consume_budget().await;
         self.wait(Interest::Writable, |association| {
             while let Some(message) = messages.front() {
-                if let Err(refusal) = association.check(message) {
-                    return Some(Err(refused(association, refusal)));
+                if let Err(error) = attempts::admit(association, message)? {
+                    return Some(Err(error));
                 }
-                association.send(messages.pop_front_if(|_| association.has_room())?);
+                association.send(messages.pop_front()?);
             }
             Some(Ok(()))
         })
@@ -108,13 +160,21 @@ impl Handle {
 
     #[inline]
     pub async fn recv(&self) -> Result<Option<Message>, Error> {
-        self.wait(Interest::Readable, |association| {
-            match association.receive() {
-                Some(message) => Some(Ok(Some(message))),
-                None => end_of_messages(association).map(|end| end.map(|()| None)),
-            }
-        })
-        .await
+        self.wait(Interest::Readable, attempts::receive).await
+    }
+
+    pub fn try_recv(&self) -> Result<Option<Message>, Error> {
+        self.answer(&mut self.worker.core(), attempts::receive)
+            .unwrap_or(Err(Error::NoMessage))
+    }
+
+    pub fn poll_recv(&self, cx: &mut Context<'_>) -> Poll<Result<Option<Message>, Error>> {
+        self.poll(cx, Interest::Readable, attempts::receive)
+    }
+
+    /// Notes that the `Stream` has met an error, and returns whether it had before.
+    pub fn end_stream(&self) -> bool {
+        self.worker.core().waiters(self.id).end_stream()
     }
 
     pub async fn recv_many(
@@ -127,7 +187,7 @@ impl Handle {
             let before = messages.len();
             messages.extend(std::iter::from_fn(|| association.receive()).take(limit));
             match messages.len() - before {
-                0 if limit > 0 => end_of_messages(association).map(|end| end.map(|()| 0)),
+                0 if limit > 0 => Some(attempts::end_of_messages(association)?.map(|()| 0)),
                 count => Some(Ok(count)),
             }
         })
@@ -135,8 +195,11 @@ impl Handle {
     }
 
     pub async fn flush(&self) -> Result<(), Error> {
-        let attempt = |it: &mut Association| it.poll_drained().then(|| outcome(it));
-        self.wait(Interest::Drained, attempt).await
+        self.wait(Interest::Drained, attempts::flush).await
+    }
+
+    pub fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
+        self.poll(cx, Interest::Drained, attempts::flush)
     }
 
     pub async fn shutdown(&self) -> Result<(), Error> {
@@ -144,9 +207,18 @@ impl Handle {
         self.closed().await
     }
 
+    pub fn poll_shutdown(&self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
+        self.with(Association::shutdown);
+        self.poll(cx, Interest::Finished, attempts::finish)
+    }
+
     pub async fn closed(&self) -> Result<(), Error> {
-        let attempt = |it: &mut Association| it.is_finished().then(|| outcome(it));
-        self.wait(Interest::Finished, attempt).await
+        self.wait(Interest::Finished, attempts::finish).await
+    }
+
+    /// The association's failure, if it has failed by now.
+    pub fn outcome(&self) -> Result<(), Error> {
+        self.with(|association| attempts::outcome(association))
     }
 
     pub fn stats(&self) -> Stats {
@@ -161,11 +233,22 @@ impl Handle {
     pub fn peer_addr(&self) -> SocketAddr {
         self.with(|association| association.primary_address())
     }
+
+    pub fn peer_addrs(&self) -> Vec<SocketAddr> {
+        self.with(|association| {
+            let primary: SocketAddr = association.primary_address();
+            let others = (association.remote_addresses())
+                .filter(|&ip| ip != primary.ip())
+                .map(|ip| SocketAddr::new(ip, primary.port()));
+            std::iter::once(primary).chain(others).collect()
+        })
+    }
 }
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.worker.core().release(self.id);
+        let wakers: Option<Wakers> = self.worker.core().release(self.id);
+        drop(wakers);
         self.stack.settle(&self.worker);
     }
 }
@@ -192,19 +275,4 @@ impl Drop for Hold {
     fn drop(&mut self) {
         self.with(Association::let_go);
     }
-}
-
-pub fn outcome(association: &Association) -> Result<(), Error> {
-    association
-        .failure()
-        .map_or(Ok(()), |it| Err(it.clone().into()))
-}
-
-/// A failure says more than the refusal that it causes.
-fn refused(association: &Association, refusal: Refusal) -> Error {
-    outcome(association).err().unwrap_or_else(|| refusal.into())
-}
-
-fn end_of_messages(association: &Association) -> Option<Result<(), Error>> {
-    association.is_at_end().then(|| outcome(association))
 }

@@ -1,9 +1,16 @@
 //! The public listener.
 
 use std::net::SocketAddr;
+use std::pin::Pin;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, ready};
 
+use futures_core::Stream;
 use tokio::net::ToSocketAddrs;
+use tokio::sync::Notify;
+use tokio::sync::futures::OwnedNotified;
+use tokio::task::coop::{self, RestoreOnPending};
 
 use super::addresses::Addresses;
 use super::bound_port::BoundPort;
@@ -13,6 +20,7 @@ use super::{Association, Endpoint};
 use crate::config::Config;
 use crate::datapath::Binding;
 use crate::error::Error;
+use crate::mutex::lock;
 
 /// An endpoint that accepts associations. Dropping it aborts those not yet accepted.
 #[derive(Debug)]
@@ -20,6 +28,10 @@ pub struct Listener {
     endpoint: Endpoint,
     /// Moves on with each `accept`, so that no worker's backlog starves the others'.
     turn: AtomicUsize,
+    /// What `poll_accept` waits on.
+    arrival: Mutex<Option<Pin<Box<OwnedNotified>>>>,
+    /// The `Stream` has yielded an error.
+    stream_ended: bool,
 }
 
 impl Listener {
@@ -40,30 +52,55 @@ impl Listener {
             .datapath
             .local_udp_port
             .get_or_insert(config.udp_port);
-        let endpoint = Endpoint::open(Local::Given(binding), port, config)?;
+        Endpoint::open(Local::Given(binding), port, config).map(Self::new)
+    }
+
+    pub(super) fn new(endpoint: Endpoint) -> Self {
         for worker in &endpoint.bound.stack.workers {
             worker
                 .core()
                 .host
                 .set_listening(endpoint.bound.port.id, true);
         }
-        let turn = AtomicUsize::new(0);
-        Ok(Self { endpoint, turn })
+        Self {
+            endpoint,
+            turn: AtomicUsize::new(0),
+            arrival: Mutex::new(None),
+            stream_ended: false,
+        }
     }
 
     /// The next association, and its peer's primary address. This is cancel safe.
     pub async fn accept(&self) -> Result<(Association, SocketAddr), Error> {
-        tokio::task::coop::consume_budget().await;
-        let handle = loop {
+        coop::consume_budget().await;
+        loop {
             // It hears of whatever arrives while the workers are asked.
             let acceptable = self.endpoint.bound.port.acceptable.notified();
             match self.try_accept()? {
-                Some(handle) => break handle,
+                Some(handle) => return Ok(accepted(handle)),
                 None => acceptable.await,
             }
-        };
-        let peer = handle.peer_addr();
-        Ok((Association::new(handle), peer))
+        }
+    }
+
+    /// Polls [`accept`](Self::accept). Only the task that called this last is woken.
+    pub fn poll_accept(
+        &self,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<(Association, SocketAddr), Error>> {
+        let budget: RestoreOnPending = ready!(coop::poll_proceed(cx));
+        let acceptable: &Arc<Notify> = &self.endpoint.bound.port.acceptable;
+        let mut slot = lock(&self.arrival);
+        loop {
+            // It hears of whatever arrives while the workers are asked.
+            let arrival = slot.get_or_insert_with(|| Box::pin(acceptable.clone().notified_owned()));
+            if let Some(outcome) = self.try_accept().transpose() {
+                budget.made_progress();
+                return Poll::Ready(outcome.map(accepted));
+            }
+            ready!(arrival.as_mut().poll(cx));
+            *slot = None;
+        }
     }
 
     fn try_accept(&self) -> Result<Option<Handle>, Error> {
@@ -91,4 +128,23 @@ impl Listener {
     pub fn endpoint(&self) -> &Endpoint {
         &self.endpoint
     }
+}
+
+/// Yields what `accept` would. That fails only for good, so the stream ends after an error.
+impl Stream for Listener {
+    type Item = Result<(Association, SocketAddr), Error>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        if self.stream_ended {
+            return Poll::Ready(None);
+        }
+        let outcome: Self::Item = ready!(self.poll_accept(cx));
+        self.stream_ended = outcome.is_err();
+        Poll::Ready(Some(outcome))
+    }
+}
+
+fn accepted(handle: Handle) -> (Association, SocketAddr) {
+    let peer: SocketAddr = handle.peer_addr();
+    (Association::new(handle), peer)
 }

@@ -2,7 +2,9 @@
 
 mod addresses;
 mod association;
+mod attempts;
 mod bound_port;
+mod byte_stream;
 mod control;
 mod driver;
 mod endpoint;
@@ -10,13 +12,16 @@ mod halves;
 mod handle;
 mod listener;
 mod monitor;
+mod pollers;
 mod registry;
 mod stack;
+mod stream_sink;
 mod waiters;
 mod wildcard;
 mod worker;
 
 pub use association::Association;
+pub use byte_stream::ByteStream;
 pub use endpoint::Endpoint;
 pub use halves::{RecvHalf, SendHalf};
 pub use listener::Listener;

@@ -1,10 +1,12 @@
 //! Tasks that wait for an association.
 
 use std::sync::Arc;
+use std::task::Waker;
 
 use tokio::sync::Notify;
 
-use crate::protocol::Association;
+use super::pollers::Pollers;
+use crate::protocol::{Association, AssociationId};
 
 /// What a task can wait for. A closed association satisfies them all.
 #[derive(Clone, Copy, Debug)]
@@ -18,7 +20,8 @@ pub enum Interest {
 }
 
 impl Interest {
-    const ALL: [Self; 6] = [
+    pub const COUNT: usize = 6;
+    const ALL: [Self; Self::COUNT] = [
         Self::Established,
         Self::Readable,
         Self::Writable,
@@ -64,7 +67,12 @@ impl Signals {
 #[derive(Debug, Default)]
 pub struct Waiters {
     pub signals: Arc<Signals>,
+    /// What futures wait for, on `signals`.
     interests: u8,
+    /// What has a waker among the [`Pollers`].
+    polled: u8,
+    /// The association's `Stream` has yielded an error.
+    stream_ended: bool,
 }
 
 impl Waiters {
@@ -72,21 +80,48 @@ impl Waiters {
         self.interests |= interest.bit();
     }
 
+    pub fn register_poller(&mut self, interest: Interest) {
+        self.polled |= interest.bit();
+    }
+
+    /// Returns whether the stream had ended before.
+    pub fn end_stream(&mut self) -> bool {
+        std::mem::replace(&mut self.stream_ended, true)
+    }
+
     /// Moves the interests that are now met to `woken`.
-    pub fn take_met(&mut self, association: &Association, woken: &mut Woken) {
+    pub fn take_met(
+        &mut self,
+        id: AssociationId,
+        association: &Association,
+        pollers: &mut Pollers,
+        woken: &mut Woken,
+    ) {
         for interest in Interest::ALL {
-            if self.interests & interest.bit() != 0 && interest.is_met(association) {
-                self.interests &= !interest.bit();
+            let bit: u8 = interest.bit();
+            if (self.interests | self.polled) & bit == 0 || !interest.is_met(association) {
+                continue;
+            }
+            if self.interests & bit != 0 {
                 woken.associations.push((self.signals.clone(), interest));
             }
+            if self.polled & bit != 0 {
+                woken.pollers.extend(pollers.take(id, interest));
+            }
+            self.interests &= !bit;
+            self.polled &= !bit;
         }
     }
 }
+
+// Every association has one, so the flags must fit in the padding.
+const _: () = assert!(size_of::<Option<Waiters>>() == 2 * size_of::<usize>());
 
 /// Signals gathered under the lock, to be given outside it.
 #[derive(Debug, Default)]
 pub struct Woken {
     associations: Vec<(Arc<Signals>, Interest)>,
+    pollers: Vec<Waker>,
     pub endpoints: Vec<Arc<Notify>>,
 }
 
@@ -95,6 +130,7 @@ impl Woken {
         for (signals, interest) in self.associations.drain(..) {
             signals.of(interest).notify_waiters();
         }
+        self.pollers.drain(..).for_each(Waker::wake);
         for acceptable in self.endpoints.drain(..) {
             acceptable.notify_waiters();
         }

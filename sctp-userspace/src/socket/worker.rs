@@ -7,7 +7,8 @@ use std::task::{Context, Waker};
 use tokio::runtime::{EnterGuard, Handle};
 use tokio::sync::Notify;
 
-use super::waiters::{Waiters, Woken};
+use super::pollers::{Pollers, Wakers};
+use super::waiters::{Interest, Waiters, Woken};
 use crate::datapath::{Datapath, monotonic_now};
 use crate::error::Error;
 use crate::mutex::lock;
@@ -29,6 +30,7 @@ pub struct Core {
     pub host: Host,
     /// By association.
     waiters: Vec<Option<Waiters>>,
+    pollers: Pollers,
     /// Each endpoint's signal for `accept`.
     pub acceptable: HashMap<EndpointId, Arc<Notify>>,
     /// Endpoints that this worker has done with, until the stack learns of it.
@@ -46,6 +48,7 @@ impl Worker {
             core: Mutex::new(Core {
                 host,
                 waiters: Vec::new(),
+                pollers: Pollers::default(),
                 acceptable: HashMap::new(),
                 retired: Vec::new(),
                 driver: None,
@@ -118,7 +121,9 @@ impl Worker {
         let waiters = core.waiters.iter().flatten();
         let signals: Vec<_> = waiters.map(|it| it.signals.clone()).collect();
         let acceptable: Vec<_> = core.acceptable.values().cloned().collect();
+        let pollers: Pollers = std::mem::take(&mut core.pollers);
         drop(core);
+        pollers.wake_all();
         signals.iter().for_each(|it| it.notify_all());
         acceptable.iter().for_each(|it| it.notify_waiters());
     }
@@ -133,9 +138,24 @@ impl Core {
         self.waiters[id.index()].get_or_insert_default()
     }
 
-    pub fn release(&mut self, id: AssociationId) {
+    /// Returns the waker that this one displaces, to be dropped outside the lock.
+    #[must_use]
+    pub fn register_poller(
+        &mut self,
+        id: AssociationId,
+        interest: Interest,
+        waker: &Waker,
+    ) -> Option<Waker> {
+        self.waiters(id).register_poller(interest);
+        self.pollers.register(id, interest, waker)
+    }
+
+    /// Returns the wakers that are left, to be dropped outside the lock.
+    #[must_use]
+    pub fn release(&mut self, id: AssociationId) -> Option<Wakers> {
         self.waiters[id.index()] = None;
         self.host.release(id);
+        self.pollers.remove(id)
     }
 
     #[inline]
@@ -158,7 +178,7 @@ impl Core {
                     if let Some(Some(waiters)) = self.waiters.get_mut(id.index())
                         && let Some(association) = self.host.association(id)
                     {
-                        waiters.take_met(association, woken);
+                        waiters.take_met(id, association, &mut self.pollers, woken);
                     }
                 }
                 Notice::Acceptable(id) => woken.endpoints.extend(self.acceptable.get(&id).cloned()),
