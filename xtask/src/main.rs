@@ -6,6 +6,7 @@ mod bench;
 mod chart;
 mod command;
 mod compare;
+mod compatibility;
 mod demo;
 mod ebpf;
 mod packages;
@@ -30,6 +31,8 @@ enum Task {
     Demo(demo::Options),
     /// Install what the tests need, then run every check and test
     Test(test::Options),
+    /// Build and run the release's API tests and examples against today's library
+    Compatibility,
     /// Measure sctpx and its rivals, and write docs/performance.md
     Bench(bench::Options),
     /// Rebuild the committed BPF objects
@@ -51,6 +54,7 @@ fn main() -> ExitCode {
         Task::Run(options) => run::run(options),
         Task::Demo(options) => demo::run(options),
         Task::Test(options) => test::run(options),
+        Task::Compatibility => test::run_compatibility(),
         Task::Bench(options) => bench::run(options),
         Task::BuildEbpf => build_ebpf(),
         Task::Papers(options) => papers::run(options),

@@ -1,11 +1,13 @@
 //! `cargo xtask test`
 
+use std::process::Command;
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use sctpx_tests::programs;
 
 use crate::command::{cargo, execute};
+use crate::compatibility::{NO_HISTORY, Release};
 use crate::root::Root;
 use crate::{ebpf, packages};
 
@@ -21,7 +23,8 @@ exec sudo env SCTPX_BIN="$SCTPX_BIN" RUST_TEST_THREADS="$RUST_TEST_THREADS" ${CI
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// Passed to the test programs, such as a name to filter by. With any, the lints are skipped
+    /// Passed to the test programs, such as a name to filter by. With any, the lints and the check
+    /// of the released API are skipped
     #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
     filter: Vec<String>,
 }
@@ -32,21 +35,38 @@ pub fn run(options: Options) -> Result<()> {
         root.is_some() || std::env::var_os("CI").is_none(),
         "CI is set, and the network tests need root or sudo"
     );
+    let is_full: bool = options.filter.is_empty();
+    let release: Option<Release> = if is_full { Release::find()? } else { None };
     if let Some(root) = root {
         step("test hosts", || prepare_hosts(root))?;
     }
-    if options.filter.is_empty() {
+    if is_full {
         step("Rust lints", lint)?;
         step("XDP program", check_ebpf)?;
     }
-    step("build", || {
-        execute(&mut cargo(&format!("build {EVERYTHING} --bins --tests")))
-    })?;
+    step("build", || execute(&mut build()))?;
+    if let Some(release) = &release {
+        step("released API", || release.check(build()))?;
+    }
     step("tests", || test(root, &options.filter))?;
+    if is_full && release.is_none() {
+        eprintln!("xtask: WARNING: THE RELEASED API WAS NOT CHECKED: {NO_HISTORY}");
+    }
     if root.is_none() {
         eprintln!("xtask: WARNING: THE XDP AND NETWORK TESTS DID NOT RUN: they need root or sudo");
     }
     Ok(())
+}
+
+/// `cargo xtask compatibility`: that step alone.
+pub fn run_compatibility() -> Result<()> {
+    let release: Release = Release::find()?.context(NO_HISTORY)?;
+    step("build", || execute(&mut build()))?;
+    step("released API", || release.check(build()))
+}
+
+fn build() -> Command {
+    cargo(&format!("build {EVERYTHING} --bins --tests"))
 }
 
 fn step(name: &str, work: impl FnOnce() -> Result<()>) -> Result<()> {
