@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use crate::config::ConfigError;
 use crate::datapath::DatapathError;
-use crate::protocol::{ConnectError, Failure, Message, Refusal};
+use crate::protocol::{ConnectError, Failure, Message, Refusal, RequestError};
 
 /// Why a socket call failed. Each message is one line that names the cause and the cure.
 #[derive(Debug, thiserror::Error)]
@@ -44,6 +44,9 @@ pub enum Error {
     /// A call that does not wait found no message.
     #[error("no message has arrived: try again later, or wait with `recv`")]
     NoMessage,
+    /// A request to the peer came to nothing.
+    #[error(transparent)]
+    Request(#[from] RequestError),
 }
 
 impl From<Error> for io::Error {
@@ -65,6 +68,10 @@ impl From<Error> for io::Error {
                 Kind::AddrInUse
             }
             Error::Full(_) | Error::NoMessage => Kind::WouldBlock,
+            Error::Request(RequestError::NotNegotiated(_)) => Kind::Unsupported,
+            Error::Request(RequestError::Denied) => Kind::PermissionDenied,
+            Error::Request(RequestError::Busy) => Kind::ResourceBusy,
+            Error::Request(RequestError::ShuttingDown | RequestError::Ended) => Kind::BrokenPipe,
             Error::Datapath(_) => Kind::Other,
             _ => Kind::InvalidInput,
         };

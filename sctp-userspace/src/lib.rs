@@ -72,8 +72,8 @@ pub use config::{
 pub use datapath::{DatapathError, InterfaceStats};
 pub use error::Error;
 pub use protocol::{
-    ConnectError, Event, Failure, Message, PathCounters, PathMode, PathState, PathStats, Refusal,
-    Stats,
+    AddressChange, ConnectError, Direction, Event, Extensions, Failure, Message, PathCounters,
+    PathMode, PathState, PathStats, Refusal, RequestError, ReturnReason, Returned, Stats,
 };
 pub use socket::{Association, ByteStream, Endpoint, Listener, Monitor, RecvHalf, SendHalf};
 pub use wire::StreamId;

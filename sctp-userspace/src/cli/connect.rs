@@ -15,7 +15,7 @@ use super::output::Output;
 use super::runtime::block_on;
 use super::terminal::{announce_events, announce_interfaces, status, until_signal};
 use super::{progress, table};
-use crate::{Config, Message, Monitor, SendHalf};
+use crate::{Config, Message, Monitor, SendHalf, Stats};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -39,6 +39,9 @@ pub struct Args {
     /// Let messages overtake each other
     #[arg(long)]
     unordered: bool,
+    /// Give up a message that is not through after this long
+    #[arg(long, value_name = "TIME", value_parser = seconds)]
+    lifetime: Option<Duration>,
     /// After the input ends, keep receiving until this long a silence
     #[arg(long, value_name = "TIME", value_parser = seconds)]
     wait: Option<Duration>,
@@ -74,6 +77,11 @@ async fn connect(args: Args, mut config: Config) -> Result<()> {
         association.peer_addr()
     );
     tokio::spawn(announce_events(monitor.clone()));
+    if args.lifetime.is_some() && !monitor.stats().extensions.partial_reliability {
+        status!(
+            "no partial reliability with this peer: `--lifetime` gives up only unsent messages"
+        );
+    }
 
     let started = Instant::now();
     let (receiver, sender) = association.into_split();
@@ -115,10 +123,20 @@ async fn connect(args: Args, mut config: Config) -> Result<()> {
         never = progress::show(&monitor, total, |it| it.bytes_acked), if total.is_some() => never,
     };
     outcome.inspect_err(|_| monitor.abort("the transfer failed"))?;
-    let (sent, elapsed) = (monitor.stats().bytes_acked, started.elapsed());
+    let stats: Stats = monitor.stats();
+    let (sent, elapsed) = (stats.bytes_acked, started.elapsed());
     if total.is_some() {
         let rate = table::rate(sent as f64 * 8.0 / elapsed.as_secs_f64());
         status!("sent {sent} bytes in {elapsed:.2?} ({rate})");
+    }
+    let returned: u64 = stats.returned_unsent + stats.returned_sent;
+    if returned > 0 {
+        let (unsent, all): (u64, u64) = (stats.returned_unsent, returned + stats.messages_acked);
+        status!("gave up {returned} of {all} messages, {unsent} of them before sending");
+        ensure!(
+            args.lifetime.is_some(),
+            "the peer restarted: data may be lost"
+        );
     }
     Ok(())
 }
@@ -139,10 +157,11 @@ async fn send_input(
         let labelled = input.next().await?.into_iter().zip(&mut streams);
         let mut messages: VecDeque<Message> = labelled
             .map(|(data, stream)| {
-                Message::new(data)
+                let message: Message = Message::new(data)
                     .stream(stream)
                     .ppid(args.ppid)
-                    .unordered(args.unordered)
+                    .unordered(args.unordered);
+                args.lifetime.into_iter().fold(message, Message::lifetime)
             })
             .collect();
         if messages.is_empty() {

@@ -16,6 +16,7 @@ use crate::congestion::scheduler::Schedule;
 use crate::congestion::small_window::SmallWindow;
 use crate::congestion::wireless::{Blind, LossClassifier, TrustEcn};
 use crate::congestion::{Controller, PathParameters, RtoLimits};
+use crate::wire::Marking;
 
 impl Config {
     /// Has `build` make the controller of every path, in place of the built-in one.
@@ -119,6 +120,18 @@ impl Config {
             initial: self.rto_initial,
             min: self.rto_min,
             max: self.rto_max,
+        }
+    }
+
+    /// Whether unanswered tail probes are enough to leave a path.
+    pub(crate) fn leaves_quiet_path(&self) -> bool {
+        self.potentially_failed && self.potentially_failed_threshold == 0
+    }
+
+    pub(crate) fn marking(&self) -> Marking {
+        Marking {
+            dscp: self.dscp,
+            flow_label: self.flow_label,
         }
     }
 

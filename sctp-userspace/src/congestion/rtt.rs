@@ -6,7 +6,7 @@ use std::time::Duration;
 const GRANULARITY: Duration = Duration::from_micros(1);
 
 /// RTO.Initial, RTO.Min and RTO.Max.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RtoLimits {
     pub initial: Duration,
     pub min: Duration,
@@ -93,6 +93,15 @@ impl Rtt {
         self.latest = sample;
         self.min = self.min.min(sample);
         self.max = self.max.max(sample);
+    }
+
+    /// The limits have changed.
+    pub(crate) fn limit(&mut self, limits: RtoLimits) {
+        self.measured_timeout = match self.smoothed {
+            None => limits.initial.min(limits.max),
+            Some(smoothed) => (smoothed + 4 * self.variation).clamp(limits.min, limits.max),
+        };
+        self.timeout = self.measured_timeout;
     }
 
     /// Rules C2, C3, C6 and C7 of RFC 9260 section 6.3.1.

@@ -10,20 +10,60 @@ use rand::rngs::StdRng;
 use sha2::Sha256;
 
 use crate::time::Timestamp;
-use crate::wire::{Features, InitFields, Parameters};
+use crate::wire::auth::AuthParameters;
+use crate::wire::{Features, InitFields, Parameters, padded};
 
 /// HMAC-SHA-256, cut to half (RFC 2104 section 5).
 const MAC_LEN: usize = 16;
 const KEY_LIFE: Duration = Duration::from_secs(3600);
 
 /// What the two ends said in INIT and INIT ACK: all that an association starts from.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Terms {
     pub local: InitFields,
     pub peer: InitFields,
-    pub peer_features: Features,
+    pub agreed: Features,
     /// The first is the one that the peer's INIT or INIT ACK came from.
     pub peer_addresses: Vec<IpAddr>,
+    /// The place among them of the one that the peer would like as our primary.
+    pub primary: Option<u8>,
+    pub adaptation: Option<u32>,
+    pub local_auth: AuthParameters,
+    pub peer_auth: AuthParameters,
+}
+
+/// Our side of the terms.
+#[derive(Clone, Debug)]
+pub struct Offer {
+    pub fields: InitFields,
+    pub features: Features,
+    pub auth: AuthParameters,
+}
+
+impl Terms {
+    /// `addresses` are the usable ones among the peer's `parameters`.
+    pub fn new(
+        offer: Offer,
+        peer: InitFields,
+        parameters: &Parameters<'_>,
+        addresses: Vec<IpAddr>,
+    ) -> Self {
+        let agreed: Features = offer.features.agree_with(parameters.features);
+        let primary = (addresses.iter()).position(|&it| Some(it) == parameters.primary);
+        let mut terms = Self {
+            local: offer.fields,
+            peer,
+            agreed,
+            peer_addresses: addresses,
+            primary: primary.map(|place| place as u8),
+            adaptation: parameters.adaptation,
+            ..Self::default()
+        };
+        if agreed.auth {
+            (terms.local_auth, terms.peer_auth) = (offer.auth, parameters.auth.clone());
+        }
+        terms
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,14 +86,23 @@ impl Cookie {
         out.put_u64(self.tie_tags);
         out.put_u16(self.ports.0);
         out.put_u16(self.ports.1);
-        out.put_u32(self.terms.peer_features.to_bits().into());
-        self.terms.local.write(&mut out);
-        self.terms.peer.write(&mut out);
-        let addresses = Parameters {
-            addresses: self.terms.peer_addresses.clone(),
+        out.put_u16(self.terms.agreed.to_bits());
+        out.put_u8(self.terms.primary.unwrap_or(u8::MAX));
+        let local = Parameters {
+            auth: self.terms.local_auth.clone(),
             ..Parameters::default()
         };
-        addresses.write(&mut out);
+        let local: Vec<u8> = local.chunk_value(&self.terms.local);
+        out.put_u8(local.len().div_ceil(4) as u8);
+        out.put_slice(&local);
+        out.resize(padded(out.len()), 0);
+        let peer = Parameters {
+            addresses: self.terms.peer_addresses.clone(),
+            adaptation: self.terms.adaptation,
+            auth: self.terms.peer_auth.clone(),
+            ..Parameters::default()
+        };
+        out.put_slice(&peer.chunk_value(&self.terms.peer));
         out
     }
 
@@ -63,12 +112,26 @@ impl Cookie {
             expires: Timestamp::from_nanos(bytes.try_get_u64().ok()?),
             tie_tags: bytes.try_get_u64().ok()?,
             ports: (bytes.try_get_u16().ok()?, bytes.try_get_u16().ok()?),
-            terms: Terms {
-                peer_features: Features::from_bits(bytes.try_get_u32().ok()? as u16),
-                local: InitFields::read(&mut bytes)?,
-                peer: InitFields::read(&mut bytes)?,
-                peer_addresses: Parameters::parse(bytes).addresses,
-            },
+            terms: Self::decode_terms(bytes)?,
+        })
+    }
+
+    fn decode_terms(mut bytes: &[u8]) -> Option<Terms> {
+        let agreed: Features = Features::from_bits(bytes.try_get_u16().ok()?);
+        let primary: u8 = bytes.try_get_u8().ok()?;
+        let local_words: usize = bytes.try_get_u8().ok()?.into();
+        let (mut local, mut peer): (&[u8], &[u8]) = bytes.split_at_checked(4 * local_words)?;
+        let fields: [InitFields; 2] = [InitFields::read(&mut local)?, InitFields::read(&mut peer)?];
+        let parameters: Parameters<'_> = Parameters::parse(peer);
+        Some(Terms {
+            local: fields[0],
+            peer: fields[1],
+            agreed,
+            peer_addresses: parameters.addresses,
+            primary: (primary < u8::MAX).then_some(primary),
+            adaptation: parameters.adaptation,
+            local_auth: Parameters::parse(local).auth,
+            peer_auth: parameters.auth,
         })
     }
 }
@@ -124,6 +187,7 @@ mod tests {
     use rand::SeedableRng;
 
     use super::*;
+    use crate::wire::auth::Algorithm;
 
     fn cookie(hours: u32) -> Cookie {
         let created = Timestamp::default() + KEY_LIFE * hours;
@@ -141,7 +205,11 @@ mod tests {
                     tag: 4,
                     ..InitFields::default()
                 },
-                peer_features: Features::from_bits(5),
+                agreed: Features::from_bits(0x105),
+                primary: Some(1),
+                adaptation: Some(9),
+                local_auth: AuthParameters::new([1; 32], vec![0], &[Algorithm::Sha1]),
+                peer_auth: AuthParameters::new([2; 32], vec![], &[Algorithm::Sha256]),
                 peer_addresses: vec!["192.0.2.1".parse().unwrap(), "fd00::1".parse().unwrap()],
             },
         }

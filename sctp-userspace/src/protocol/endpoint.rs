@@ -4,18 +4,26 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use rand::RngExt;
+use rand::rngs::StdRng;
 use sctp_common::Tsn;
+use sctp_common::wire::chunk;
 
 use super::Failure;
 use super::buffer::Buffer;
+use super::cookie::Offer;
 use super::network::Network;
-use crate::config::{Config, EcnMode, SackFormat};
+use crate::config::{Config, EcnMode, Hmac, SackFormat};
+use crate::wire::auth::{self, Algorithm, AuthParameters};
 use crate::wire::{Features, InitFields, Parameters, cause, tlv};
 
 /// The smallest window that RFC 9260 section 3.3.2 allows.
 const SMALLEST_WINDOW: u32 = 1500;
 
-#[derive(Debug)]
+/// The longest list of chunk types or HMAC identifiers, which go into the cookie.
+const LONGEST_AUTH_LIST: usize = 256;
+
+#[derive(Clone, Debug)]
 pub struct Endpoint {
     pub port: u16,
     pub addresses: Vec<IpAddr>,
@@ -53,35 +61,65 @@ impl Endpoint {
         present
     }
 
-    pub fn fields(&self, tag: u32, initial_tsn: Tsn) -> InitFields {
-        InitFields {
+    pub fn offer(&self, tag: u32, initial_tsn: Tsn, rng: &mut StdRng) -> Offer {
+        let config: &Config = &self.config;
+        let fields = InitFields {
             tag,
-            window: Buffer::new(self.config.receive_buffer, &self.config).size() as u32,
-            outbound_streams: self.config.outbound_streams,
-            inbound_streams: self.config.inbound_streams,
+            window: Buffer::new(config.receive_buffer, config).size() as u32,
+            outbound_streams: config.outbound_streams,
+            inbound_streams: config.inbound_streams,
             initial_tsn,
+        };
+        let features = Features {
+            ecn: config.ecn != EcnMode::Off,
+            ecn_without_cwr: config.ecn == EcnMode::NoCwr,
+            batched_sacks: config.detects_loss_by_time(),
+            incremental_sacks: config.sack_format == SackFormat::Incremental,
+            far_resets: config.stream_reconfiguration,
+            partial_reliability: config.partial_reliability,
+            stream_reconfiguration: config.stream_reconfiguration,
+            interleaving: config.interleaving,
+            auth: config.auth,
+            address_reconfiguration: config.address_reconfiguration,
+        };
+        let auth: Option<AuthParameters> = config.auth.then(|| self.auth_parameters(rng));
+        Offer {
+            fields,
+            features,
+            auth: auth.unwrap_or_default(),
         }
     }
 
-    pub fn features(&self) -> Features {
-        Features {
-            ecn: self.config.ecn != EcnMode::Off,
-            ecn_without_cwr: self.config.ecn == EcnMode::NoCwr,
-            batched_sacks: self.config.detects_loss_by_time(),
-            incremental_sacks: self.config.sack_format == SackFormat::Incremental,
-            ..Features::default()
-        }
+    fn auth_parameters(&self, rng: &mut StdRng) -> AuthParameters {
+        let config: &Config = &self.config;
+        let has = |kind: u8| config.auth_chunks.contains(&kind);
+        let is_required = |&kind: &u8| match kind {
+            _ if has(kind) => true,
+            chunk::ASCONF | chunk::ASCONF_ACK => config.address_reconfiguration,
+            // Or interleaving would be a way round the setting.
+            chunk::I_DATA => config.interleaving && has(chunk::DATA),
+            chunk::I_FORWARD_TSN => config.interleaving && has(chunk::FORWARD_TSN),
+            _ => false,
+        };
+        let algorithms: &[Algorithm] = match config.auth_hmac {
+            Hmac::Sha256 => &[Algorithm::Sha256, Algorithm::Sha1],
+            Hmac::Sha1 => &[Algorithm::Sha1],
+        };
+        let chunks: Vec<u8> = (0..=u8::MAX).filter(is_required).collect();
+        AuthParameters::new(rng.random(), chunks, algorithms)
     }
 
     /// The parameters of an INIT or INIT ACK. A lone address is left to the IP header, which a
     /// NAT can rewrite.
-    pub fn parameters(&self, addresses: &[IpAddr]) -> Parameters<'static> {
+    pub fn parameters(&self, offer: &Offer, addresses: &[IpAddr]) -> Parameters<'static> {
         Parameters {
             addresses: match addresses {
                 [_] => Vec::new(),
                 several => several.to_vec(),
             },
-            features: self.features(),
+            features: offer.features,
+            auth: offer.auth.clone(),
+            adaptation: self.config.adaptation,
             ..Parameters::default()
         }
     }
@@ -108,6 +146,7 @@ impl Endpoint {
                 Failure::Violation("its handshake has a host name in place of an address");
             return Err(Objection::new(cause::UNRESOLVABLE_ADDRESS, name, failure));
         }
+        self.review_auth(&parameters.auth)?;
         let own = self.addresses_for(source, network);
         let mut addresses = vec![source];
         for address in without_own(&[&[source], &parameters.addresses[..]].concat(), network) {
@@ -125,6 +164,34 @@ impl Endpoint {
         }
         Ok(addresses)
     }
+
+    /// RFC 4895 section 6.1.
+    fn review_auth(&self, peer: &AuthParameters) -> Result<(), Objection> {
+        if !peer.is_offered() && !self.config.auth_chunks.is_empty() {
+            let missing: Vec<u8> = missing_parameter(auth::RANDOM);
+            let failure: Failure = Failure::NoAuthentication;
+            return Err(Objection::new(cause::MISSING_PARAMETER, &missing, failure));
+        }
+        let len = |value: &Option<Vec<u8>>| value.as_ref().map_or(0, Vec::len);
+        let is_sound: bool = len(&peer.random) == auth::RANDOM_LEN
+            && len(&peer.chunks).max(len(&peer.algorithms)) <= LONGEST_AUTH_LIST
+            && peer.algorithms().next().is_some();
+        if self.config.auth && peer.is_offered() && !is_sound {
+            const WHAT: &str = "its handshake has malformed parameters for authentication";
+            let failure: Failure = Failure::Violation(WHAT);
+            return Err(Objection::new(
+                cause::PROTOCOL_VIOLATION,
+                WHAT.as_bytes(),
+                failure,
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// The value of the error cause for one missing parameter.
+pub fn missing_parameter(kind: u16) -> Vec<u8> {
+    [&1_u32.to_be_bytes()[..], &kind.to_be_bytes()].concat()
 }
 
 /// A peer's addresses, less those that this host has too, as it may have Docker's 172.17.0.1.

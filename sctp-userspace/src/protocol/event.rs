@@ -5,6 +5,8 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::wire::StreamId;
+
 /// How far a path can be trusted with data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -29,6 +31,31 @@ impl fmt::Display for PathState {
             Self::Inactive => "inactive",
         })
     }
+}
+
+/// Which of an association's streams, as this side sees them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// Those that this side sends on.
+    Outgoing,
+    /// Those that the peer sends on.
+    Incoming,
+}
+
+/// What has become of an address (RFC 5061).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AddressChange {
+    /// It has joined the association.
+    Added,
+    /// It has left the association.
+    Removed,
+    /// The peer would not add or remove it.
+    #[non_exhaustive]
+    Refused {
+        /// The code of the peer's error cause, if it gave one.
+        cause: Option<u16>,
+    },
 }
 
 /// A change in a running association.
@@ -70,9 +97,97 @@ pub enum Event {
     PeerError {
         /// The causes in plain words, safe to print.
         reason: String,
+        /// The codes of the first few (RFC 9260 section 3.3.10).
+        causes: Vec<u16>,
     },
     /// The peer began a graceful shutdown.
     PeerShutdown,
+    /// The peer restarted, and the association goes on under `survive-restart`. What was not
+    /// acknowledged has been returned.
+    #[non_exhaustive]
+    Restarted {
+        /// How many messages and parts in all are received before any that follows the restart.
+        received_before: u64,
+    },
+    /// Everything sent has been acknowledged or given up. It needs `sender-dry-events`.
+    SenderDry,
+    /// Messages have come back, and wait to be taken. Further ones raise no event until all are.
+    Returned,
+    /// Streams have started their numbering again.
+    #[non_exhaustive]
+    StreamsReset {
+        /// Whose streams they are.
+        direction: Direction,
+        /// None stand for all.
+        streams: Vec<StreamId>,
+        /// How many messages and parts in all are received before any that follows the reset of
+        /// incoming streams.
+        received_before: u64,
+    },
+    /// There are more streams.
+    #[non_exhaustive]
+    StreamsAdded {
+        /// Whose streams they are.
+        direction: Direction,
+        /// How many there are now.
+        total: u16,
+    },
+    /// All streams and the TSNs have started again, in both directions.
+    #[non_exhaustive]
+    AssociationReset {
+        /// How many messages and parts in all are received before any that follows the reset.
+        received_before: u64,
+    },
+    /// The peer has begun to sign with another key.
+    #[non_exhaustive]
+    PeerKey {
+        /// The key's identifier.
+        id: u16,
+    },
+    /// The peer has added or removed one of its addresses.
+    #[non_exhaustive]
+    PeerAddress {
+        /// The peer's address.
+        remote: IpAddr,
+        /// Which of the two.
+        change: AddressChange,
+    },
+    /// The peer has answered a request to add or remove one of our addresses.
+    #[non_exhaustive]
+    LocalAddress {
+        /// Our address.
+        local: IpAddr,
+        /// Its answer.
+        change: AddressChange,
+    },
+    /// The peer's handshake had an adaptation layer indication.
+    #[non_exhaustive]
+    Adaptation {
+        /// Its value.
+        indication: u32,
+    },
+}
+
+impl fmt::Display for Direction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Outgoing => "outgoing",
+            Self::Incoming => "incoming",
+        })
+    }
+}
+
+impl fmt::Display for AddressChange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Added => f.write_str("was added"),
+            Self::Removed => f.write_str("was removed"),
+            Self::Refused { cause: None } => f.write_str("cannot change: the peer refuses"),
+            Self::Refused { cause: Some(code) } => {
+                write!(f, "cannot change: the peer refuses with cause {code}")
+            }
+        }
+    }
 }
 
 impl fmt::Display for Event {
@@ -84,51 +199,30 @@ impl fmt::Display for Event {
                 write!(f, "the path to {remote} now starts at {local}")
             }
             Self::Primary { remote } => write!(f, "the path to {remote} is now the primary"),
-            Self::PeerError { reason } => write!(f, "the peer reports an error: {reason}"),
+            Self::PeerError { reason, .. } => write!(f, "the peer reports an error: {reason}"),
             Self::PeerShutdown => f.write_str("the peer is shutting down"),
+            Self::Restarted { .. } => f.write_str("the peer has restarted"),
+            Self::SenderDry => f.write_str("everything sent is acknowledged"),
+            Self::Returned => f.write_str("messages were given up"),
+            Self::StreamsReset {
+                direction, streams, ..
+            } => match streams[..] {
+                [] => write!(f, "all {direction} streams were reset"),
+                [stream] => write!(f, "{direction} stream {stream} was reset"),
+                _ => write!(f, "{} {direction} streams were reset", streams.len()),
+            },
+            Self::StreamsAdded { direction, total } => {
+                write!(f, "there are now {total} {direction} streams")
+            }
+            Self::AssociationReset { .. } => f.write_str("the association was reset"),
+            Self::PeerKey { id } => write!(f, "the peer now signs with key {id}"),
+            Self::PeerAddress { remote, change } => {
+                write!(f, "the peer's address {remote} {change}")
+            }
+            Self::LocalAddress { local, change } => write!(f, "our address {local} {change}"),
+            Self::Adaptation { indication } => {
+                write!(f, "the peer's adaptation indication is {indication:#x}")
+            }
         }
     }
-}
-
-/// Why an association ended, or never began, without a graceful shutdown.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Failure {
-    /// The peer turned the handshake down, for the reason given.
-    #[error("the peer refused the association ({0}): check that it listens on that port")]
-    Refused(String),
-    /// The peer never answered the handshake.
-    #[error("the peer did not answer: check its address, its port and any firewall between")]
-    NoAnswer,
-    /// A router says that it cannot reach the peer.
-    #[error("no route to the peer, says a router on the way: check the address and the routing")]
-    NetworkUnreachable,
-    /// The peer aborted, for the reason given.
-    #[error("the peer aborted the association: {0}")]
-    Aborted(String),
-    /// The peer stopped answering.
-    #[error("the peer stopped answering: check it and the links to it")]
-    Unreachable,
-    /// The path narrowed under data that was already cut, and drops IP fragments too.
-    #[error(
-        "the path now carries only {mtu} bytes and drops IP fragments, so data cut before cannot pass: \
-         connect again, or let fragments through"
-    )]
-    #[non_exhaustive]
-    PathNarrowed {
-        /// The largest IP packet that still passes.
-        mtu: u32,
-    },
-    /// The peer restarted and lost this association. A listener accepts its new one.
-    #[error("the peer restarted: data not yet acknowledged may be lost")]
-    Restarted,
-    /// The peer broke the protocol in the way given.
-    #[error("the peer broke the protocol: {0}")]
-    Violation(&'static str),
-    /// The peer went past the limit that the given setting names.
-    #[error("the peer went past `{0}`: raise that setting")]
-    Limit(&'static str),
-    /// This side aborted, or its runtime stopped.
-    #[error("the association was aborted on this side")]
-    LocalAbort,
 }

@@ -1,10 +1,13 @@
 //! The unit of data that applications exchange.
 
+use std::net::IpAddr;
+use std::time::Duration;
+
 use bytes::Bytes;
 
 use crate::wire::StreamId;
 
-/// One whole message.
+/// One message, or [a part of one](Self::more).
 ///
 /// Anything that converts to [`Bytes`] converts to an ordered message on stream 0.
 ///
@@ -23,6 +26,28 @@ pub struct Message {
     pub ppid: u32,
     /// Delivered as soon as it is complete, regardless of the stream's order.
     pub unordered: bool,
+    /// The message goes on in the next one on this stream. One that is received has this only
+    /// under the `partial-delivery` setting.
+    pub more: bool,
+    /// In place of a received message's last part, and without data: the sender has given the
+    /// message up, so its earlier parts are to be thrown away.
+    pub abandoned: bool,
+    options: Option<Box<SendOptions>>,
+}
+
+/// What few messages have.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct SendOptions {
+    pub lifetime: Option<Duration>,
+    pub max_retransmissions: Option<u16>,
+    pub priority: Option<u32>,
+    pub destination: Option<IpAddr>,
+}
+
+impl SendOptions {
+    pub fn is_reliable(&self) -> bool {
+        self.lifetime.is_none() && self.max_retransmissions.is_none() && self.priority.is_none()
+    }
 }
 
 impl Message {
@@ -54,6 +79,51 @@ impl Message {
         self.unordered = unordered;
         self
     }
+
+    /// Makes this a part of a message that the next ones on its stream continue, up to the first
+    /// without `more`. The first part gives the PPID and the ordering.
+    #[must_use]
+    pub fn more(mut self, more: bool) -> Self {
+        self.more = more;
+        self
+    }
+
+    /// Gives the message up if it still has to be sent, or sent again, this long after it was
+    /// queued. Without partial reliability, that holds only until its first byte has left.
+    #[must_use]
+    pub fn lifetime(mut self, lifetime: Duration) -> Self {
+        self.options.get_or_insert_default().lifetime = Some(lifetime);
+        self
+    }
+
+    /// Gives the message up rather than send any of it again more often than this. It needs
+    /// partial reliability.
+    #[must_use]
+    pub fn max_retransmissions(mut self, count: u16) -> Self {
+        self.options.get_or_insert_default().max_retransmissions = Some(count);
+        self
+    }
+
+    /// Gives the message up when the send buffer is full and another needs its room: one with a
+    /// lower number, or with none. Without partial reliability, that holds only until its first
+    /// byte has left.
+    #[must_use]
+    pub fn priority(mut self, priority: u32) -> Self {
+        self.options.get_or_insert_default().priority = Some(priority);
+        self
+    }
+
+    /// Sends the message to this address of the peer, if that is active, in place of the primary.
+    #[must_use]
+    pub fn destination(mut self, remote: IpAddr) -> Self {
+        self.options.get_or_insert_default().destination = Some(remote.to_canonical());
+        self
+    }
+
+    #[inline]
+    pub(super) fn options(&self) -> Option<&SendOptions> {
+        self.options.as_deref()
+    }
 }
 
 impl<T: Into<Bytes>> From<T> for Message {
@@ -66,4 +136,35 @@ impl<T: Into<Bytes>> From<T> for Message {
 /// bookkeeping, so that tiny messages cannot take far more memory than the buffer's size.
 pub(super) fn charge(len: usize) -> usize {
     len.max(64)
+}
+
+/// What each unfinished message counts for beyond its data, where many may be interleaved.
+pub(super) const UNFINISHED_CHARGE: usize = 512;
+
+/// A message that was not sent, or not acknowledged, and never will be.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Returned {
+    /// The message or part, as it was given.
+    pub message: Message,
+    /// Why it has come back.
+    pub reason: ReturnReason,
+    /// Some of it had left, so the peer may have it after all.
+    pub was_sent: bool,
+}
+
+/// Why a message has come back to its sender.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ReturnReason {
+    /// Its [lifetime](Message::lifetime) ran out.
+    Expired,
+    /// It would have gone past its [retransmissions](Message::max_retransmissions).
+    RetransmissionLimit,
+    /// A message of higher [priority](Message::priority) needed its room.
+    Displaced,
+    /// The peer restarted.
+    Restarted,
+    /// The association failed.
+    Failed,
 }

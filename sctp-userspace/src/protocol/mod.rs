@@ -9,6 +9,7 @@ mod cookie;
 mod endpoint;
 mod env;
 mod event;
+mod failure;
 mod host;
 mod message;
 pub mod network;
@@ -22,10 +23,11 @@ pub mod testbed;
 #[cfg(test)]
 mod tests;
 
-pub use association::{Association, Refusal};
+pub use association::{Association, Reconfiguration, Refusal, Ticket};
 use env::Env;
-pub use event::{Event, Failure, PathState};
+pub use event::{AddressChange, Direction, Event, PathState};
+pub use failure::{Failure, RequestError};
 pub use host::{AssociationCount, AssociationId, ConnectError, EndpointId, Host, Notice};
-pub use message::Message;
+pub use message::{Message, ReturnReason, Returned};
 pub use network::Progress;
-pub use stats::{PathCounters, PathMode, PathStats, Stats};
+pub use stats::{Extensions, PathCounters, PathMode, PathStats, Stats};

@@ -28,8 +28,40 @@ pub struct Stats {
     pub outbound_streams: u16,
     /// How many streams the peer may send on.
     pub inbound_streams: u16,
+    /// Messages and parts that came back before any of them had left.
+    #[serde(default)]
+    pub returned_unsent: u64,
+    /// Those that came back later.
+    #[serde(default)]
+    pub returned_sent: u64,
+    /// Those of either kind that were dropped, because too many were waiting to be taken.
+    #[serde(default)]
+    pub returned_unread: u64,
+    /// Packets whose AUTH chunk did not verify, as when the keys differ.
+    #[serde(default)]
+    pub rejected_signatures: u64,
+    /// The extensions that both sides have offered.
+    #[serde(default)]
+    pub extensions: Extensions,
     /// One for each of the peer's addresses, and then any that reach one from another source.
     pub paths: Vec<PathStats>,
+}
+
+/// Which extensions an association has.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Extensions {
+    /// RFC 3758.
+    pub partial_reliability: bool,
+    /// RFC 6525.
+    pub stream_reconfiguration: bool,
+    /// RFC 8260.
+    pub interleaving: bool,
+    /// RFC 4895.
+    pub auth: bool,
+    /// RFC 5061.
+    pub address_reconfiguration: bool,
 }
 
 /// One path. Windows are in bytes.

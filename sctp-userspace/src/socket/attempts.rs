@@ -1,7 +1,7 @@
 //! One try at each of the user's calls, shared by its `async`, `poll_` and `try_` forms.
 
 use crate::error::Error;
-use crate::protocol::{Association, Message, Refusal};
+use crate::protocol::{Association, Message};
 
 /// `None` means that the caller has to wait.
 pub type Answer<T> = Option<Result<T, Error>>;
@@ -12,7 +12,7 @@ pub fn admit(association: &mut Association, message: &Message) -> Answer<()> {
     if let Err(refusal) = association.check(message) {
         return Some(Err(refused(association, refusal)));
     }
-    association.has_room().then_some(Ok(()))
+    association.make_room_for(message).then_some(Ok(()))
 }
 
 /// Takes the message only if it is queued.
@@ -52,6 +52,6 @@ pub fn outcome(association: &Association) -> Result<(), Error> {
 }
 
 /// A failure says more than the refusal that it causes.
-fn refused(association: &Association, refusal: Refusal) -> Error {
+pub fn refused(association: &Association, refusal: impl Into<Error>) -> Error {
     outcome(association).err().unwrap_or_else(|| refusal.into())
 }

@@ -1,7 +1,6 @@
 //! A port that is bound on a stack, and the handshakes that start from it.
 
 use std::net::{IpAddr, SocketAddr};
-use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
@@ -26,9 +25,7 @@ pub struct BoundPort {
     pub port: Port,
     /// The UDP port of peers, or zero without encapsulation.
     peer_udp_port: u16,
-    /// Only ever read, so a panic cannot leave it broken.
-    config: AssertUnwindSafe<Arc<Config>>,
-    /// `None` if routes chose the addresses.
+    /// Present if it has a wildcard.
     binding: Option<Binding>,
     /// The stack that the port has moved from, where its earlier associations are.
     former: Weak<Stack>,
@@ -42,16 +39,14 @@ impl BoundPort {
             config.datapath.local_udp_port = None;
         }
         let peer_udp_port = if encapsulated { config.udp_port } else { 0 };
-        let config: Arc<Config> = Arc::new(config);
-        let (stack, port) = registry::bind(local, port, config.clone())?;
+        let (stack, port) = registry::bind(local, port, Arc::new(config))?;
         Ok(Self {
             stack,
             port,
             peer_udp_port,
-            config: AssertUnwindSafe(config),
             binding: match local {
-                Local::Given(binding) => Some(binding.clone()),
-                Local::Facing(_) => None,
+                Local::Given(binding) if binding.has_wildcard() => Some(binding.clone()),
+                _ => None,
             },
             former: Weak::new(),
         })
@@ -60,16 +55,20 @@ impl BoundPort {
     /// The same port, where peers look for a listener. A stack has one UDP port, so leaving a free
     /// one for `udp-port` means binding on another stack.
     pub fn into_reachable(self) -> Result<Self, Error> {
-        let mut config: Config = Config::clone(&self.config);
+        let mut config: Config = Config::clone(&self.settings());
         if config.datapath.kind != DatapathKind::Udp || config.datapath.local_udp_port.is_some() {
             return Ok(self);
         }
         config.datapath.local_udp_port = Some(config.udp_port);
-        let routed = || Binding::new(&self.stack.addresses_of(self.port.id), false);
-        let binding: Binding = self.binding.clone().unwrap_or_else(routed);
+        let named = || Binding::new(&self.stack.addresses_of(self.port.id), config.nonlocal_bind);
+        let binding: Binding = self.binding.clone().unwrap_or_else(named);
         let mut moved: Self = Self::open(Local::Given(&binding), self.port.number, config)?;
         moved.former = Arc::downgrade(&self.stack);
         Ok(moved)
+    }
+
+    pub fn settings(&self) -> Arc<Config> {
+        self.stack.workers[0].core().host.settings(self.port.id)
     }
 
     pub async fn connect(&self, peer: &Addresses) -> Result<Handle, Error> {

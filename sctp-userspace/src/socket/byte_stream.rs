@@ -62,11 +62,18 @@ impl ByteStream {
     }
 
     fn carries(&self, message: &Message) -> bool {
-        message.stream == self.stream && message.ppid == self.ppid && !message.unordered
+        message.stream == self.stream
+            && message.ppid == self.ppid
+            && !message.unordered
+            && !message.abandoned
     }
 
     fn error_for(&self, other: &Message) -> io::Error {
-        let kind: &str = if other.unordered { "an unordered" } else { "a" };
+        let kind: &str = match (other.abandoned, other.unordered) {
+            (true, _) => "an abandoned",
+            (false, true) => "an unordered",
+            (false, false) => "a",
+        };
         let text: String = format!(
             "{kind} message on stream {} with PPID {} is no part of the bytes on stream {} with \
              PPID {}: remove it with `take_other`",

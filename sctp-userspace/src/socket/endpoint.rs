@@ -1,7 +1,8 @@
 //! The public endpoint.
 
 use std::fmt;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
 
 use tokio::net::ToSocketAddrs;
 
@@ -9,9 +10,12 @@ use super::addresses::Addresses;
 use super::bound_port::BoundPort;
 use super::stack::Local;
 use super::{Association, Listener};
-use crate::config::Config;
+use crate::config::{Changes, Config, Scope};
 use crate::datapath::{Binding, InterfaceStats};
 use crate::error::Error;
+
+/// How often `remove_address` looks whether the peers have answered.
+const REMOVAL_POLL: Duration = Duration::from_millis(10);
 
 /// A port on chosen local addresses, to connect from and to listen on. The port stays bound until
 /// the endpoint and its associations are gone.
@@ -69,6 +73,31 @@ impl Endpoint {
     pub async fn listen(self) -> Result<Listener, Error> {
         let bound: BoundPort = self.bound.into_reachable()?;
         Ok(Listener::new(Self { bound }))
+    }
+
+    /// Changes settings for the associations that are yet to be made, such as a listener's keys.
+    /// Those of the datapath cannot change.
+    pub fn configure(&self, change: impl FnOnce(&mut Config)) -> Result<(), Error> {
+        let changes: Changes = Changes::new(&self.bound.settings(), change, Scope::Endpoint)?;
+        self.bound.stack.configure(self.bound.port.id, &changes)
+    }
+
+    /// Binds a further address. Associations with `address-reconfiguration` tell their peers, and
+    /// report the answer as an [`Event::LocalAddress`](crate::Event::LocalAddress).
+    pub fn add_address(&self, local: IpAddr) -> Result<(), Error> {
+        (self.bound.stack).add_address(self.bound.port.id, local.to_canonical())
+    }
+
+    /// Unbinds an address, and waits until the associations with `address-reconfiguration` have
+    /// told their peers. Other associations keep it, as does one that has no other way to its peer.
+    pub async fn remove_address(&self, local: IpAddr) -> Result<(), Error> {
+        let BoundPort { stack, port, .. } = &self.bound;
+        stack.withdraw_address(port.id, local.to_canonical())?;
+        while stack.is_giving_up(port.id, local.to_canonical()) {
+            tokio::time::sleep(REMOVAL_POLL).await;
+        }
+        stack.release_withdrawn(port.id);
+        Ok(())
     }
 
     /// The bound addresses.

@@ -17,7 +17,7 @@ use super::waiters::{Interest, Signals};
 use super::worker::{Core, Worker};
 use crate::datapath::monotonic_now;
 use crate::error::Error;
-use crate::protocol::{Association, AssociationId, Message, Stats};
+use crate::protocol::{Association, AssociationId, Message, RequestError, Stats, Ticket};
 
 /// Calls that count as one against tokio's cooperative budget. At one each, a task would yield
 /// before it had filled a batch of packets with small messages.
@@ -214,6 +214,26 @@ impl Handle {
 
     pub async fn closed(&self) -> Result<(), Error> {
         self.wait(Interest::Finished, attempts::finish).await
+    }
+
+    /// Makes a request once there is room for it, and waits for the peer's answer.
+    pub async fn request(
+        &self,
+        has_room: fn(&Association) -> bool,
+        mut ask: impl FnMut(&mut Association) -> Result<Ticket, RequestError>,
+    ) -> Result<(), Error> {
+        let begin = |it: &mut Association| {
+            has_room(it).then(|| ask(it).map_err(|error| attempts::refused(it, error)))
+        };
+        let ticket: Ticket = self.wait(Interest::Answer, begin).await?;
+        let answer = |it: &mut Association| {
+            Some(
+                ticket
+                    .outcome()?
+                    .map_err(|error| attempts::refused(it, error)),
+            )
+        };
+        self.wait(Interest::Answer, answer).await
     }
 
     /// The association's failure, if it has failed by now.

@@ -1,5 +1,7 @@
 //! The workers and ports shared by every endpoint with the same datapath settings.
 
+mod rebinding;
+
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::net::IpAddr;
@@ -23,6 +25,8 @@ pub struct Stack {
 
 struct Held {
     claim: Claim,
+    /// Unbound, and still claimed for the associations that use them.
+    withdrawn: Vec<IpAddr>,
     /// Present if the claim follows the host's addresses.
     wildcard: Option<Box<Wildcard>>,
     /// How many workers still have the endpoint.
@@ -92,6 +96,7 @@ impl Stack {
             id,
             Held {
                 claim,
+                withdrawn: Vec::new(),
                 wildcard,
                 workers,
             },
@@ -196,7 +201,13 @@ impl Stack {
             if let Entry::Occupied(mut held) = ports.entry(id) {
                 held.get_mut().workers -= 1;
                 if held.get().workers == 0 {
-                    self.release(&held.remove().claim);
+                    let Held {
+                        mut claim,
+                        withdrawn,
+                        ..
+                    } = held.remove();
+                    claim.addresses.extend(withdrawn);
+                    self.release(&claim);
                 }
             }
             if ports.is_empty() {

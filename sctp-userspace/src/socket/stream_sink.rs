@@ -73,8 +73,6 @@ fn ready_to_send(association: &mut protocol::Association) -> Answer<()> {
 fn start_send(association: &mut protocol::Association, message: Message) -> Result<(), Error> {
     match attempts::admit(association, &message) {
         Some(answer) => answer?,
-        // `poll_ready` has promised room without seeing the message.
-        None if association.is_writable() => {}
         None => return Err(Error::Full(message)),
     }
     association.send(message);

@@ -17,10 +17,13 @@ pub enum Interest {
     Drained,
     Event,
     Finished,
+    Returned,
+    /// The peer's answer to a request, or room for one. Any change may be that.
+    Answer,
 }
 
 impl Interest {
-    pub const COUNT: usize = 6;
+    pub const COUNT: usize = 8;
     const ALL: [Self; Self::COUNT] = [
         Self::Established,
         Self::Readable,
@@ -28,6 +31,8 @@ impl Interest {
         Self::Drained,
         Self::Event,
         Self::Finished,
+        Self::Returned,
+        Self::Answer,
     ];
 
     fn is_met(self, association: &Association) -> bool {
@@ -38,6 +43,8 @@ impl Interest {
             Self::Drained => association.is_drained(),
             Self::Event => association.has_event() || association.is_closed(),
             Self::Finished => association.is_finished(),
+            Self::Returned => association.has_returned() || association.is_closed(),
+            Self::Answer => true,
         }
     }
 

@@ -13,6 +13,8 @@ pub struct Features {
     pub batched_sacks: bool,
     /// SACKs that leave out the gap blocks of earlier ones.
     pub incremental_sacks: bool,
+    /// After an association reset, it goes on from any TSN that it is given.
+    pub far_resets: bool,
     pub partial_reliability: bool,
     pub stream_reconfiguration: bool,
     pub interleaving: bool,
@@ -22,18 +24,19 @@ pub struct Features {
 
 impl Features {
     /// Those of [`to_bits`](Self::to_bits) that sctpx's own parameter carries.
-    pub(super) const PRIVATE_BITS: u16 = 0b1110;
+    pub(super) const PRIVATE_BITS: u16 = 0b1_1110;
 
     pub fn to_bits(self) -> u16 {
         u16::from(self.ecn)
             | u16::from(self.ecn_without_cwr) << 1
             | u16::from(self.batched_sacks) << 2
             | u16::from(self.incremental_sacks) << 3
-            | u16::from(self.partial_reliability) << 4
-            | u16::from(self.stream_reconfiguration) << 5
-            | u16::from(self.interleaving) << 6
-            | u16::from(self.auth) << 7
-            | u16::from(self.address_reconfiguration) << 8
+            | u16::from(self.far_resets) << 4
+            | u16::from(self.partial_reliability) << 5
+            | u16::from(self.stream_reconfiguration) << 6
+            | u16::from(self.interleaving) << 7
+            | u16::from(self.auth) << 8
+            | u16::from(self.address_reconfiguration) << 9
     }
 
     pub fn from_bits(bits: u16) -> Self {
@@ -43,11 +46,12 @@ impl Features {
             ecn_without_cwr: bit(1),
             batched_sacks: bit(2),
             incremental_sacks: bit(3),
-            partial_reliability: bit(4),
-            stream_reconfiguration: bit(5),
-            interleaving: bit(6),
-            auth: bit(7),
-            address_reconfiguration: bit(8),
+            far_resets: bit(4),
+            partial_reliability: bit(5),
+            stream_reconfiguration: bit(6),
+            interleaving: bit(7),
+            auth: bit(8),
+            address_reconfiguration: bit(9),
         }
     }
 

@@ -1,8 +1,9 @@
 //! The common header and the chunks behind it (RFC 9260 sections 3.1 and 3.2).
 
 use bytes::Buf;
-use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN};
+use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN, chunk};
 
+use super::auth::Auth;
 use super::tlv;
 
 /// The common header without its checksum.
@@ -63,6 +64,17 @@ impl<'a> Packet<'a> {
     /// The length of the chunks.
     pub fn body_len(&self) -> usize {
         self.body.len()
+    }
+
+    /// The last `len` bytes of the chunks.
+    pub fn last_bytes(&self, len: usize) -> &'a [u8] {
+        &self.body[self.body.len().saturating_sub(len)..]
+    }
+
+    /// The first chunk, if that is an AUTH chunk.
+    pub fn leading_auth(&self) -> Option<Auth> {
+        let first: RawChunk<'a> = self.chunks().next()?;
+        (first.kind == chunk::AUTH).then(|| Auth::parse(first.value()))?
     }
 
     pub fn contains(&self, kind: u8) -> bool {

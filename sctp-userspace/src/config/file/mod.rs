@@ -56,7 +56,10 @@ pub fn settings(file: &Node) -> Result<Vec<Assignment>> {
         }
         all.push(Assignment {
             key: key.clone(),
-            value: node.text(key)?.to_owned(),
+            value: match canonical(key).as_str() {
+                "auth-chunks" | "auth-keys" => node.joined(key)?,
+                _ => node.text(key)?.to_owned(),
+            },
             origin: Some(node.origin().to_owned()),
         });
     }

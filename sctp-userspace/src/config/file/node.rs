@@ -132,6 +132,15 @@ impl Node {
         }
     }
 
+    /// A plain value, or a list of them with commas between.
+    pub(super) fn joined(&self, key: &str) -> Result<String> {
+        let Value::List(items) = &self.value else {
+            return self.text(key).map(str::to_owned);
+        };
+        let texts: Result<Vec<&str>> = items.iter().map(|it| it.text(key)).collect();
+        Ok(texts?.join(","))
+    }
+
     pub(super) fn entries(&self) -> Result<&[(String, Self)]> {
         match &self.value {
             Value::Table(entries) => Ok(entries),

@@ -11,25 +11,33 @@ use crate::wire::Sack;
 
 impl Association {
     /// The datapath tells packets apart by the peer's address alone, so that has one slot.
-    pub(super) fn open_offload(&mut self, env: &mut Env) {
+    ///
+    /// Without a slot it neither counts nor absorbs, so SACKs that must be signed get none.
+    pub(in crate::protocol) fn open_offload(&mut self, env: &mut Env) {
+        if self.auth.as_ref().is_some_and(|it| it.guards_feedback()) {
+            return;
+        }
         let Some(offload) = env.network.offload() else {
             return;
         };
         for id in self.paths.destinations() {
-            if self.paths[id].offloaded.is_none() {
+            if self.paths[id].offloaded.is_none() && !self.paths[id].is_removed() {
                 self.paths[id].offloaded = offload.open(&self.identity(id));
             }
         }
     }
 
     pub(in crate::protocol) fn close_offload(&mut self, env: &mut Env) {
-        let Some(offload) = env.network.offload() else {
-            return;
-        };
         for id in self.paths.destinations() {
-            if let Some(slot) = self.paths[id].offloaded.take() {
-                offload.close(slot, &self.identity(id));
-            }
+            self.close_slot(id, env);
+        }
+    }
+
+    pub(super) fn close_slot(&mut self, id: PathId, env: &mut Env) {
+        if let Some(offload) = env.network.offload()
+            && let Some(slot) = self.paths[id].offloaded.take()
+        {
+            offload.close(slot, &self.identity(id));
         }
     }
 
@@ -73,10 +81,15 @@ impl Association {
     /// Writes every path's window back, with the point at which XDP must wake us. A sender that
     /// is `busy` looks again before it sleeps.
     pub(super) fn publish(&mut self, busy: bool, env: &mut Env) {
+        if std::mem::take(&mut self.has_stale_offload) {
+            self.close_offload(env);
+            self.open_offload(env);
+        }
         let Some(offload) = env.network.offload() else {
             return;
         };
-        let wake = if self.sends_data() {
+        let wake = if self.sends_data() && !self.reconfig.as_ref().is_some_and(|it| it.is_at_work())
+        {
             self.sender.wake(busy, &self.paths)
         } else {
             Wake::Always

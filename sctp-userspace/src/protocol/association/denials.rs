@@ -24,8 +24,11 @@ impl Association {
         }
         let kept: Option<PathId> = self.paths.find_pair(envelope.pair());
         let is_peer: bool = kept.is_some_and(|id| self.paths[id].health.trust() == Trust::Answered);
+        let is_ignored = |kind: u8| self.auth.as_ref().is_some_and(|it| it.requires(kind));
+        let ignores_abort: bool = is_ignored(chunk::ABORT) || self.has_left(envelope.local);
         for raw in packet.chunks().filter(|raw| raw.flags & TAG_REFLECTED != 0) {
             match raw.kind {
+                chunk::ABORT if ignores_abort => return,
                 chunk::ABORT if is_peer => return self.on_abort(cause::describe(raw.value())),
                 chunk::ABORT => return self.on_path_refused(envelope, env),
                 chunk::SHUTDOWN_COMPLETE if self.is_confirmed(envelope.remote) => {
@@ -40,7 +43,7 @@ impl Association {
         // That cause can only be about a late copy of our INIT.
         let is_stale: bool = self.state != State::CookieWait
             && tlv::parse(causes).any(|it| it.kind == cause::RESTART_WITH_NEW_ADDRESSES);
-        if !self.is_confirmed(envelope.remote) {
+        if !self.is_confirmed(envelope.remote) || self.has_left(envelope.local) {
             self.on_path_refused(envelope, env);
         } else if !is_stale {
             self.on_abort(cause::describe(causes));

@@ -22,6 +22,10 @@ impl EventQueue {
         self.0.push_back(event);
     }
 
+    pub fn retain(&mut self, keep: impl FnMut(&Event) -> bool) {
+        self.0.retain(keep);
+    }
+
     pub fn pop(&mut self) -> Option<Event> {
         self.0.pop_front()
     }

@@ -84,6 +84,7 @@ impl Association {
         let is_untried = |&local: &IpAddr| {
             let kept: Option<PathId> = self.paths.find_pair((local, remote));
             local.is_ipv6() == remote.is_ipv6()
+                && !remote.is_unspecified()
                 && kept.is_none_or(|id| id != except && !self.paths[id].health.is_confirmed())
         };
         self.sources.iter().copied().filter(is_untried).collect()
@@ -133,7 +134,8 @@ impl Association {
         }
         let route: Route = self.route(pair.remote, &[pair.local], env)?;
         let remote = SocketAddr::new(pair.remote, pair.udp_port);
-        let path = Path::new(remote, Some(route), Trust::Unconfirmed, self.config(), env);
+        let config = &self.paths[self.paths.find(pair.remote)?].config;
+        let path = Path::new(remote, Some(route), Trust::Unconfirmed, config, env);
         self.paths.add(path)
     }
 
@@ -146,6 +148,7 @@ impl Association {
             }
             return;
         }
+        self.hurry_extension_timers(found);
         for id in self.paths.ids() {
             let path: &Path = &self.paths[id];
             if path.flight.is_empty() {
@@ -155,7 +158,7 @@ impl Association {
                 self.sender.on_path_back(id, &mut self.paths, now);
             } else if !path.is_sound() {
                 self.sender.retransmit_all(id, found, &mut self.paths, now);
-            } else if self.config().potentially_failed && path.tail_probe.path_seems_dead(now) {
+            } else if path.config.leaves_quiet_path() && path.tail_probe.path_seems_dead(now) {
                 self.sender.fail_over(id, &mut self.paths, now);
             }
         }

@@ -5,36 +5,42 @@ use std::time::Duration;
 use sctp_common::wire::chunk;
 
 use super::heartbeat_info::Purpose;
+use super::initiator::Initiator;
 use super::{Association, State};
 use crate::congestion::PathId;
-use crate::protocol::cookie::Terms;
+use crate::protocol::cookie::{Offer, Terms};
 use crate::protocol::path::Recipient;
 use crate::protocol::receiver::Receiver;
 use crate::protocol::sender::Sender;
-use crate::protocol::{Env, Failure};
+use crate::protocol::{Env, Event, Failure};
 use crate::wire::{Envelope, Features, Parameters, address};
 
 /// `HB.Max.Burst`: how many unconfirmed addresses are probed in one RTO (RFC 9260 section 5.4).
-const VERIFICATION_BURST: u32 = 4;
+pub(super) const VERIFICATION_BURST: u32 = 4;
 /// A handshake step that took longer has probably been retransmitted.
 const PLAUSIBLE_ROUND_TRIP: Duration = Duration::from_millis(900);
 
 impl Association {
-    pub(in crate::protocol) fn connect(&mut self) {
-        self.initiator = Some(Box::default());
+    pub(in crate::protocol) fn connect(&mut self, offer: Offer) {
+        self.initiator = Some(Box::new(Initiator::new(offer)));
         self.t1_t2.start(self.paths.current());
     }
 
+    /// What our INIT says, until the association is established.
+    pub(in crate::protocol) fn offer(&self) -> Option<&Offer> {
+        Some(self.initiator.as_ref()?.offer())
+    }
+
     pub(super) fn init_value(&self) -> Vec<u8> {
-        let mut parameters = self.endpoint.parameters(&self.sources);
+        let Some(initiator) = &self.initiator else {
+            return Vec::new();
+        };
+        let mut parameters = self.endpoint.parameters(initiator.offer(), &self.sources);
         let types = self.sources.iter().map(|&it| address::kind_of(it));
         parameters.address_types = types.collect();
         parameters.address_types.sort_unstable();
         parameters.address_types.dedup();
-        parameters.cookie_preservative = self
-            .initiator
-            .as_ref()
-            .and_then(|it| it.cookie_preservative());
+        parameters.cookie_preservative = initiator.cookie_preservative();
         parameters.chunk_value(&self.local)
     }
 
@@ -56,9 +62,9 @@ impl Association {
         if let (Some(id), Some(sent_at), 0) = (answering, sent_at, self.errors.count()) {
             self.note_handshake_round_trip(id, env.now - sent_at);
         }
-        self.initiator
-            .get_or_insert_default()
-            .on_init_ack(parameters);
+        if let Some(initiator) = &mut self.initiator {
+            initiator.on_init_ack(parameters);
+        }
         self.state = State::CookieEchoed;
         self.errors.clear();
         self.t1_t2
@@ -72,7 +78,7 @@ impl Association {
         let (local, peer) = (&terms.local, &terms.peer);
         let outbound = local.outbound_streams.min(peer.inbound_streams);
         let inbound = local.inbound_streams.min(peer.outbound_streams);
-        let agreed: Features = self.endpoint.features().agree_with(terms.peer_features);
+        let agreed: Features = terms.agreed;
         self.sender = Sender::new(
             config.clone(),
             local.initial_tsn,
@@ -82,17 +88,64 @@ impl Association {
         );
         self.receiver = Receiver::new(config, peer.initial_tsn, inbound, agreed);
         self.peer_tag = peer.tag;
+        self.adopt_extensions(terms);
+        let wished = terms
+            .primary
+            .and_then(|it| terms.peer_addresses.get(usize::from(it)));
+        if let Some(id) = wished.and_then(|&it| self.paths.find(it)) {
+            self.paths.set_primary(id);
+        }
+        // A handshake may be adopted more than once.
+        self.events
+            .retain(|it| !matches!(it, Event::Adaptation { .. }));
+        if let Some(indication) = terms.adaptation {
+            self.events.push(Event::Adaptation { indication });
+        }
+    }
+
+    /// Whether it goes on when the peer restarts (action A of RFC 9260 section 5.2.4).
+    pub(in crate::protocol) fn survives_restart(&self) -> bool {
+        self.config().survive_restart && self.state == State::Established
+    }
+
+    /// Gives its place to the association that the restarted peer has made. The user keeps the
+    /// unread messages and events, the totals and the settings.
+    pub(in crate::protocol) fn restart_as(&mut self, successor: Self) {
+        let mut old: Self = std::mem::replace(self, successor);
+        for path in self.paths.iter_mut() {
+            if let Some(id) = old.paths.find(path.remote) {
+                path.configure(old.paths[id].config.clone());
+            }
+        }
+        if let Some(id) = self.paths.find(old.paths[old.paths.primary()].remote) {
+            self.paths.set_primary(id);
+        }
+        old.cancel_requests();
+        self.sender.inherit(old.sender);
+        self.receiver.inherit(old.receiver);
+        let received_before: u64 = self.receiver.handed_over();
+        old.events.push(Event::Restarted { received_before });
+        while let Some(event) = self.events.pop() {
+            old.events.push(event);
+        }
+        (self.events, self.discarding) = (old.events, old.discarding);
     }
 
     /// Action B of RFC 9260 section 5.2.4 when already established. The peer has picked its tag,
     /// and with it its first TSN, anew, and has sent nothing under the old one.
     pub(in crate::protocol) fn on_new_peer_tag(&mut self, terms: &Terms) {
         if !self.receiver.has_received() {
+            if terms.agreed.data_format() != self.agreed.data_format() {
+                return self.abort_for(Failure::Violation(
+                    "its handshakes disagree about interleaving",
+                ));
+            }
             let streams = terms.local.inbound_streams.min(terms.peer.outbound_streams);
-            let agreed: Features = self.endpoint.features().agree_with(terms.peer_features);
+            let agreed: Features = terms.agreed;
             self.receiver = Receiver::new(self.config(), terms.peer.initial_tsn, streams, agreed);
             self.sender.renegotiate(agreed);
             self.peer_tag = terms.peer.tag;
+            self.adopt_extensions(terms);
         }
     }
 
@@ -119,7 +172,6 @@ impl Association {
         if let Some(causes) = self.initiator.take().and_then(|it| it.into_error_causes()) {
             self.queue_on_current(chunk::ERROR, causes);
         }
-        let config = &self.endpoint.config;
         let mut unconfirmed: u32 = 0;
         let primary = self.paths.primary();
         for id in self.paths.ids() {
@@ -127,7 +179,7 @@ impl Association {
             // Or the first loss after a slow handshake would cost up to a minute.
             path.rtt.end_back_off();
             let rto = path.rtt.timeout();
-            path.health.schedule(env.now, rto, config, env);
+            path.health.schedule(env.now, rto, &path.config, env);
             // It has left a step of the handshake unanswered.
             if path.health.is_questioned() {
                 path.health.suspect();
@@ -161,15 +213,12 @@ impl Association {
 
     /// RFC 9260 section 5.2.6, third alternative: start again and ask for a longer-lived cookie.
     pub(super) fn on_stale_cookie(&mut self, staleness: &[u8]) {
-        let count: u32 = self
-            .initiator
-            .get_or_insert_default()
-            .on_stale_cookie(staleness);
+        let count: u32 = (self.initiator.as_mut()).map_or(0, |it| it.on_stale_cookie(staleness));
         if count > self.config().init_max_retransmits {
             return self.close(Some(Failure::Refused("stale cookie".to_owned())));
         }
         self.state = State::CookieWait;
-        self.peer_tag = 0;
+        (self.peer_tag, self.auth) = (0, None);
         self.t1_t2.start(self.paths.current());
     }
 }

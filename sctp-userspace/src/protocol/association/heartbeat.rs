@@ -7,8 +7,9 @@ use sctp_common::wire::chunk;
 
 use super::heartbeat_info::{HeartbeatInfo, Purpose};
 use super::{Association, State};
+use crate::config::Config;
 use crate::protocol::network::Fragmentation;
-use crate::protocol::path::{Blocked, Heartbeat, OutgoingPacket, Path, Recipient};
+use crate::protocol::path::{Blocked, Health, Heartbeat, OutgoingPacket, Path, Recipient, Trust};
 use crate::protocol::{Env, PathState};
 use crate::time::Timestamp;
 use crate::wire::Envelope;
@@ -16,6 +17,9 @@ use crate::wire::Envelope;
 impl Association {
     pub(super) fn send_heartbeats(&mut self, env: &mut Env) -> Result<(), Blocked> {
         for id in self.paths.ids() {
+            if self.paths[id].is_removed() {
+                continue;
+            }
             let to = Recipient::Path(id);
             if self.paths[id].bandwidth.is_pair_due() {
                 let pair = Purpose::Pair(self.paths[id].mtu.size());
@@ -57,10 +61,13 @@ impl Association {
             Recipient::Path(id) => (self.paths[id].local, self.paths[id].remote),
             Recipient::Pair(envelope, _) => (Some(envelope.local), envelope.remote),
         };
-        let source: Option<usize> = self.sources.iter().position(|&it| Some(it) == local);
+        let source: Option<u16> = local.and_then(|local| match &self.asconf {
+            Some(asconf) => asconf.numbers.number(local),
+            None => Some(self.sources.iter().position(|&it| it == local)? as u16),
+        });
         let info = HeartbeatInfo {
             nonce: self.paths.find(remote).map_or(0, |id| self.paths[id].nonce),
-            source: source.map_or(u16::MAX, |index| index as u16),
+            source: source.unwrap_or(u16::MAX),
             sent_at: now,
             purpose,
         };
@@ -82,12 +89,17 @@ impl Association {
             },
             _ => to.outgoing(0, &self.paths),
         };
-        packet.send(env.network, self.header(self.peer_tag), |builder| {
-            builder.chunk(chunk::HEARTBEAT, 0, &info);
-            if let Purpose::Probe(_) | Purpose::Pair(_) = purpose {
-                builder.pad();
-            }
-        })
+        packet.send(
+            env.network,
+            self.header(self.peer_tag),
+            self.signer(),
+            |builder| {
+                builder.chunk(chunk::HEARTBEAT, 0, &info);
+                if let Purpose::Probe(_) | Purpose::Pair(_) = purpose {
+                    builder.pad();
+                }
+            },
+        )
     }
 
     pub(super) fn on_heartbeat_ack(&mut self, value: &[u8], arrival: &Envelope, env: &mut Env) {
@@ -104,12 +116,11 @@ impl Association {
         let Some(id) = self.keep_pair(&probed, env) else {
             return;
         };
-        let config = &self.endpoint.config;
         let path = &mut self.paths[id];
         let is_news: bool = path.is_in_doubt() || matches!(info.purpose, Purpose::OutOfTurn);
         let sample = env.now - info.sent_at;
-        if sample <= config.rto_max {
-            path.rtt.measure(sample, config.rto_limits());
+        if sample <= path.config.rto_max {
+            path.rtt.measure(sample, path.config.rto_limits());
         }
         match info.purpose {
             Purpose::Liveness => {
@@ -125,7 +136,7 @@ impl Association {
         path.health.confirm();
         path.health.on_answer();
         path.health
-            .schedule(env.now, path.rtt.timeout(), config, env);
+            .schedule(env.now, path.rtt.timeout(), &path.config, env);
         // RFC 9260 section 8.1: heartbeats must not keep alive an association whose DATA never
         // arrives.
         if self.sends_data() && !self.sender.has_unacknowledged() {
@@ -144,7 +155,10 @@ impl Association {
         let mut destinations = self.paths.destinations().map(|id| &self.paths[id]);
         let path = destinations.find(|path| path.nonce == info.nonce)?;
         let mut probed = Envelope {
-            local: *self.sources.get(usize::from(info.source))?,
+            local: match &self.asconf {
+                Some(asconf) => asconf.numbers.address(info.source)?,
+                None => *self.sources.get(usize::from(info.source))?,
+            },
             remote: path.remote,
             ..arrival.for_answer()
         };
@@ -157,8 +171,11 @@ impl Association {
     pub(super) fn on_heartbeat_timers(&mut self, env: &mut Env) {
         let (current, mut idle) = (self.paths.current(), false);
         for id in self.paths.ids() {
-            let config = &self.endpoint.config;
             let path = &mut self.paths[id];
+            if path.is_removed() {
+                path.health = Health::new(Trust::Unconfirmed);
+            }
+            let config: &Config = &path.config.clone();
             // From then on the follower counts as a heartbeat, and backs off like one.
             if path.mtu.on_timer(env.now, config.mtu_search) {
                 path.health.probe();
@@ -181,7 +198,7 @@ impl Association {
                 Heartbeat::AwaitedUntil(at) if at <= env.now => {
                     let rto: Duration = path.rtt.timeout();
                     path.health.on_heartbeat_timeout(config);
-                    path.back_off(config.backoff, config, env);
+                    path.back_off(config.backoff, env);
                     path.health
                         .schedule(env.now, path.rtt.timeout(), config, env);
                     if path.cwnd.is_suspended() && path.is_active() {

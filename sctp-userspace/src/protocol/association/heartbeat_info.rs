@@ -11,7 +11,7 @@ const LEN: usize = 24;
 pub struct HeartbeatInfo {
     /// Names the destination.
     pub nonce: u64,
-    /// The source's place among the association's own addresses.
+    /// The source's number: its place among the association's first addresses, or a later one.
     pub source: u16,
     pub sent_at: Timestamp,
     pub purpose: Purpose,

@@ -48,7 +48,9 @@ impl Association {
         } else if icmp == Icmp::ProtocolUnreachable {
             self.on_abort(NO_SCTP.to_owned());
         } else if self.probe_all(id, env) > 0 {
-            self.initiator.get_or_insert_default().on_unreachable();
+            if let Some(initiator) = &mut self.initiator {
+                initiator.on_unreachable();
+            }
             self.t1_t2.start(id);
         } else {
             self.close(Some(Failure::NetworkUnreachable));

@@ -2,10 +2,12 @@
 
 use bytes::Buf;
 
+use crate::protocol::cookie::Offer;
 use crate::wire::{Parameters, cause, tlv};
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Initiator {
+    offer: Offer,
     cookie: Vec<u8>,
     unrecognized: Vec<u8>,
     cookie_preservative: Option<u32>,
@@ -14,6 +16,21 @@ pub struct Initiator {
 }
 
 impl Initiator {
+    pub fn new(offer: Offer) -> Self {
+        Self {
+            offer,
+            cookie: Vec::new(),
+            unrecognized: Vec::new(),
+            cookie_preservative: None,
+            stale_cookies: 0,
+            is_last_try: false,
+        }
+    }
+
+    pub fn offer(&self) -> &Offer {
+        &self.offer
+    }
+
     pub fn cookie(&self) -> &[u8] {
         &self.cookie
     }

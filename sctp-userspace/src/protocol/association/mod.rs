@@ -2,11 +2,16 @@
 
 mod absorb;
 mod addresses;
+mod asconf;
+mod auth;
+mod chunk_timer;
 mod denials;
 mod ending;
 mod error_counter;
 mod event_queue;
+mod extensions;
 mod failover;
+mod forward_tsn;
 mod handshake;
 mod heartbeat;
 mod heartbeat_info;
@@ -17,10 +22,12 @@ mod input;
 mod news;
 mod outbox;
 mod output;
+mod reconfig;
 mod replies;
 mod routes;
+mod settings;
 mod shutdown;
-mod t1_t2;
+mod ticket;
 mod timers;
 mod user;
 
@@ -28,14 +35,21 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use rand::RngExt;
+use sctp_common::Tsn;
 
+use self::asconf::AddressReconfig;
+pub(super) use self::auth::Authenticator;
+use self::chunk_timer::ChunkTimer;
 use self::ending::Ending;
 use self::error_counter::ErrorCounter;
 use self::event_queue::EventQueue;
+use self::forward_tsn::Forwarding;
 use self::icmp_denial::IcmpDenial;
 use self::initiator::Initiator;
 use self::outbox::Outbox;
-use self::t1_t2::T1T2;
+use self::reconfig::Reconfig;
+pub use self::reconfig::Reconfiguration;
+pub use self::ticket::Ticket;
 pub use self::user::Refusal;
 use super::endpoint::Endpoint;
 use super::path::{PairProbes, Path, Paths, Trust};
@@ -70,6 +84,8 @@ pub struct Association {
     /// What this side said in its INIT or INIT ACK.
     local: InitFields,
     peer_tag: u32,
+    peer_initial_tsn: Tsn,
+    agreed: Features,
     tie_tags: u64,
     paths: Paths,
     sender: Sender,
@@ -80,11 +96,22 @@ pub struct Association {
     /// Absent until something goes wrong.
     probes: Option<Box<PairProbes>>,
     initiator: Option<Box<Initiator>>,
-    t1_t2: T1T2,
+    /// T1-init, T1-cookie or T2-shutdown (RFC 9260 sections 5.1 and 9.2).
+    t1_t2: ChunkTimer,
     errors: ErrorCounter,
     icmp_denial: IcmpDenial,
     ending: Ending,
     events: EventQueue,
+    /// The extensions, each absent until it is needed.
+    auth: Option<Box<Authenticator>>,
+    asconf: Option<Box<AddressReconfig>>,
+    reconfig: Option<Box<Reconfig>>,
+    forwarding: Option<Box<Forwarding>>,
+    rejected_signatures: u32,
+    /// What XDP knows of the paths no longer holds.
+    has_stale_offload: bool,
+    /// Something was sent since the user was last told that all is acknowledged.
+    has_news_when_dry: bool,
     /// Nobody reads, so arriving messages are dropped.
     discarding: bool,
     /// The user has done something that may need a packet.
@@ -121,7 +148,17 @@ impl Association {
             let remote = SocketAddr::new(remote, peer.udp_port);
             Path::new(remote, route, Trust::Named, config, env)
         });
+        let asconf = || Box::new(AddressReconfig::new(&sources, local.initial_tsn));
         Self {
+            asconf: config.address_reconfiguration.then(asconf),
+            auth: None,
+            reconfig: None,
+            forwarding: None,
+            rejected_signatures: 0,
+            has_stale_offload: false,
+            has_news_when_dry: false,
+            peer_initial_tsn: Tsn::default(),
+            agreed: Features::default(),
             number,
             paths: Paths::new(paths.collect()),
             sources,
@@ -137,7 +174,7 @@ impl Association {
             reply_to: None,
             probes: None,
             initiator: None,
-            t1_t2: T1T2::default(),
+            t1_t2: ChunkTimer::default(),
             errors: ErrorCounter::default(),
             icmp_denial: IcmpDenial::default(),
             ending: Ending::default(),
@@ -157,8 +194,18 @@ impl Association {
         self.state
     }
 
+    #[cfg(test)]
     pub(super) fn local_fields(&self) -> InitFields {
         self.local
+    }
+
+    pub(super) fn endpoint(&self) -> &Arc<Endpoint> {
+        &self.endpoint
+    }
+
+    /// Whether a packet may change the peer's addresses.
+    pub(super) fn follows_peer_addresses(&self) -> bool {
+        self.asconf.is_some()
     }
 
     pub(super) fn local_tag(&self) -> u32 {
@@ -187,7 +234,7 @@ impl Association {
     }
 
     pub fn remote_addresses(&self) -> impl Iterator<Item = IpAddr> {
-        self.paths.destinations().map(|id| self.paths[id].remote)
+        self.paths.remotes()
     }
 
     /// Whether `remote` is known to be the peer's, and not just listed by it.

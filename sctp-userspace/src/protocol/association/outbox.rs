@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use sctp_common::wire::chunk;
 
+use super::auth::Authenticator;
 use crate::protocol::network::Network;
 use crate::protocol::path::{Blocked, Paths, Recipient};
 use crate::wire::{Header, PacketBuilder};
@@ -41,7 +42,12 @@ impl Outbox {
 
     /// Answers of one kind share a packet, so that many small questions draw no more bytes than
     /// they took. A heartbeat shares that of the COOKIE ACK before it.
-    pub fn flush(&mut self, paths: &Paths, network: &mut dyn Network) -> Result<(), Blocked> {
+    pub fn flush(
+        &mut self,
+        paths: &Paths,
+        auth: Option<&Authenticator>,
+        network: &mut dyn Network,
+    ) -> Result<(), Blocked> {
         while let Some(first) = self.queue.front() {
             let companion: Option<u8> = match first.kind {
                 chunk::HEARTBEAT_ACK | chunk::ERROR => Some(first.kind),
@@ -50,17 +56,20 @@ impl Outbox {
             };
             let alike = |next: &&Control| Some(next.kind) == companion && next.to == first.to;
             let mut sent = 1;
-            let size = PacketBuilder::size_for(first.value.len());
-            first
-                .to
-                .outgoing(size, paths)
-                .send(network, first.header, |builder| {
+            let size = PacketBuilder::size_for(first.value.len())
+                + auth.map_or(0, |it| it.overhead(&[first.kind]));
+            first.to.outgoing(size, paths).send(
+                network,
+                first.header,
+                auth.map(Authenticator::signer),
+                |builder| {
                     builder.chunk(first.kind, 0, &first.value);
                     let others = self.queue.iter().skip(1).take_while(alike);
                     sent += others
                         .take_while(|next| builder.chunk(next.kind, 0, &next.value))
                         .count();
-                })?;
+                },
+            )?;
             self.queue.drain(..sent);
         }
         self.clear();

@@ -2,11 +2,13 @@
 
 use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN, chunk};
 
+use super::auth::Authenticator;
 use super::heartbeat_info::Purpose;
 use super::outbox::Control;
 use super::{Association, State};
 use crate::protocol::path::{Blocked, Recipient, Trust};
-use crate::protocol::{Env, Progress};
+use crate::protocol::{Env, Event, Progress};
+use crate::wire::auth::Signer;
 use crate::wire::{Ecn, PacketBuilder};
 
 impl Association {
@@ -17,6 +19,7 @@ impl Association {
         self.review_paths(env);
         self.advance_shutdown(env.now);
         let progress = self.send_due(budget, env).unwrap_or(Progress::Blocked);
+        self.announce_sender();
         self.publish(progress == Progress::More, env);
         // A SACK that raced with the decision was absorbed under the old one.
         match progress {
@@ -25,8 +28,21 @@ impl Association {
         }
     }
 
+    fn announce_sender(&mut self) {
+        if self.sender.take_news_of_returns() && !self.is_closed() {
+            self.events.push(Event::Returned);
+        }
+        if self.has_news_when_dry && self.sender.is_drained() {
+            self.has_news_when_dry = false;
+            if self.config().sender_dry_events && self.failure().is_none() {
+                self.events.push(Event::SenderDry);
+            }
+        }
+    }
+
     fn send_due(&mut self, budget: &mut u32, env: &mut Env) -> Result<Progress, Blocked> {
-        self.outbox.flush(&self.paths, env.network)?;
+        self.outbox
+            .flush(&self.paths, self.auth.as_deref(), env.network)?;
         if self.is_closed() {
             return Ok(Progress::Idle);
         }
@@ -35,8 +51,19 @@ impl Association {
             self.send_probes(env)?;
         }
         let mut progress = Progress::Idle;
+        self.send_requests(env)?;
         if self.sends_data() {
             progress = self.send_data(budget, env)?;
+            self.send_forward_tsn(env)?;
+            // What has just been sent or given up may be the last that a reset or the end waits for.
+            if self.reconfig.is_some() {
+                let was_held: bool = !self.sender.unsent.can_send();
+                self.advance_reconfig(env)?;
+                if was_held && self.sender.unsent.can_send() {
+                    progress = Progress::More;
+                }
+            }
+            self.advance_shutdown(env.now);
         }
         if self.receiver.sacks.is_due() {
             self.send_sack(env)?;
@@ -70,7 +97,9 @@ impl Association {
             if self.receiver.sacks.is_due() && !bundles_sack {
                 self.send_sack(env)?;
             }
-            let mut packet = self.paths[plan.path].outgoing(COMMON_HEADER_LEN + plan.first_len);
+            let auth_len: usize = self.paths[plan.path].auth_len.into();
+            let least: usize = COMMON_HEADER_LEN + auth_len + plan.first_len;
+            let mut packet = self.paths[plan.path].outgoing(least);
             // RFC 3168 section 6.1.5: a retransmission is not ECN-capable.
             if self.sender.uses_ecn()
                 && !plan.repeats
@@ -78,7 +107,11 @@ impl Association {
             {
                 envelope.ecn = Ecn::Capable;
             }
-            packet.send(env.network, header, |builder| {
+            let signer: Option<&Signer> = self.auth.as_deref().map(Authenticator::signer);
+            packet.send(env.network, header, signer, |builder| {
+                if auth_len > 0 {
+                    builder.authenticate();
+                }
                 if bundles_sack {
                     self.receiver
                         .write_sack(Recipient::Path(plan.path), builder);
@@ -102,13 +135,20 @@ impl Association {
     fn send_sack_to(&mut self, to: Recipient, env: &mut Env) -> Result<(), Blocked> {
         let header = self.header(self.peer_tag);
         let mut packet = to.outgoing(0, &self.paths);
+        let auth_len: usize = self.auth_len(&[chunk::SACK, chunk::ECNE]);
         if let Recipient::Path(id) = to {
             packet.size = self.paths[id].proven_packet();
-            if COMMON_HEADER_LEN + self.receiver.sack_len() > packet.size {
+            if COMMON_HEADER_LEN + auth_len + self.receiver.sack_len() > packet.size {
                 self.paths[id].prove_mtu();
             }
         }
-        packet.send(env.network, header, |it| self.receiver.write_sack(to, it))
+        let signer: Option<&Signer> = self.auth.as_deref().map(Authenticator::signer);
+        packet.send(env.network, header, signer, |builder| {
+            if auth_len > 0 {
+                builder.authenticate();
+            }
+            self.receiver.write_sack(to, builder);
+        })
     }
 
     fn send_under_t1_t2(&mut self, env: &mut Env) -> Result<(), Blocked> {
@@ -139,16 +179,49 @@ impl Association {
         let heartbeat: Option<Vec<u8>> = (kind == chunk::COOKIE_ECHO && !has_answered)
             .then(|| self.heartbeat_to(to, Purpose::OutOfTurn, env.now));
         let size: usize = PacketBuilder::size_for(value.len())
+            + self.auth_len(&[kind, chunk::HEARTBEAT])
             + heartbeat
                 .as_ref()
                 .map_or(0, |it| CHUNK_HEADER_LEN + it.len());
         let packet = to.outgoing(size, &self.paths);
-        packet.send(env.network, self.header(self.peer_tag), |builder| {
-            builder.chunk(kind, 0, &value);
-            if let Some(info) = &heartbeat {
-                builder.chunk(chunk::HEARTBEAT, 0, info);
-            }
-        })
+        packet.send(
+            env.network,
+            self.header(self.peer_tag),
+            self.signer(),
+            |builder| {
+                builder.chunk(kind, 0, &value);
+                if let Some(info) = &heartbeat {
+                    builder.chunk(chunk::HEARTBEAT, 0, info);
+                }
+            },
+        )
+    }
+
+    pub(super) fn send_chunk(
+        &self,
+        to: Recipient,
+        kind: u8,
+        value: &[u8],
+        env: &mut Env,
+    ) -> Result<(), Blocked> {
+        let size: usize = PacketBuilder::size_for(value.len()) + self.auth_len(&[kind]);
+        let packet = to.outgoing(size, &self.paths);
+        packet.send(
+            env.network,
+            self.header(self.peer_tag),
+            self.signer(),
+            |builder| {
+                builder.chunk(kind, 0, value);
+            },
+        )
+    }
+
+    pub(super) fn signer(&self) -> Option<&Signer> {
+        self.auth.as_deref().map(Authenticator::signer)
+    }
+
+    fn auth_len(&self, kinds: &[u8]) -> usize {
+        self.auth.as_ref().map_or(0, |it| it.overhead(kinds))
     }
 
     pub(super) fn queue(&mut self, to: Recipient, kind: u8, value: Vec<u8>) {

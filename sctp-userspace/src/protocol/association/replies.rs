@@ -14,8 +14,17 @@ impl Association {
         if let Some(id) = self.paths.find_pair(pair.pair()) {
             return self.paths[id].route.map(|_| Recipient::Path(id));
         }
+        if self.has_left(pair.local) {
+            return None;
+        }
         let route = self.route(pair.remote, &[pair.local], env)?;
-        Some(Recipient::Pair(pair.for_answer(), route))
+        let config =
+            (self.paths.find(pair.remote)).map_or(self.config(), |id| &self.paths[id].config);
+        let envelope = Envelope {
+            marking: config.marking(),
+            ..pair.for_answer()
+        };
+        Some(Recipient::Pair(envelope, route))
     }
 
     /// Back to the sender's address, confirmed or not, and from another source if need be.

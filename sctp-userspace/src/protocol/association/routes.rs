@@ -15,7 +15,7 @@ impl Association {
 
     /// An address that has moved from the peer's host to ours no longer leads to the peer.
     pub(super) fn route(&self, remote: IpAddr, sources: &[IpAddr], env: &mut Env) -> Option<Route> {
-        if !self.peer_is_local && env.network.is_local(remote) {
+        if remote.is_unspecified() || (!self.peer_is_local && env.network.is_local(remote)) {
             return None;
         }
         env.network.route(remote, sources)
@@ -28,7 +28,7 @@ impl Association {
                 Some(local) => self.route(remote, &[local], env),
                 None => self.route(remote, &self.sources, env),
             };
-            self.paths[id].reroute(route, &self.endpoint.config);
+            self.paths[id].reroute(route);
         }
         // A path keeps its source. If the routes now favour another, that makes a new path.
         for id in self.paths.destinations() {
@@ -38,6 +38,9 @@ impl Association {
             {
                 self.probe_from(source, id, env);
             }
+        }
+        if let Some(asconf) = &mut self.asconf {
+            asconf.on_routes_changed(&self.paths);
         }
         if let Some(id) = self.t1_t2.path()
             && self.paths[id].route.is_none()
@@ -70,8 +73,27 @@ impl Association {
         }
         // With no path left, the association lives or dies by this one's heartbeats.
         let current: PathId = self.paths.current();
+        if current != self.paths.primary() {
+            self.switch_primary_over(current);
+        }
         if !self.paths[current].is_active() && self.paths[current].flight.is_empty() {
             self.paths[current].health.probe();
+        }
+    }
+
+    /// RFC 7829 section 5.
+    fn switch_primary_over(&mut self, stand_in: PathId) {
+        let primary: &Path = &self.paths[self.paths.primary()];
+        // A path that was left without a timeout has had as good as one.
+        let errors: u32 = primary.health.errors().max(1);
+        if primary
+            .config
+            .primary_switchover
+            .is_some_and(|most| errors > most)
+            && primary.health.is_confirmed()
+            && self.paths[stand_in].is_active()
+        {
+            self.set_primary(self.paths[stand_in].remote);
         }
     }
 
@@ -131,6 +153,9 @@ impl Association {
     /// The user hears of each of the peer's addresses, whichever path reaches it.
     fn announce_destinations(&mut self) {
         for id in self.paths.destinations() {
+            if self.paths[id].is_removed() {
+                continue;
+            }
             let best: PathId = self.paths.best_to(id);
             let Path { local, remote, .. } = self.paths[best];
             let state: PathState = self.paths[best].state();

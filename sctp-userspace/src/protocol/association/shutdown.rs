@@ -6,18 +6,19 @@ use sctp_common::wire::chunk;
 use super::{Association, State};
 use crate::congestion::PathId;
 use crate::protocol::path::Recipient;
-use crate::protocol::{Env, Event, Failure};
+use crate::protocol::{Env, Event, Failure, ReturnReason};
 use crate::time::Timestamp;
 use crate::wire::{Envelope, cause, tlv};
 
 impl Association {
     /// Moves on once all data is acknowledged.
     pub(super) fn advance_shutdown(&mut self, now: Timestamp) {
-        if !self.sender.is_drained() {
+        let has_requests = || self.reconfig.as_ref().is_some_and(|it| it.has_requests());
+        if !self.sender.is_drained() || self.sender.unsent.has_unfinished() {
             return;
         }
         self.state = match self.state {
-            State::ShutdownPending => State::ShutdownSent,
+            State::ShutdownPending if !has_requests() => State::ShutdownSent,
             State::ShutdownReceived => State::ShutdownAckSent,
             _ => return,
         };
@@ -183,6 +184,12 @@ impl Association {
         self.t1_t2.stop();
         self.initiator = None;
         self.outbox.clear();
-        self.sender.clear();
+        self.sender.abandon_all(match self.failure() {
+            Some(Failure::Restarted) => ReturnReason::Restarted,
+            _ => ReturnReason::Failed,
+        });
+        self.receiver.end_parts();
+        self.forwarding = None;
+        self.cancel_requests();
     }
 }

@@ -18,6 +18,7 @@ impl Association {
         deadline = earliest(deadline, self.receiver.sacks.deadline());
         if self.sends_data() {
             deadline = earliest(deadline, self.sender.deadline(&self.paths));
+            deadline = earliest(deadline, self.extension_deadline());
             for path in self.paths.iter() {
                 deadline = earliest(
                     deadline,
@@ -35,6 +36,7 @@ impl Association {
         if self.sends_data() {
             self.on_data_timers(env);
             self.on_heartbeat_timers(env);
+            self.on_extension_timers(env);
         }
         if let Some(silent) = self.t1_t2.path()
             && self.t1_t2.deadline(&self.paths).is_some_and(|at| at <= now)
@@ -72,7 +74,7 @@ impl Association {
         // These timeouts always follow each other.
         self.errors.on_timeout(Duration::ZERO, env.now);
         path.health.question();
-        path.back_off(Backoff::Exponential, &self.endpoint.config, env);
+        path.back_off(Backoff::Exponential, env);
         let next: PathId = self.next_to_try(silent);
         self.t1_t2.start(next);
         self.probe_all(next, env);

@@ -4,7 +4,9 @@ use std::net::IpAddr;
 
 use super::{Association, State};
 use crate::congestion::PathId;
-use crate::protocol::{Event, Failure, Message, Stats};
+use crate::protocol::message::SendOptions;
+use crate::protocol::path::{Heartbeat, Recipient};
+use crate::protocol::{Event, Failure, Message, Returned, Stats};
 use crate::wire::{StreamId, cause, tlv};
 
 /// As much of an abort's reason as fits any path.
@@ -40,6 +42,12 @@ pub enum Refusal {
     /// One side has begun to shut down.
     #[error("the association is shutting down and takes no more messages")]
     ShuttingDown,
+    /// The message's destination is not one of the peer's addresses.
+    #[error("{0} is not an address of the peer: choose one of the association's paths")]
+    NoSuchDestination(IpAddr),
+    /// A part of a message has a lifetime, a limit on retransmissions or a priority.
+    #[error("a message in parts is always reliable: send it whole, or without that option")]
+    UnreliablePart,
 }
 
 impl Association {
@@ -48,7 +56,9 @@ impl Association {
     pub fn check(&self, message: &Message) -> Result<(), Refusal> {
         let (len, limit) = (message.data.len(), self.config().max_message_size as usize);
         let (stream, count) = (message.stream, self.sender.stream_count());
-        if self.state != State::Established {
+        // The peer's shutdown waits for the rest of a message.
+        let continues = || self.sender.unsent.is_unfinished(stream);
+        if self.state != State::Established && !continues() {
             Err(Refusal::ShuttingDown)
         } else if len == 0 {
             Err(Refusal::Empty)
@@ -56,9 +66,32 @@ impl Association {
             Err(Refusal::TooLarge { len, limit })
         } else if stream.0 >= count {
             Err(Refusal::NoSuchStream { stream, count })
+        } else if let Some(options) = message.options() {
+            self.check_options(options, message.more || continues())
         } else {
             Ok(())
         }
+    }
+
+    fn check_options(&self, options: &SendOptions, is_part: bool) -> Result<(), Refusal> {
+        match options.destination {
+            Some(remote) if self.paths.find(remote).is_none() => {
+                Err(Refusal::NoSuchDestination(remote))
+            }
+            _ if is_part && !options.is_reliable() => Err(Refusal::UnreliablePart),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether there is room for `message`, if need be at the cost of others of lower priority.
+    #[inline]
+    pub fn make_room_for(&mut self, message: &Message) -> bool {
+        if self.has_room() {
+            return true;
+        }
+        let has_room: bool = self.sender.make_room_for(message, &mut self.paths);
+        self.needs_transmit |= self.sender.has_news_of_returns();
+        has_room
     }
 
     pub fn has_room(&self) -> bool {
@@ -67,14 +100,14 @@ impl Association {
 
     /// A sender that waits for room should try again.
     pub fn is_writable(&self) -> bool {
-        self.has_room() || self.state != State::Established
+        self.has_room() || self.state != State::Established || self.sender.is_starved()
     }
 
     /// Queues a message that has passed [`check`](Self::check), room or no room.
     #[inline]
     pub fn send(&mut self, message: Message) {
         self.sender.enqueue(message);
-        self.needs_transmit = true;
+        (self.needs_transmit, self.has_news_when_dry) = (true, true);
     }
 
     /// Whether everything sent is acknowledged. If not, the last SACK will be hurried and not
@@ -125,6 +158,10 @@ impl Association {
 
     pub fn shutdown(&mut self) {
         match self.state {
+            _ if self.sender.unsent.has_unfinished() => {
+                let causes = tlv::encode(cause::USER_ABORT, b"a message was left unfinished");
+                self.abort_with(causes, Failure::UnfinishedMessage);
+            }
             State::Established => self.stop_sending(),
             State::CookieWait | State::CookieEchoed => self.abort(&[]),
             _ => return,
@@ -150,6 +187,31 @@ impl Association {
         true
     }
 
+    /// Sends a heartbeat now. Returns whether `remote` is one of the peer's addresses.
+    pub fn request_heartbeat(&mut self, remote: IpAddr) -> bool {
+        let Some(id) = self.paths.find(remote).map(|it| self.paths.best_to(it)) else {
+            return false;
+        };
+        // Only one that is sent in turn counts as an error when it stays unanswered.
+        let path = &mut self.paths[id];
+        if path.flight.is_empty() && !matches!(path.health.heartbeat(), Heartbeat::AwaitedUntil(_))
+        {
+            path.health.probe();
+        } else {
+            self.probes().request(Recipient::Path(id));
+        }
+        self.needs_transmit = true;
+        true
+    }
+
+    pub fn has_returned(&self) -> bool {
+        self.sender.has_returned()
+    }
+
+    pub fn next_returned(&mut self) -> Option<Returned> {
+        self.sender.next_returned()
+    }
+
     pub fn has_event(&self) -> bool {
         !self.events.is_empty()
     }
@@ -164,10 +226,14 @@ impl Association {
         let of_path =
             |id| self.paths[id].stats(ports, id == primary, self.sender.detector_status());
         // Without a route, a further path to an address could not be told from the first.
-        let is_shown =
-            |&id: &PathId| self.paths.is_destination(id) || self.paths[id].route.is_some();
+        let is_shown = |&id: &PathId| {
+            (self.paths.is_destination(id) && !self.paths[id].is_removed())
+                || self.paths[id].route.is_some()
+        };
         let mut stats = Stats {
             paths: self.paths.ids().filter(is_shown).map(of_path).collect(),
+            rejected_signatures: self.rejected_signatures.into(),
+            extensions: self.extensions(),
             ..Stats::default()
         };
         self.sender.report(&mut stats);

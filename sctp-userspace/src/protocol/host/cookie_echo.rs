@@ -1,13 +1,16 @@
 //! COOKIE ECHO, with or without an association (RFC 9260 sections 5.1.5 and 5.2.4).
 
+use std::sync::Arc;
+
 use sctp_common::wire::chunk;
 
 use super::dispatch::Incoming;
 use super::refusals::Reason;
 use super::{AssociationId, EndpointId, Host, Notice};
 use crate::congestion::PathId;
-use crate::protocol::association::{Peer, State};
+use crate::protocol::association::{Authenticator, Peer, State};
 use crate::protocol::cookie::Cookie;
+use crate::protocol::endpoint::Endpoint;
 use crate::protocol::{Association, Env, Failure};
 use crate::wire::{Envelope, cause, tlv};
 
@@ -31,6 +34,14 @@ impl Host {
             header.source_port,
             terms.peer.tag,
         );
+        let keys: Arc<Endpoint> = match existing.and_then(|id| self.association(id)) {
+            Some(association) => association.endpoint().clone(),
+            None => self.table.endpoint(endpoint).endpoint.clone(),
+        };
+        if !Authenticator::admits_cookie(terms, &incoming.packet, &keys.config) {
+            self.report(Reason::WrongKey, incoming);
+            return None;
+        }
         let tags = existing
             .and_then(|id| self.association(id))
             .map(|it| (it.local_tag(), it.peer_tag()));
@@ -85,6 +96,16 @@ impl Host {
                 Some(id)
             }
             // Action A.
+            (false, false)
+                if cookie.tie_tags == association.tie_tags() && association.survives_restart() =>
+            {
+                self.renegotiate(id, incoming, |old, env| {
+                    old.close_offload(env);
+                    let new = accepted(old.number(), old.endpoint().clone(), cookie, &arrival, env);
+                    old.restart_as(new);
+                });
+                Some(id)
+            }
             (false, false) if cookie.tie_tags == association.tie_tags() => {
                 let shutting_down = association.state() == State::ShutdownAckSent;
                 if shutting_down {
@@ -110,30 +131,42 @@ impl Host {
         cookie: &Cookie,
         incoming: &mut Incoming<'_>,
     ) -> AssociationId {
-        let terms = &cookie.terms;
-        // The INIT ACK went to the first address, which alone is confirmed by that.
-        let answered = Envelope {
-            remote: terms.peer_addresses[0],
-            ..incoming.envelope
-        };
-        let peer = Peer {
-            addresses: &[answered.remote],
-            port: cookie.ports.1,
-            udp_port: answered.udp_port,
-            called: Some(answered.local),
-        };
         let number = self.numbering.take();
         let endpoint = self.table.endpoint(endpoint_id).endpoint.clone();
         let (now, network, rng) = (incoming.now, &mut *incoming.network, &mut self.rng);
         let env = &mut Env { now, network, rng };
-        let mut association = Association::new(number, endpoint, terms.local, &peer, env);
-        association.adopt(terms, peer.udp_port, env);
-        association.on_handshake_answer(&answered, env);
-        association.note_handshake_round_trip(PathId(0), now - cookie.created);
-        association.establish(env);
+        let association = accepted(number, endpoint, cookie, &incoming.envelope, env);
         let id = self.table.add_association(endpoint_id, association);
         self.table.endpoint(endpoint_id).backlog.push_back(id);
         self.notices.push(Notice::Acceptable(endpoint_id));
         id
     }
+}
+
+/// The established association that a cookie describes.
+fn accepted(
+    number: u64,
+    endpoint: Arc<Endpoint>,
+    cookie: &Cookie,
+    arrival: &Envelope,
+    env: &mut Env,
+) -> Association {
+    let terms = &cookie.terms;
+    // The INIT ACK went to the first address, which alone is confirmed by that.
+    let answered = Envelope {
+        remote: terms.peer_addresses[0],
+        ..*arrival
+    };
+    let peer = Peer {
+        addresses: &[answered.remote],
+        port: cookie.ports.1,
+        udp_port: answered.udp_port,
+        called: Some(answered.local),
+    };
+    let mut association = Association::new(number, endpoint, terms.local, &peer, env);
+    association.adopt(terms, peer.udp_port, env);
+    association.on_handshake_answer(&answered, env);
+    association.note_handshake_round_trip(PathId(0), env.now - cookie.created);
+    association.establish(env);
+    association
 }

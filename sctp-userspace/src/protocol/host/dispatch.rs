@@ -54,7 +54,13 @@ impl Host {
         let (envelope, packet) = (incoming.envelope, incoming.packet);
         let header = packet.header;
         let mut chunks = packet.chunks();
-        let first = chunks.next()?;
+        let mut first = chunks.next()?;
+        // RFC 4895 section 6.3.
+        if first.kind == chunk::AUTH
+            && let Some(second) = chunks.next().filter(|it| it.kind == chunk::COOKIE_ECHO)
+        {
+            first = second;
+        }
         // Rule 1 of RFC 9260 section 8.4, and section 3.1.
         if header.source_port == 0 || !is_routable_unicast(envelope.remote) {
             return None;
@@ -94,18 +100,47 @@ impl Host {
     ) -> Option<AssociationId> {
         let header: Header = incoming.packet.header;
         let key = (endpoint?, incoming.envelope.remote, header.source_port);
-        let id = self.table.find(key, header.tag)?;
+        let mut id: Option<AssociationId> = self.table.find(key, header.tag);
+        if id.is_none_or(|id| self.table.entry(id).association.local_tag() != header.tag) {
+            id = self.find_by_asconf(endpoint?, &incoming.packet).or(id);
+        }
+        let id: AssociationId = id?;
         // Rule E of RFC 9260 section 8.5.1.
         let connecting = self.table.entry(id).association.is_connecting();
         (!connecting || !incoming.packet.contains(chunk::SHUTDOWN_ACK)).then_some(id)
     }
 
+    /// Rule D2 of RFC 5061 section 5.2.
+    #[cold]
+    fn find_by_asconf(&self, endpoint: EndpointId, packet: &Packet<'_>) -> Option<AssociationId> {
+        let Header {
+            source_port, tag, ..
+        } = packet.header;
+        let chunks = packet.chunks().filter(|it| it.kind == chunk::ASCONF);
+        chunks.filter_map(Chunk::parse).find_map(|chunk| {
+            let Chunk::Asconf(asconf) = chunk else {
+                return None;
+            };
+            let id: AssociationId = self
+                .table
+                .find((endpoint, asconf.known_as?, source_port), tag)?;
+            (self.association(id)?.local_tag() == tag).then_some(id)
+        })
+    }
+
     fn deliver(&mut self, id: AssociationId, incoming: &mut Incoming<'_>) {
-        let (now, network, rng) = (incoming.now, &mut *incoming.network, &mut self.rng);
+        let (envelope, packet, now) = (incoming.envelope, incoming.packet, incoming.now);
         let association = &mut self.table.entry(id).association;
-        let env = &mut Env { now, network, rng };
-        let urgent = association.on_packet(&incoming.envelope, &incoming.packet, env);
-        if association.take_newly_confirmed() {
+        let urgent: bool = if association.follows_peer_addresses() && packet.contains(chunk::ASCONF)
+        {
+            self.renegotiate(id, incoming, |it, env| {
+                it.on_packet(&envelope, &packet, env)
+            })
+        } else {
+            let (network, rng) = (&mut *incoming.network, &mut self.rng);
+            association.on_packet(&envelope, &packet, &mut Env { now, network, rng })
+        };
+        if self.table.entry(id).association.take_newly_confirmed() {
             self.on_address_confirmed(id);
         }
         self.make_ready(id);

@@ -9,7 +9,7 @@ use super::dispatch::Incoming;
 use super::refusals::Reason;
 use super::{EndpointId, Host};
 use crate::protocol::association::State;
-use crate::protocol::cookie::{Cookie, Terms};
+use crate::protocol::cookie::{Cookie, Offer, Terms};
 use crate::protocol::{Association, Failure};
 use crate::wire::{Init, InitFields, Parameters, address, cause, tlv};
 
@@ -31,6 +31,11 @@ impl Host {
             return None;
         };
         let endpoint = self.table.endpoint(id).endpoint.clone();
+        if !endpoint.addresses.contains(&incoming.envelope.local) {
+            incoming.refuse(peer.tag, &[]);
+            return None;
+        }
+        incoming.envelope.marking = endpoint.config.marking();
         let asked = init.parameters();
         let source: IpAddr = incoming.envelope.remote;
         let peer_addresses = match endpoint.review(&peer, &asked, source, incoming.network) {
@@ -40,12 +45,13 @@ impl Host {
                 match objection.failure {
                     Failure::Limit(key) => self.report(Reason::Limit(key), incoming),
                     Failure::Violation(what) => self.report(Reason::Invalid(what), incoming),
+                    Failure::NoAuthentication => self.report(Reason::NoAuthentication, incoming),
                     _ => {}
                 }
                 return None;
             }
         };
-        let (local, tie_tags) = self.offer(id, &peer, &peer_addresses, incoming)?;
+        let (offer, tie_tags) = self.offer(id, &peer, &peer_addresses, incoming)?;
         let life = endpoint.config.cookie_life;
         let extension = Duration::from_millis(asked.cookie_preservative.unwrap_or(0).into());
         let cookie = Cookie {
@@ -53,12 +59,7 @@ impl Host {
             expires: incoming.now + life + extension.min(life.max(Duration::from_secs(60))),
             tie_tags,
             ports: (header.destination_port, header.source_port),
-            terms: Terms {
-                local,
-                peer,
-                peer_features: asked.features,
-                peer_addresses,
-            },
+            terms: Terms::new(offer.clone(), peer, &asked, peer_addresses),
         };
         let sealed = self.keys.seal(&cookie, &mut self.rng);
         let mut addresses = endpoint.addresses_for(source, incoming.network);
@@ -82,30 +83,31 @@ impl Host {
                 .copied()
                 .take(MAX_UNRECOGNIZED)
                 .collect(),
-            ..endpoint.parameters(&addresses)
+            ..endpoint.parameters(&offer, &addresses)
         };
         incoming.reply(
             peer.tag,
             chunk::INIT_ACK,
             0,
-            &parameters.chunk_value(&local),
+            &parameters.chunk_value(&offer.fields),
         );
         Some(())
     }
 
-    /// Our fields and tie-tags for an INIT ACK, unless the INIT gets another answer.
+    /// Our offer and tie-tags for an INIT ACK, unless the INIT gets another answer.
     fn offer(
         &mut self,
         id: EndpointId,
         peer: &InitFields,
         addresses: &[IpAddr],
         incoming: &mut Incoming<'_>,
-    ) -> Option<(InitFields, u64)> {
+    ) -> Option<(Offer, u64)> {
         let endpoint = self.table.endpoint(id).endpoint.clone();
-        let mut fresh = self.fresh_fields(&endpoint);
+        let mut fresh = self.fresh_offer(&endpoint);
         // As many streams back as forth, so that any message can be answered on its stream.
-        let mirrored = peer.outbound_streams.min(fresh.inbound_streams);
-        fresh.outbound_streams = fresh
+        let mirrored = peer.outbound_streams.min(fresh.fields.inbound_streams);
+        fresh.fields.outbound_streams = fresh
+            .fields
             .outbound_streams
             .max(mirrored)
             .min(peer.inbound_streams);
@@ -120,7 +122,7 @@ impl Host {
         match association.state() {
             // RFC 9260 section 5.2.1: only an address that the user named may get the answer.
             State::CookieWait if added.contains(&incoming.envelope.remote) => None,
-            State::CookieWait => Some((association.local_fields(), 0)),
+            State::CookieWait => Some((association.offer()?.clone(), 0)),
             State::ShutdownAckSent => {
                 association.repeat_shutdown_ack();
                 self.make_ready(existing);
@@ -142,7 +144,7 @@ impl Host {
                 self.report(Reason::RestartWithNewAddresses, incoming);
                 None
             }
-            State::CookieEchoed => Some((association.local_fields(), association.tie_tags())),
+            State::CookieEchoed => Some((association.offer()?.clone(), association.tie_tags())),
             _ => Some((fresh, association.tie_tags())),
         }
     }

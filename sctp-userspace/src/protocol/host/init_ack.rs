@@ -6,7 +6,7 @@ use super::dispatch::Incoming;
 use super::{AssociationId, EndpointId, Host};
 use crate::protocol::association::State;
 use crate::protocol::cookie::Terms;
-use crate::protocol::endpoint::Objection;
+use crate::protocol::endpoint::{Objection, missing_parameter};
 use crate::protocol::{Association, Env, Failure};
 use crate::wire::{Init, TAG_REFLECTED, cause, parameter};
 
@@ -27,29 +27,19 @@ impl Host {
         // RFC 9260 section 5.2.3.
         let found = owners
             .find(|(_, it)| it.state() == State::CookieWait && it.local_tag() == header.tag)
-            .map(|(id, it)| (id, it.local_fields()));
+            .and_then(|(id, it)| Some((id, it.offer()?.clone(), it.endpoint().clone())));
         drop(owners);
         if is_stray {
             self.answer_stray(incoming);
         }
-        let (endpoint_id, (id, local)) = (endpoint_id?, found?);
+        let (id, offer, endpoint) = found?;
         let reviewed = match parameters.cookie {
-            Some(_) => self.table.endpoint(endpoint_id).endpoint.review(
-                &init.fields,
-                &parameters,
-                source,
-                incoming.network,
-            ),
+            Some(_) => endpoint.review(&init.fields, &parameters, source, incoming.network),
             None => Err(missing_cookie()),
         };
         match reviewed {
             Ok(peer_addresses) => {
-                let terms = Terms {
-                    local,
-                    peer: init.fields,
-                    peer_features: parameters.features,
-                    peer_addresses,
-                };
+                let terms = Terms::new(offer, init.fields, &parameters, peer_addresses);
                 let arrival = incoming.envelope;
                 self.renegotiate(id, incoming, |association, env| {
                     association.on_init_ack(&terms, &parameters, &arrival, env);
@@ -71,26 +61,23 @@ impl Host {
     }
 
     /// Lets an association change its peer's addresses or tag, by which packets find it.
-    pub(super) fn renegotiate(
+    pub(super) fn renegotiate<T>(
         &mut self,
         id: AssociationId,
         incoming: &mut Incoming<'_>,
-        change: impl FnOnce(&mut Association, &mut Env),
-    ) {
+        change: impl FnOnce(&mut Association, &mut Env) -> T,
+    ) -> T {
         self.table.unindex(id);
         let (now, network, rng) = (incoming.now, &mut *incoming.network, &mut self.rng);
         let association = &mut self.table.entry(id).association;
-        change(association, &mut Env { now, network, rng });
+        let outcome: T = change(association, &mut Env { now, network, rng });
         self.table.index(id);
+        outcome
     }
 }
 
 fn missing_cookie() -> Objection {
-    let value = [
-        &1_u32.to_be_bytes()[..],
-        &parameter::STATE_COOKIE.to_be_bytes(),
-    ]
-    .concat();
+    let value: Vec<u8> = missing_parameter(parameter::STATE_COOKIE);
     let failure = Failure::Violation("its INIT ACK has no state cookie");
     Objection::new(cause::MISSING_PARAMETER, &value, failure)
 }

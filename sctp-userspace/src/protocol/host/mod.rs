@@ -1,5 +1,6 @@
 //! The endpoints and associations of one datapath.
 
+mod addresses;
 mod admission;
 mod cookie_echo;
 mod dispatch;
@@ -34,13 +35,12 @@ use self::siblings::Numbering;
 use self::table::Table;
 use self::timers::Timers;
 use super::association::Peer;
-use super::cookie::CookieKeys;
+use super::cookie::{CookieKeys, Offer};
 use super::endpoint::{Endpoint, is_routable_unicast, without_own};
 use super::network::Network;
 use super::{Association, Env};
 use crate::config::Config;
 use crate::time::Timestamp;
-use crate::wire::InitFields;
 
 /// Why a handshake cannot even begin.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -122,10 +122,13 @@ impl Host {
         })
     }
 
-    /// Gives an endpoint other addresses, at least one, unless it has retired. Its associations
-    /// keep those that their peers were told of.
-    pub fn rebind(&mut self, id: EndpointId, addresses: Vec<IpAddr>) {
-        self.table.set_addresses(id, addresses);
+    pub fn settings(&mut self, id: EndpointId) -> Arc<Config> {
+        self.table.endpoint(id).endpoint.config.clone()
+    }
+
+    /// Gives an endpoint other settings, for the associations that it has yet to make.
+    pub fn configure(&mut self, id: EndpointId, config: Arc<Config>) {
+        Arc::make_mut(&mut self.table.endpoint(id).endpoint).config = config;
     }
 
     /// When listening stops, associations not yet accepted are aborted.
@@ -173,7 +176,7 @@ impl Host {
         if self.table.owners(id, addresses, port).next().is_some() {
             return Err(ConnectError::AlreadyConnected(addresses[0]));
         }
-        let (number, local) = (self.numbering.take(), self.fresh_fields(&endpoint));
+        let (number, offer) = (self.numbering.take(), self.fresh_offer(&endpoint));
         let peer = Peer {
             addresses,
             port,
@@ -182,11 +185,11 @@ impl Host {
         };
         let rng = &mut self.rng;
         let env = &mut Env { now, network, rng };
-        let mut association = Association::new(number, endpoint, local, &peer, env);
+        let mut association = Association::new(number, endpoint, offer.fields, &peer, env);
         if !association.has_route() {
             return Err(ConnectError::NoRoute(addresses[0]));
         }
-        association.connect();
+        association.connect(offer);
         let id = self.table.add_association(id, association);
         self.make_ready(id);
         Ok(id)
@@ -235,8 +238,12 @@ impl Host {
     }
 
     /// RFC 9260 section 5.3.1.
-    fn fresh_fields(&mut self, endpoint: &Endpoint) -> InitFields {
+    fn fresh_offer(&mut self, endpoint: &Endpoint) -> Offer {
         let initial_tsn = self.initial_tsn.unwrap_or_else(|| Tsn(self.rng.random()));
-        endpoint.fields(self.rng.random_range(1..=u32::MAX), initial_tsn)
+        endpoint.offer(
+            self.rng.random_range(1..=u32::MAX),
+            initial_tsn,
+            &mut self.rng,
+        )
     }
 }

@@ -19,6 +19,8 @@ pub enum Reason {
     Invalid(&'static str),
     RestartWithNewAddresses,
     StaleCookie,
+    NoAuthentication,
+    WrongKey,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,6 +42,12 @@ impl fmt::Display for Refused {
             Reason::RestartWithNewAddresses => f.write_str(
                 "it restarted with addresses that its old association lacks, which must end first",
             ),
+            Reason::NoAuthentication => f.write_str(
+                "it does not offer authentication: turn that on there, or empty `auth-chunks`",
+            ),
+            Reason::WrongKey => {
+                f.write_str("its COOKIE ECHO is not signed with one of the `auth-keys`")
+            }
             Reason::StaleCookie => {
                 f.write_str("its cookie came back too late: raise `cookie-life` if that recurs")
             }

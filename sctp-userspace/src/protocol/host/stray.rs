@@ -24,9 +24,14 @@ impl Incoming<'_> {
                 _ => Fragmentation::To { mtu: SAFE_MTU },
             },
         };
-        let _ = packet.send(self.network, self.packet.header.reply(tag), |builder| {
-            builder.chunk(kind, flags, value);
-        });
+        let _ = packet.send(
+            self.network,
+            self.packet.header.reply(tag),
+            None,
+            |builder| {
+                builder.chunk(kind, flags, value);
+            },
+        );
     }
 
     pub fn refuse(&mut self, tag: u32, causes: &[u8]) {

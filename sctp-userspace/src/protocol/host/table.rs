@@ -16,6 +16,8 @@ const LEAST_RESTART_ALLOWANCE: u32 = 16;
 
 pub struct EndpointEntry {
     pub endpoint: Arc<Endpoint>,
+    /// Its addresses, and former ones that an association may still use.
+    served: Vec<IpAddr>,
     pub bound: bool,
     pub listening: bool,
     /// Established and not yet accepted.
@@ -63,6 +65,7 @@ impl Table {
         let keys = endpoint.addresses.iter().map(|&ip| (ip, endpoint.port));
         self.by_local.extend(keys.map(|key| (key, id)));
         let entry = EndpointEntry {
+            served: endpoint.addresses.clone(),
             endpoint: Arc::new(endpoint),
             bound: true,
             listening: false,
@@ -74,21 +77,29 @@ impl Table {
         id
     }
 
-    pub fn set_addresses(&mut self, id: EndpointId, addresses: Vec<IpAddr>) {
-        let Some(entry) = self.endpoints.get_mut(&id) else {
-            return;
-        };
-        let port: u16 = entry.endpoint.port;
-        for &address in &entry.endpoint.addresses {
-            self.by_local.remove(&(address, port));
+    /// `None` once the endpoint has retired.
+    pub fn addresses_of(&self, id: EndpointId) -> Option<Vec<IpAddr>> {
+        Some(self.endpoints.get(&id)?.endpoint.addresses.clone())
+    }
+
+    /// Whether new associations have `address`.
+    pub fn set_bound(&mut self, id: EndpointId, address: IpAddr, is_bound: bool) {
+        let addresses = &mut Arc::make_mut(&mut self.endpoint(id).endpoint).addresses;
+        addresses.retain(|&it| it != address);
+        addresses.extend(is_bound.then_some(address));
+    }
+
+    /// Whether packets to `address` find the endpoint.
+    pub fn set_served(&mut self, id: EndpointId, address: IpAddr, is_served: bool) {
+        let entry: &mut EndpointEntry = self.endpoint(id);
+        entry.served.retain(|&it| it != address);
+        entry.served.extend(is_served.then_some(address));
+        let key: (IpAddr, u16) = (address, entry.endpoint.port);
+        if is_served {
+            self.by_local.insert(key, id);
+        } else {
+            self.by_local.remove(&key);
         }
-        self.by_local
-            .extend(addresses.iter().map(|&it| ((it, port), id)));
-        entry.endpoint = Arc::new(Endpoint {
-            port,
-            addresses,
-            config: entry.endpoint.config.clone(),
-        });
     }
 
     pub fn remove_endpoint_if_unused(&mut self, id: EndpointId) -> bool {
@@ -96,9 +107,9 @@ impl Table {
         if entry.bound || entry.associations > 0 {
             return false;
         }
-        let endpoint = entry.endpoint.clone();
-        for &address in &endpoint.addresses {
-            self.by_local.remove(&(address, endpoint.port));
+        let port: u16 = entry.endpoint.port;
+        for address in std::mem::take(&mut entry.served) {
+            self.by_local.remove(&(address, port));
         }
         self.endpoints.remove(&id).is_some()
     }
@@ -225,6 +236,14 @@ impl Table {
         let found =
             (index..self.associations.capacity()).find(|&it| self.associations.contains(it));
         found.map(|index| AssociationId(index as u32))
+    }
+
+    pub fn associations_of(
+        &self,
+        endpoint: EndpointId,
+    ) -> impl Iterator<Item = (AssociationId, &Association)> {
+        let own = (self.associations.iter()).filter(move |(_, it)| it.endpoint == endpoint);
+        own.map(|(index, entry)| (AssociationId(index as u32), &entry.association))
     }
 
     pub fn associations(&self) -> impl Iterator<Item = (AssociationId, &Association)> {

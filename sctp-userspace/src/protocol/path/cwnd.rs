@@ -49,6 +49,10 @@ impl CongestionWindow {
     pub(super) fn restart(&mut self, controller: Box<dyn Controller>, config: &Config) {
         self.controller = controller;
         self.loss_policy = config.new_loss_policy();
+        self.forget_tsns(config);
+    }
+
+    pub fn forget_tsns(&mut self, config: &Config) {
         self.spurious = config.spurious.build();
         self.ecn = EcnResponse::default();
     }

@@ -115,7 +115,10 @@ impl Health {
             self.errors = self.errors.saturating_add(1);
             self.failed = self.errors > config.path_max_retransmits;
         }
-        if config.potentially_failed && !self.failed {
+        if config.potentially_failed
+            && self.errors > config.potentially_failed_threshold
+            && !self.failed
+        {
             self.suspect();
         }
     }
@@ -139,6 +142,13 @@ impl Health {
 
     pub fn put_heartbeat_off(&mut self, until: Timestamp) {
         self.heartbeat = Heartbeat::At(until);
+    }
+
+    /// The interval has changed, so the next timer looks whether a heartbeat is due.
+    pub fn plan_again(&mut self) {
+        if matches!(self.heartbeat, Heartbeat::Off | Heartbeat::At(_)) {
+            self.put_heartbeat_off(Timestamp::default());
+        }
     }
 
     pub fn on_heartbeat_sent(&mut self, awaited_until: Timestamp) {

@@ -12,7 +12,8 @@ mod review;
 mod set;
 mod t3_rtx;
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::sync::Arc;
 
 use rand::RngExt;
 use sctp_common::wire::COMMON_HEADER_LEN;
@@ -38,7 +39,7 @@ use crate::congestion::loss::DetectorStatus;
 use crate::congestion::tail_probe::{InFlight, TailProbe};
 use crate::congestion::{Controller, Psn, Rtt, Sent};
 use crate::time::Timestamp;
-use crate::wire::{Ecn, Envelope, Marking};
+use crate::wire::{Ecn, Envelope};
 
 /// Assumed while there is no route: Ethernet, with IPv6 and UDP headers.
 const UNROUTED_MTU: u32 = 1500;
@@ -50,6 +51,10 @@ pub struct Path {
     pub remote: IpAddr,
     pub udp_port: u16,
     pub route: Option<Route>,
+    /// The association's, unless the user has given this address its own.
+    pub config: Arc<Config>,
+    /// The AUTH chunk in each packet of DATA.
+    pub auth_len: u8,
     pub health: Health,
     pub rtt: Rtt,
     pub mtu: PathMtu,
@@ -71,7 +76,7 @@ impl Path {
         remote: SocketAddr,
         route: Option<Route>,
         trust: Trust,
-        config: &Config,
+        config: &Arc<Config>,
         env: &mut Env,
     ) -> Self {
         let mtu: PathMtu = first_mtu(remote.ip(), route, config);
@@ -82,6 +87,8 @@ impl Path {
             remote: remote.ip(),
             udp_port: remote.port(),
             route,
+            config: config.clone(),
+            auth_len: 0,
             review: Review::new(health.state(), mtu.size()),
             health,
             rtt: Rtt::new(config.rto_limits()),
@@ -104,8 +111,37 @@ impl Path {
         self.flight.follow(&old.flight);
     }
 
+    /// One of its addresses has left the association. It keeps its place, since chunks name that.
+    pub fn remove(&mut self, env: &mut Env) {
+        let nowhere = SocketAddr::new(Ipv4Addr::UNSPECIFIED.into(), 0);
+        self.replace(Self::new(
+            nowhere,
+            None,
+            Trust::Unconfirmed,
+            &self.config,
+            env,
+        ));
+        self.review = Review::new(self.state(), self.mtu.size());
+    }
+
+    pub fn is_removed(&self) -> bool {
+        self.remote.is_unspecified()
+    }
+
+    /// The user has changed settings.
+    pub fn configure(&mut self, config: Arc<Config>) {
+        if config.rto_limits() != self.config.rto_limits() {
+            self.rtt.limit(config.rto_limits());
+        }
+        if config.heartbeat_interval != self.config.heartbeat_interval {
+            self.health.plan_again();
+        }
+        self.config = config;
+    }
+
     /// Follows a change of route, link or MTU.
-    pub fn reroute(&mut self, route: Option<Route>, config: &Config) {
+    pub fn reroute(&mut self, route: Option<Route>) {
+        let config: &Config = &self.config;
         let before = std::mem::replace(&mut self.route, route);
         let Some(route) = route.filter(|&route| Some(route) != before) else {
             return;
@@ -156,7 +192,7 @@ impl Path {
             remote: self.remote,
             udp_port: self.udp_port,
             ecn: Ecn::NotCapable,
-            marking: Marking::default(),
+            marking: self.config.marking(),
         })
     }
 
@@ -185,7 +221,7 @@ impl Path {
 
     /// The PMDCS: the room for chunks in one packet.
     pub fn chunk_room(&self) -> usize {
-        self.largest_packet() - COMMON_HEADER_LEN
+        self.largest_packet() - COMMON_HEADER_LEN - usize::from(self.auth_len)
     }
 
     /// The largest SCTP packet that has been seen to pass.
@@ -237,9 +273,9 @@ impl Path {
         self.flight.take_all()
     }
 
-    pub fn back_off(&mut self, backoff: Backoff, config: &Config, env: &mut Env) {
+    pub fn back_off(&mut self, backoff: Backoff, env: &mut Env) {
         let next = backoff.build()(&self.rtt, env.rng);
-        self.rtt.back_off(next, config.rto_limits());
+        self.rtt.back_off(next, self.config.rto_limits());
     }
 
     pub fn estimate(&self) -> PathEstimate<'_> {

@@ -1,6 +1,7 @@
 //! Sending one packet.
 
 use crate::protocol::network::{Fragmentation, Network};
+use crate::wire::auth::Signer;
 use crate::wire::{Envelope, Header, PacketBuilder};
 
 /// What the length field of IP leaves, less the longest headers.
@@ -25,15 +26,16 @@ impl OutgoingPacket {
         &self,
         network: &mut dyn Network,
         header: Header,
+        signer: Option<&Signer>,
         fill: impl FnOnce(&mut PacketBuilder<'_>),
     ) -> Result<(), Blocked> {
         let size = self.size.min(LARGEST_PACKET);
         let Some(envelope) = &self.envelope else {
-            fill(&mut PacketBuilder::new(&mut vec![0; size], header));
+            fill(&mut PacketBuilder::new(&mut vec![0; size], header).signed_by(signer));
             return Ok(());
         };
         let buffer = network.reserve(envelope, size, self.fragmentation);
-        let mut builder = PacketBuilder::new(buffer.ok_or(Blocked)?, header);
+        let mut builder = PacketBuilder::new(buffer.ok_or(Blocked)?, header).signed_by(signer);
         fill(&mut builder);
         if !builder.is_empty() {
             let len = builder.finish();

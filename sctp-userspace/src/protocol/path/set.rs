@@ -14,6 +14,8 @@ const MAX_EXTRA_PATHS: usize = 8;
 
 /// First comes one path to each of the peer's addresses, whose id also stands for that address.
 /// Then come other pairs of addresses, each of which has answered a heartbeat. Never empty.
+///
+/// A [removed](Path::is_removed) path keeps its place until a new one takes it.
 pub struct Paths {
     paths: Vec<Path>,
     destinations: u8,
@@ -28,6 +30,7 @@ enum Fitness {
     Doubted,
     Unrouted,
     Unconfirmed,
+    Removed,
 }
 
 impl Paths {
@@ -52,7 +55,13 @@ impl Paths {
     }
 
     /// Keeps another path to a known address. At the limit it replaces one that is in doubt.
-    pub fn add(&mut self, path: Path) -> Option<PathId> {
+    pub fn add(&mut self, mut path: Path) -> Option<PathId> {
+        path.auth_len = self[self.primary].auth_len;
+        let mut extras = self.ids().skip(self.destinations.into());
+        if let Some(free) = extras.find(|&id| self[id].is_removed()) {
+            self[free].replace(path);
+            return Some(free);
+        }
         let limit: usize = (usize::from(self.destinations) + MAX_EXTRA_PATHS).min(u8::MAX.into());
         if self.paths.len() < limit {
             self.paths.reserve_exact(1);
@@ -67,6 +76,33 @@ impl Paths {
         let worst: PathId = extras.filter(is_spare).max_by_key(|&id| self.rank(id))?;
         self[worst].replace(path);
         Some(worst)
+    }
+
+    /// The id that the peer's next address would get. A path that has it now must give up what
+    /// it has in flight.
+    pub fn next_destination(&self) -> Option<PathId> {
+        let free: Option<PathId> = self.destinations().find(|&id| self[id].is_removed());
+        free.or((self.destinations < u8::MAX).then_some(PathId(self.destinations)))
+    }
+
+    pub fn add_destination(&mut self, id: PathId, mut path: Path) {
+        path.auth_len = self[self.primary].auth_len;
+        path.review.stand_for_address(id, path.health.state());
+        self.destinations = self.destinations.max(id.0 + 1);
+        let Some(place) = self.paths.get_mut(id.index()) else {
+            return self.paths.push(path);
+        };
+        path.flight.follow(&place.flight);
+        let displaced: Path = std::mem::replace(place, path);
+        if !displaced.is_removed() {
+            self.add(displaced);
+        }
+    }
+
+    /// The peer's addresses.
+    pub fn remotes(&self) -> impl Iterator<Item = IpAddr> {
+        let paths = self.destinations().map(|id| &self[id]);
+        paths.filter(|it| !it.is_removed()).map(|it| it.remote)
     }
 
     pub fn primary(&self) -> PathId {
@@ -101,7 +137,8 @@ impl Paths {
 
     /// The first path to `remote`.
     pub fn find(&self, remote: IpAddr) -> Option<PathId> {
-        self.destinations().find(|&id| self[id].remote == remote)
+        let found: PathId = self.destinations().find(|&id| self[id].remote == remote)?;
+        (!remote.is_unspecified()).then_some(found)
     }
 
     pub fn find_pair(&self, (local, remote): (IpAddr, IpAddr)) -> Option<PathId> {
@@ -222,7 +259,7 @@ impl Paths {
                 path.largest_packet()
             });
         }
-        packet - COMMON_HEADER_LEN
+        packet - COMMON_HEADER_LEN - usize::from(self[next].auth_len)
     }
 
     /// `wanted` if a chunk of `len` bytes fits it, or else a sound path that it does fit.
@@ -247,6 +284,8 @@ impl Paths {
             (Fitness::Doubted, errors, false)
         } else if path.health.is_confirmed() {
             (Fitness::Unrouted, 0, false)
+        } else if path.is_removed() {
+            (Fitness::Removed, 0, false)
         } else {
             (Fitness::Unconfirmed, 0, false)
         }

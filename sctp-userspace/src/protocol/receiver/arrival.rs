@@ -4,7 +4,7 @@ use bytes::{Bytes, BytesMut};
 use sctp_common::Tsn;
 
 use crate::protocol::message::charge;
-use crate::wire::{DataFormat, StreamId};
+use crate::wire::{Data, StreamId};
 
 /// What the DATA chunks of one packet have shown so far.
 #[derive(Debug, Default)]
@@ -35,11 +35,16 @@ impl Arrival {
         self.duplicate.is_some()
     }
 
+    /// The packet has a chunk that calls for a SACK at once, and brings no data.
+    pub fn demand_sack(&mut self) {
+        (self.has_data, self.sack_at_once) = (true, true);
+    }
+
     #[inline]
-    pub(super) fn copy(&mut self, payload: &[u8]) -> Bytes {
+    pub(super) fn copy(&mut self, Data { header, payload }: Data<'_>) -> Bytes {
         if self.store.capacity() < payload.len() {
             // Sharing would pin a whole packet for one message if nothing more were in it.
-            if !self.has_data || self.remaining == DataFormat::Plain.wire_len(payload.len()) {
+            if !self.has_data || self.remaining == header.format.wire_len(payload.len()) {
                 return Bytes::copy_from_slice(payload);
             }
             self.store = BytesMut::with_capacity(self.remaining.min(32 * charge(payload.len())));

@@ -3,6 +3,7 @@
 mod acknowledger;
 mod arrival;
 mod gap_reporter;
+mod inbox;
 mod incremental_gaps;
 mod reassembly;
 mod sack_delay;
@@ -16,17 +17,17 @@ use sctp_common::Tsn;
 
 use self::acknowledger::Acknowledger;
 pub use self::arrival::Arrival;
-use self::reassembly::{Reassembly, Whole};
-use self::streams::Streams;
+use self::reassembly::Reassembly;
+use self::streams::{Streams, TOO_LARGE};
 pub use self::tsn_map::REACH;
 use self::tsn_map::TsnMap;
 use super::buffer::Buffer;
-use super::message::charge;
+use super::message::{UNFINISHED_CHARGE, charge};
 use super::path::Recipient;
 use super::{Failure, Message, Stats};
 use crate::config::Config;
 use crate::time::Timestamp;
-use crate::wire::{Data, DataFlags, Features, PacketBuilder};
+use crate::wire::{Data, DataFlags, DataFormat, Features, ForwardTsn, PacketBuilder, StreamId};
 
 /// Less free space than this is advertised as none (RFC 9260 section 6.2, silly window syndrome).
 const SMALLEST_WINDOW: usize = 1024;
@@ -37,7 +38,6 @@ pub struct Receiver {
     reassembly: Reassembly,
     streams: Streams,
     pub sacks: Acknowledger,
-    stream_count: u16,
     /// A chunk was acknowledged and dropped, because its stream does not exist.
     dropped_data: bool,
     /// The highest TSN that there was no room for, until the cumulative TSN passes it.
@@ -46,11 +46,8 @@ pub struct Receiver {
     bytes_read: u64,
     /// The second-level buffer of Ye, section 6.6.
     reorder_buffer: usize,
-    max_message: usize,
     /// What the peer believes is left of the window.
     offered: usize,
-    messages_received: u64,
-    bytes_received: u64,
 }
 
 impl Receiver {
@@ -58,15 +55,28 @@ impl Receiver {
         let buffer = Buffer::new(config.receive_buffer, config);
         Self {
             tsns: TsnMap::new(initial_tsn),
-            streams: Streams::new(buffer.size() / 2),
+            streams: Streams::new(config, stream_count, agreed, buffer.size() / 2),
             sacks: Acknowledger::new(config, initial_tsn, agreed),
             offered: buffer.size(),
-            stream_count,
             buffer,
             reorder_buffer: config.reorder_buffer as usize,
-            max_message: config.max_message_size as usize,
             ..Self::default()
         }
+    }
+
+    pub fn configure(&mut self, config: &Config) {
+        self.streams.configure(config);
+    }
+
+    /// Takes the place of a receiver whose peer has restarted.
+    pub fn inherit(&mut self, mut earlier: Self) {
+        earlier.end_parts();
+        self.streams.inherit(earlier.streams);
+    }
+
+    /// No unfinished message will be finished, which a user who has parts of one must learn.
+    pub fn end_parts(&mut self) {
+        self.reassembly.clear(&mut self.streams);
     }
 
     #[inline]
@@ -103,10 +113,11 @@ impl Receiver {
     fn admits(&self, tsn: Tsn) -> Result<bool, Failure> {
         let ahead = tsn - self.tsns.cumulative();
         let used = self.charged();
-        if self.held() > 3 * (self.buffer.size() + self.max_message) + self.reorder_buffer
+        let messages: usize = 2 * self.streams.max_message() + self.unfinished_allowance();
+        if self.held() > 3 * self.buffer.size() + messages + self.reorder_buffer
             || used > 4 * self.buffer.size() + self.reorder_buffer + 0x20000
         {
-            if self.streams.has_ready() {
+            if self.has_ready() {
                 return Ok(false);
             }
             return Err(Failure::Violation("it sent far past the receive window"));
@@ -130,14 +141,15 @@ impl Receiver {
 
     /// Messages that wait for no missing TSN wait for ever, and reading cannot free their room.
     fn check_window_can_open(&self) -> Result<(), Failure> {
-        let stuck: bool = self.streams.waiting_charge() > 0
-            && !self.tsns.has_gaps()
-            && !self.streams.has_ready()
-            && self.charged() >= self.buffer.size();
-        if stuck {
-            return Err(Failure::Violation("it skipped a stream sequence number"));
+        if self.tsns.has_gaps() || self.has_ready() || self.charged() < self.buffer.size() {
+            Ok(())
+        } else if self.reassembly.partial_len() > self.unfinished_allowance() {
+            Err(TOO_LARGE)
+        } else if self.out_of_order() > 0 {
+            Err(Failure::Violation("it skipped a stream sequence number"))
+        } else {
+            Ok(())
         }
-        Ok(())
     }
 
     #[inline]
@@ -148,39 +160,70 @@ impl Receiver {
         arrival: &mut Arrival,
     ) -> Result<(), Failure> {
         let header = data.header;
-        let whole = if header.stream.0 >= self.stream_count {
+        let cumulative: Tsn = self.tsns.cumulative();
+        if !self.streams.has(header.stream) {
             arrival.invalid_stream = Some(header.stream);
             self.dropped_data = true;
-            None
         } else if header.flags.has(DataFlags::BEGIN) && header.flags.has(DataFlags::END) {
-            if data.payload.len() > self.max_message {
-                return Err(Failure::Limit("max-message-size"));
-            }
-            Some((header, arrival.copy(data.payload)))
-        } else if let Some(run) = self.tsns.run_around(header.tsn) {
-            self.reassembly.hold(data, run, self.max_message)?
+            (self.streams).deliver(&header, arrival.copy(data), cumulative)?;
         } else {
-            self.reassembly.append(data, self.max_message)?
-        };
-        self.deliver(whole)?;
-        while in_sequence
-            && let Some((header, payload)) = self.reassembly.release(self.tsns.cumulative())
-        {
-            let payload = &payload;
-            let whole = self
-                .reassembly
-                .append(Data { header, payload }, self.max_message)?;
-            self.deliver(whole)?;
+            (self.reassembly).insert(data, &self.tsns, &mut self.streams)?;
+        }
+        if in_sequence {
+            self.reassembly.release(cumulative, &mut self.streams)?;
         }
         Ok(())
     }
 
-    #[inline]
-    fn deliver(&mut self, whole: Option<Whole>) -> Result<(), Failure> {
-        let Some(whole) = whole else { return Ok(()) };
-        self.messages_received += 1;
-        self.bytes_received += whole.1.len() as u64;
-        self.streams.deliver(whole, self.tsns.cumulative())
+    /// RFC 3758 section 3.6. One that is out of reach can only be from before an association reset.
+    pub fn on_forward_tsn(
+        &mut self,
+        forward: &ForwardTsn<'_>,
+        arrival: &mut Arrival,
+    ) -> Result<(), Failure> {
+        arrival.demand_sack();
+        let tsns: u32 = forward.cumulative - self.cumulative();
+        if tsns == 0 || tsns > REACH {
+            return Ok(());
+        }
+        self.tsns.forward(forward.cumulative);
+        self.reassembly.forward(forward, &mut self.streams);
+        for skip in forward.skips().filter(|it| !it.unordered) {
+            self.streams.skip(skip.stream, skip.ssn, tsns);
+        }
+        (self.reassembly).release(self.tsns.cumulative(), &mut self.streams)
+    }
+
+    /// Rule E3 of RFC 6525 section 5.2.2. `streams` are sorted, and none stand for all.
+    pub fn reset_streams(&mut self, streams: &[StreamId]) {
+        let is_reset = |it: StreamId| streams.is_empty() || streams.binary_search(&it).is_ok();
+        self.reassembly.reset(is_reset, &mut self.streams);
+        self.streams.reset(is_reset);
+    }
+
+    /// How many messages and parts have become ready, read or not.
+    pub fn handed_over(&self) -> u64 {
+        self.streams.inbox.total()
+    }
+
+    /// Rules G4 and G5 of RFC 6525 section 5.2.4.
+    pub fn renumber(&mut self, next: Tsn, config: &Config, agreed: Features) {
+        self.end_parts();
+        (self.tsns, self.refused) = (TsnMap::new(next), None);
+        self.sacks = Acknowledger::new(config, next, agreed);
+        self.reset_streams(&[]);
+    }
+
+    pub fn stream_count(&self) -> u16 {
+        self.streams.count()
+    }
+
+    pub fn add_streams(&mut self, count: u16) {
+        self.streams.add(count);
+    }
+
+    pub fn highest(&self) -> Tsn {
+        self.tsns.highest()
     }
 
     pub fn end_packet(
@@ -197,7 +240,7 @@ impl Receiver {
     }
 
     pub fn has_received(&self) -> bool {
-        self.messages_received > 0 || self.held() > 0
+        self.streams.has_received() || self.held() > 0
     }
 
     /// The peer says that it has sent everything. Fails if some of it was never delivered.
@@ -207,7 +250,9 @@ impl Receiver {
                 "it sent data on a stream that was not agreed, which was dropped",
             ));
         }
-        if self.reassembly.partial_len() + self.out_of_order() > 0
+        // Linux gives up the unsent rest of a message without a word.
+        if (self.reassembly.has_unfinished() && !self.streams.allows_skipping())
+            || self.out_of_order() > 0
             || self.tsns.has_gaps()
             || self.refused > Some(self.cumulative())
         {
@@ -221,12 +266,12 @@ impl Receiver {
     }
 
     pub fn has_ready(&self) -> bool {
-        self.streams.has_ready()
+        !self.streams.inbox.is_empty()
     }
 
     #[inline]
     pub fn pop(&mut self) -> Option<Message> {
-        let message = self.streams.pop()?;
+        let message = self.streams.inbox.pop()?;
         self.bytes_read += message.data.len() as u64;
         // RFC 9260 section 6.2: tell a peer that is running short, once a quarter more is free.
         if self.offered < self.buffer.size() / 2
@@ -266,13 +311,23 @@ impl Receiver {
 
     /// What counts against the window. No message counts for more than half of it, which lets
     /// one larger than the buffer finish.
+    #[inline]
     fn charged(&self) -> usize {
-        self.reassembly
-            .partial_len()
-            .min(self.streams.largest_charge())
-            + self.streams.excess().saturating_sub(self.max_message)
+        let partial: usize = self.reassembly.partial_len();
+        partial.min(self.streams.inbox.largest_charge())
+            + partial.saturating_sub(self.unfinished_allowance())
+            + (self.streams.excess()).saturating_sub(self.streams.max_message())
             + self.out_of_order().saturating_sub(self.reorder_buffer)
-            + self.streams.ready_charge()
+            + self.streams.inbox.charge()
+    }
+
+    /// How much of unfinished messages may be held without closing the window.
+    #[inline]
+    fn unfinished_allowance(&self) -> usize {
+        match self.streams.format() {
+            DataFormat::Plain => self.streams.max_message(),
+            DataFormat::Interleaved => 2 * self.streams.max_message() + UNFINISHED_CHARGE,
+        }
     }
 
     fn out_of_order(&self) -> usize {
@@ -283,7 +338,7 @@ impl Receiver {
     fn held(&self) -> usize {
         self.reassembly.partial_len()
             + self.out_of_order()
-            + self.streams.ready_charge()
+            + self.streams.inbox.charge()
             + self.streams.excess()
     }
 
@@ -292,9 +347,7 @@ impl Receiver {
     }
 
     pub fn report(&self, stats: &mut Stats) {
-        stats.messages_received = self.messages_received;
-        stats.bytes_received = self.bytes_received;
+        self.streams.report(stats);
         stats.receive_buffered = self.held() as u64;
-        stats.inbound_streams = self.stream_count;
     }
 }

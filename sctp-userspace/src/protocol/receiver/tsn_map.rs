@@ -79,6 +79,14 @@ impl TsnMap {
         }
     }
 
+    /// Takes every TSN up to `tsn` for arrived.
+    pub fn forward(&mut self, tsn: Tsn) {
+        self.cumulative = tsn;
+        while let Some(run) = self.runs.pop_front_if(|run| run.first <= tsn + 1) {
+            self.cumulative = tsn.max(run.last);
+        }
+    }
+
     /// The unbroken stretches beyond the cumulative TSN, lowest first.
     pub fn runs(&self) -> impl ExactSizeIterator<Item = RangeInclusive<Tsn>> {
         self.runs.iter().map(|run| run.first..=run.last)

@@ -32,6 +32,9 @@ impl Sender {
             return Ok(false);
         }
         if sack.cumulative - self.sent.cumulative() > self.sent.len() {
+            if self.has_other_tsns {
+                return Ok(false);
+            }
             return Err(Failure::Violation(
                 "it acknowledged data that was never sent",
             ));
@@ -63,7 +66,7 @@ impl Sender {
         self.retransmit_early(&report, paths);
         self.buffer.grow_with_path(paths.longest_round_trip(), now);
         self.is_draining &= !self.is_drained();
-        Ok(report.highest_new.is_some())
+        Ok(report.advanced || report.highest_new.is_some())
     }
 
     /// A SHUTDOWN acknowledges like a SACK, but carries no window.
@@ -110,8 +113,15 @@ impl Sender {
     ) -> SackReport {
         let advanced: bool = sack.cumulative > self.sent.cumulative();
         let on_removed = |chunk: &SentChunk| {
-            self.buffer
-                .on_acked(chunk.header.flags, chunk.payload.len())
+            if chunk.abandoned {
+                return;
+            }
+            let len: usize = chunk.payload.len();
+            self.buffer.on_acked(chunk.header.flags, len);
+            self.buffer.release(match chunk.key {
+                None => chunk.charge(),
+                Some(key) => self.tracker.on_acked(key, len),
+            });
         };
         let reach: Reach = self
             .sent
@@ -188,7 +198,7 @@ impl Sender {
         }
         let sample: Duration = path.flight.round_trip(now)?;
         if path.flight.take_turn_to_measure() {
-            path.rtt.measure(sample, self.config.rto_limits());
+            path.rtt.measure(sample, path.config.rto_limits());
         } else {
             path.rtt.observe(sample);
         }

@@ -37,7 +37,7 @@ impl Sender {
     }
 
     pub(super) fn retransmit_early(&mut self, sack: &SackReport, paths: &mut Paths) {
-        if !self.sent.has_gaps() || self.sent.is_head_stubborn() {
+        if !self.sent.has_gaps() || self.sent.is_head_stubborn() || self.has_abandoned_head() {
             return;
         }
         let Some(lowest): Option<Transmission> = self.sent.head().map(|chunk| chunk.sent) else {
@@ -88,7 +88,7 @@ impl Sender {
     }
 
     /// Chunks have left the path's flight, perhaps the last of them.
-    fn review_flight(&self, id: PathId, path: &mut Path) {
+    pub(super) fn review_flight(&self, id: PathId, path: &mut Path) {
         self.sent.find_oldest(id, &mut path.flight);
         if path.flight.oldest().is_none() {
             path.t3_rtx.stop();

@@ -2,8 +2,9 @@
 //!
 //! The state is in the parts of [`Sender`], each of which guards its own. `Sender` itself only
 //! passes events between them, in one file for each kind of event: `transmit`, `acknowledge`,
-//! `losses`, `timers` and `wake`.
+//! `losses`, `timers`, `abandon` and `wake`.
 
+mod abandon;
 mod acknowledge;
 mod congestion_response;
 mod losses;
@@ -11,10 +12,12 @@ mod max_burst;
 mod path_selector;
 mod peer_window;
 mod retransmission_queue;
+mod returns;
 mod send_buffer;
 mod send_queue;
 mod timers;
 mod too_large;
+mod tracker;
 mod transmit;
 mod urgent_packets;
 mod wake;
@@ -28,12 +31,15 @@ use self::max_burst::MaxBurst;
 use self::path_selector::PathSelector;
 use self::peer_window::PeerWindow;
 use self::retransmission_queue::RetransmissionQueue;
+use self::returns::Returns;
 use self::send_buffer::SendBuffer;
+pub use self::send_queue::BarrierId;
 use self::send_queue::SendQueue;
 pub use self::timers::Silence;
 use self::too_large::TooLarge;
+use self::tracker::Tracker;
 use self::urgent_packets::UrgentPackets;
-use super::{Message, Stats};
+use super::{Message, ReturnReason, Stats};
 use crate::config::Config;
 use crate::congestion::early_retransmit::EarlyRetransmit;
 use crate::congestion::loss::{DetectorStatus, LossDetector};
@@ -43,8 +49,11 @@ use crate::wire::Features;
 pub struct Sender {
     config: Arc<Config>,
     buffer: SendBuffer,
-    unsent: SendQueue,
+    pub unsent: SendQueue,
     sent: RetransmissionQueue,
+    tracker: Tracker,
+    /// Absent until a message comes back.
+    returns: Option<Box<Returns>>,
     peer_window: PeerWindow,
     selector: PathSelector,
     response: CongestionResponse,
@@ -58,6 +67,8 @@ pub struct Sender {
     is_draining: bool,
     /// Both ends have offered incremental SACKs.
     reads_increments: bool,
+    /// Since an association reset, a SACK may be about other TSNs than ours.
+    has_other_tsns: bool,
     stream_count: u16,
 }
 
@@ -70,9 +81,14 @@ impl Sender {
         agreed: Features,
     ) -> Self {
         let detector: Box<dyn LossDetector> = config.new_loss_detector();
+        let mut tracker = Tracker::default();
+        tracker.allow_abandoning(agreed.partial_reliability);
         Self {
+            tracker,
+            returns: None,
+            has_other_tsns: false,
             buffer: SendBuffer::new(&config),
-            unsent: SendQueue::default(),
+            unsent: SendQueue::new(&config, agreed.data_format()),
             sent: RetransmissionQueue::new(initial_tsn),
             reads_increments: agreed.incremental_sacks,
             peer_window: PeerWindow::new(a_rwnd),
@@ -93,7 +109,52 @@ impl Sender {
     /// A late handshake has replaced what the peer offered.
     pub fn renegotiate(&mut self, agreed: Features) {
         self.reads_increments = agreed.incremental_sacks;
+        self.tracker.allow_abandoning(agreed.partial_reliability);
         self.response.use_ecn(agreed.ecn, &self.config);
+    }
+
+    /// The user has changed settings.
+    pub fn configure(&mut self, config: Arc<Config>) {
+        if config.stream_scheduler != self.config.stream_scheduler {
+            self.unsent.set_scheduler(config.stream_scheduler);
+        }
+        if config.max_burst != self.config.max_burst {
+            self.max_burst = MaxBurst::new(config.max_burst);
+        }
+        self.config = config;
+    }
+
+    /// Takes the place of a sender whose peer has restarted.
+    pub fn inherit(&mut self, mut earlier: Self) {
+        earlier.abandon_all(ReturnReason::Restarted);
+        self.buffer.inherit(&earlier.buffer);
+        self.returns = earlier.returns;
+    }
+
+    /// An association reset may move the peer's cumulative TSN before we hear of it.
+    pub fn expect_other_tsns(&mut self) {
+        self.has_other_tsns = true;
+    }
+
+    /// Goes on from `next` with every stream reset, once nothing is unacknowledged.
+    pub fn renumber(&mut self, next: Tsn) {
+        self.sent = RetransmissionQueue::new(next);
+        self.detector = self.config.new_loss_detector();
+        self.response = CongestionResponse::new(&self.config, self.uses_ecn());
+        self.unsent.reset(&[]);
+        self.expect_other_tsns();
+    }
+
+    pub fn add_streams(&mut self, count: u16) {
+        self.stream_count = self.stream_count.saturating_add(count);
+    }
+
+    pub fn highest_sent(&self) -> Tsn {
+        self.sent.highest_sent()
+    }
+
+    pub fn a_rwnd(&self) -> u32 {
+        self.peer_window.a_rwnd()
     }
 
     pub fn uses_ecn(&self) -> bool {
@@ -142,21 +203,21 @@ impl Sender {
 
     #[inline]
     pub fn enqueue(&mut self, message: Message) {
+        if let Some(returns) = &mut self.returns
+            && returns.is_cut_short(&message)
+        {
+            return self.give_back(message, ReturnReason::Restarted, false);
+        }
         self.max_burst.on_message(self.unsent.is_empty());
         self.buffer.on_message(message.data.len());
-        self.unsent.push(message);
+        self.unsent.push(message, &mut self.tracker);
     }
 
     /// Frees what an idle association does not need.
     pub fn shrink(&mut self) {
         self.unsent.shrink();
         self.sent.shrink();
-    }
-
-    /// Frees everything; nothing more will be sent.
-    pub fn clear(&mut self) {
-        self.unsent = SendQueue::default();
-        self.sent = RetransmissionQueue::default();
+        self.tracker.shrink();
     }
 
     pub fn detector_status(&self) -> DetectorStatus {
@@ -165,6 +226,9 @@ impl Sender {
 
     pub fn report(&self, stats: &mut Stats) {
         self.buffer.report(stats);
+        if let Some(returns) = &self.returns {
+            returns.report(stats);
+        }
         stats.peer_window = self.peer_window.a_rwnd();
         stats.outbound_streams = self.stream_count;
     }

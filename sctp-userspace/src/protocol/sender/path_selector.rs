@@ -55,20 +55,21 @@ impl PathSelector {
         self.data_path == Some(id)
     }
 
-    /// `None` if the scheduler would rather wait. `on_changeover` hears from where to where new
-    /// data has moved.
+    /// `None` if the scheduler would rather wait. The user may have `chosen` a path. `on_changeover`
+    /// hears from where to where new data has moved.
     #[inline]
     pub fn for_new_data(
         &mut self,
         paths: &Paths,
+        chosen: Option<PathId>,
         backlog: impl FnOnce() -> Backlog,
         on_changeover: impl FnOnce(PathId, PathId),
     ) -> Option<PathId> {
-        let current: PathId = paths.current();
+        let current: PathId = chosen.unwrap_or_else(|| paths.current());
         if let Some(scheduler) = &mut self.scheduler
             && paths[current].is_active()
         {
-            return scheduler.pick(paths, backlog());
+            return chosen.or_else(|| scheduler.pick(paths, backlog()));
         }
         if let Some(before) = self.data_path.replace(current)
             && before != current

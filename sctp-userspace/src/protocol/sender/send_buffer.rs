@@ -48,11 +48,18 @@ impl SendBuffer {
     /// The cumulative TSN has passed a chunk with `len` bytes of user data.
     #[inline]
     pub fn on_acked(&mut self, flags: DataFlags, len: usize) {
-        let ends: bool = flags.has(DataFlags::END);
-        let is_whole: bool = ends && flags.has(DataFlags::BEGIN);
-        self.messages_acked += u64::from(ends);
+        self.messages_acked += u64::from(flags.has(DataFlags::END));
         self.bytes_acked += len as u64;
-        self.used -= if is_whole { charge(len) } else { len };
+    }
+
+    #[inline]
+    pub fn release(&mut self, charge: usize) {
+        self.used -= charge;
+    }
+
+    /// Goes on counting where `earlier` stopped.
+    pub fn inherit(&mut self, earlier: &Self) {
+        (self.messages_acked, self.bytes_acked) = (earlier.messages_acked, earlier.bytes_acked);
     }
 
     pub fn grow_with_path(&mut self, round_trip: Option<Duration>, now: Timestamp) {

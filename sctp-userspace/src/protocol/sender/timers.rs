@@ -23,6 +23,7 @@ impl Sender {
     pub fn deadline(&self, paths: &Paths) -> Option<Timestamp> {
         let mut deadline: Option<Timestamp> =
             earliest(self.peer_window.deadline(), self.rtx_pace.holds_until());
+        deadline = earliest(deadline, self.tracker.deadline());
         for path in paths.iter() {
             deadline = earliest(
                 deadline,
@@ -78,13 +79,13 @@ impl Sender {
         let path: &mut Path = &mut paths[id];
         let rto: Duration = path.rtt.timeout();
         if self.peer_window.excuses_timeout(self.sent.head_charge()) {
-            path.back_off(Backoff::Exponential, &self.config, env);
+            path.back_off(Backoff::Exponential, env);
             self.sent.mark_all(id, id, paths, env.now);
             return None;
         }
         self.note_if_too_large(id, path);
         path.counters.timeouts += 1;
-        path.health.on_timeout(&self.config);
+        path.health.on_timeout(&path.config);
         if self.response.on_timeout(id, path, &self.sent, env.now) {
             self.detector.on_timeout(&path.rtt);
         }
@@ -93,9 +94,9 @@ impl Sender {
         }
         // Congestion that ECN has shown always backs off in full (Ye, section 5.3.2).
         if path.cwnd.has_ecn_echo(self.sent.cumulative()) {
-            path.back_off(Backoff::Exponential, &self.config, env);
+            path.back_off(Backoff::Exponential, env);
         } else {
-            path.back_off(self.config.backoff, &self.config, env);
+            path.back_off(self.config.backoff, env);
         }
         self.leave_silent_path(id, paths, env.now);
         self.urgent.allow_only_one();
@@ -133,7 +134,7 @@ impl Sender {
     /// waiting for the timeout.
     fn probe_tail(&mut self, id: PathId, paths: &mut Paths, now: Timestamp) -> Option<Silence> {
         let seems_dead: bool =
-            self.config.potentially_failed && paths[id].tail_probe.path_seems_dead(now);
+            paths[id].config.leaves_quiet_path() && paths[id].tail_probe.path_seems_dead(now);
         if seems_dead && paths.has_active_alternate(id) {
             self.fail_over(id, paths, now);
         } else {

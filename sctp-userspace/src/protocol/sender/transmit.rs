@@ -3,18 +3,17 @@
 use std::time::Duration;
 
 use sctp_common::Tsn;
-use sctp_common::wire::DATA_HEADER_LEN;
 
 use super::Sender;
 use super::retransmission_queue::SentChunk;
 use super::send_queue::Cut;
 use crate::congestion::scheduler::Backlog;
 use crate::congestion::{PathId, Psn, Sent};
-use crate::protocol::message::charge;
+use crate::protocol::message::{SendOptions, charge};
 use crate::protocol::path::{Path, Paths};
 use crate::protocol::receiver::REACH;
 use crate::time::Timestamp;
-use crate::wire::{Data, DataFlags, DataFormat, DataHeader, PacketBuilder};
+use crate::wire::{Data, DataFlags, DataHeader, PacketBuilder};
 
 /// With more in flight than this many packets, SACKs come soon enough unasked.
 const FEW_PACKETS: usize = 4;
@@ -28,6 +27,8 @@ pub struct Plan {
     /// It starts with retransmissions.
     pub repeats: bool,
     cut: Cut,
+    /// The path that its first message asks for.
+    chosen: Option<PathId>,
 }
 
 impl Sender {
@@ -36,11 +37,13 @@ impl Sender {
         if self.unsent.is_empty() && !self.sent.has_marked() {
             return None;
         }
+        self.abandon_spent(paths, now);
+        let chosen: Option<PathId> = self.chosen_path(paths);
         let retransmission = self.plan_retransmission(paths);
         let (path, first_len, cut) = match retransmission {
             Some((path, first_len)) => (path, first_len, self.cut_for(path, paths)),
             None if self.new_data_must_wait() => return None,
-            None => self.plan_new_data(paths, now)?,
+            None => self.plan_new_data(chosen, paths, now)?,
         };
         let urgent = retransmission.is_some() && self.urgent.any();
         let allowed = paths[path].is_usable() && (urgent || paths[path].cwnd.pacer_admits(now));
@@ -49,11 +52,24 @@ impl Sender {
             first_len,
             repeats: retransmission.is_some(),
             cut,
+            chosen: if retransmission.is_some() {
+                None
+            } else {
+                chosen
+            },
         })
     }
 
+    /// The active path that the next message asks for.
+    #[inline]
+    fn chosen_path(&self, paths: &Paths) -> Option<PathId> {
+        let options: &SendOptions = self.tracker.options(self.unsent.first_key()?)?;
+        let best: PathId = paths.best_to(paths.find(options.destination?)?);
+        paths[best].is_active().then_some(best)
+    }
+
     fn cut_for(&self, id: PathId, paths: &Paths) -> Cut {
-        let room: usize = paths.proven_chunk_room(id) - DATA_HEADER_LEN;
+        let room: usize = paths.proven_chunk_room(id) - self.unsent.format().header_len();
         Cut {
             largest: room.min(self.peer_window.largest_chunk()),
             fills: paths[id].mtu.proven() < paths[id].mtu.size(),
@@ -98,19 +114,25 @@ impl Sender {
         (has_room || is_urgent).then_some((id, chunk.wire_len() as usize))
     }
 
-    fn path_for_new_data(&mut self, paths: &Paths) -> Option<PathId> {
+    fn path_for_new_data(&mut self, chosen: Option<PathId>, paths: &Paths) -> Option<PathId> {
         let backlog = || Backlog {
             buffer: self.buffer.size().min(self.peer_window.largest() as usize),
             last_bytes: self.buffer.has_room().then(|| self.unsent.bytes()),
         };
         let on_changeover =
             |from: PathId, to: PathId| self.detector.on_changeover(from, to, self.sent.next_tsn());
-        self.selector.for_new_data(paths, backlog, on_changeover)
+        self.selector
+            .for_new_data(paths, chosen, backlog, on_changeover)
     }
 
-    fn plan_new_data(&mut self, paths: &mut Paths, now: Timestamp) -> Option<(PathId, usize, Cut)> {
+    fn plan_new_data(
+        &mut self,
+        chosen: Option<PathId>,
+        paths: &mut Paths,
+        now: Timestamp,
+    ) -> Option<(PathId, usize, Cut)> {
         let whole: usize = self.unsent.first_len()?;
-        let id: PathId = self.path_for_new_data(paths)?;
+        let id: PathId = self.path_for_new_data(chosen, paths)?;
         let cut: Cut = self.cut_for(id, paths);
         if whole > cut.largest {
             for standby in paths.ids().filter(|&it| it != id) {
@@ -137,7 +159,7 @@ impl Sender {
         if allowed && path.flight.is_empty() {
             path.decay_if_idle(now);
         }
-        allowed.then_some((id, DataFormat::Plain.wire_len(len), cut))
+        allowed.then_some((id, self.unsent.format().wire_len(len), cut))
     }
 
     fn message_fills_window(&self) -> bool {
@@ -169,10 +191,10 @@ impl Sender {
             self.fill_retransmissions(id, leader, builder, paths, now);
             takes_new_data = had_room && !self.sent.has_marked() && self.selector.is_data_path(id);
         }
-        let path: &mut Path = &mut paths[id];
         if takes_new_data {
-            prompt |= self.fill_new_data(plan, builder, path, now);
+            prompt |= self.fill_new_data(plan, builder, paths, now);
         }
+        let path: &mut Path = &mut paths[id];
         self.sent
             .on_packet(leader, builder.len() as u16, plan.repeats);
         self.selector.on_packet(id);
@@ -204,7 +226,10 @@ impl Sender {
                 .flags
                 .with(DataFlags::IMMEDIATE, self.config.immediate_sack);
             let payload: &[u8] = &chunk.payload;
-            if path_for_resending(chunk, paths) != id || !builder.data(Data { header, payload }) {
+            if path_for_resending(chunk, paths) != id
+                || self.is_spent(chunk, now).is_some()
+                || !builder.data(Data { header, payload })
+            {
                 break;
             }
             if chunk.sent.path != id {
@@ -230,25 +255,26 @@ impl Sender {
         &mut self,
         plan: Plan,
         builder: &mut PacketBuilder<'_>,
-        path: &mut Path,
+        paths: &mut Paths,
         now: Timestamp,
     ) -> bool {
         // The planned chunk has passed flow control already, perhaps as a probe.
         let mut planned = !plan.repeats;
         let watches_windows = self.config.immediate_sack
-            && (path.flight.size() as usize) < FEW_PACKETS * plan.cut.largest;
+            && (paths[plan.path].flight.size() as usize) < FEW_PACKETS * plan.cut.largest;
         let fills_window: bool = self.message_fills_window();
         let (first, mut prompt): (Tsn, bool) = (self.sent.next_tsn(), false);
         while let Some(len) = self.next_new_len(builder, plan.cut, planned)
-            && let Some((header, payload)) = self.unsent.take(len, self.sent.next_tsn())
+            && self.chosen_path(paths) == plan.chosen
+            && let Some(new) = (self.unsent).take(len, self.sent.next_tsn(), &mut self.tracker)
         {
+            let (header, path): (DataHeader, &mut Path) = (new.header, &mut paths[plan.path]);
             planned = false;
             path.counters.bytes_sent += len as u64;
-            self.sent
-                .on_sent(header, payload, plan.path, &mut path.flight, now);
+            self.sent.on_sent(new, plan.path, &mut path.flight, now);
             self.peer_window.on_new_chunk(self.sent.outstanding());
-            let stalls: bool = if self.unsent.is_empty() {
-                self.is_draining || !self.has_room()
+            let stalls: bool = if !self.unsent.can_send() {
+                self.is_draining || !self.has_room() || !self.unsent.is_empty()
             } else {
                 (watches_windows && !(path.has_room() && self.peer_has_room(len)))
                     || (fills_window && !self.peer_has_room(plan.cut.largest))
@@ -264,13 +290,16 @@ impl Sender {
         }
         self.response
             .on_joined(plan.path, first, self.sent.next_tsn() - first);
+        self.unsent.end_packet();
         self.max_burst.on_packet();
         prompt
     }
 
     #[inline]
     fn next_new_len(&self, builder: &PacketBuilder<'_>, cut: Cut, planned: bool) -> Option<usize> {
-        let room = builder.room().checked_sub(DATA_HEADER_LEN)?;
+        let room = builder
+            .room()
+            .checked_sub(self.unsent.format().header_len())?;
         let len = self.unsent.next_len(room, cut)?;
         // Beyond `REACH`, gap blocks could not report a chunk and stream numbers could repeat.
         (planned || (self.peer_has_room(charge(len)) && self.sent.len() < REACH)).then_some(len)

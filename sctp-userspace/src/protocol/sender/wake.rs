@@ -19,13 +19,14 @@ impl Sender {
         };
         if self.sent.has_gaps()
             || self.sent.has_marked()
+            || self.has_abandoned_head()
             || self.peer_window.is_probing()
             || paths.iter().any(in_trouble)
         {
             return Wake::Always;
         }
         let last_sent = self.sent.highest_sent();
-        let out_of_data = self.unsent.is_empty() && self.has_room();
+        let out_of_data = !self.unsent.can_send() && self.has_room();
         // Only the first SACK finds the window full. Folded in with it, the rest would grow it too.
         let is_full = |path: &Path| path.cwnd.is_limiting() && !path.flight.is_empty();
         if out_of_data && !busy && paths.iter().any(is_full) {
@@ -33,7 +34,7 @@ impl Sender {
         }
         if busy || out_of_data {
             return Wake::At {
-                tsn: if self.is_draining && !busy {
+                tsn: if (self.is_draining || self.config.sender_dry_events) && !busy {
                     last_sent
                 } else {
                     last_sent + 1

@@ -143,7 +143,10 @@ fn an_error_becomes_an_event() {
     let reason = "invalid stream identifier".to_owned();
     assert_eq!(
         bed.with(CLIENT, |it| it.next_event()),
-        Some(Event::PeerError { reason })
+        Some(Event::PeerError {
+            reason,
+            causes: vec![1]
+        })
     );
 }
 

@@ -19,6 +19,7 @@ mod shutdown;
 mod unconfirmed;
 
 use std::collections::HashMap;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use sctp_common::Tsn;
@@ -26,7 +27,7 @@ use sctp_common::wire::chunk;
 
 use super::testbed::*;
 use super::*;
-use crate::config::{Config, Profile};
+use crate::config::{Changes, Config, ConfigError, Profile, Scope};
 use crate::wire::*;
 
 fn ms(millis: u64) -> Duration {
@@ -78,6 +79,23 @@ impl Testbed {
         bed.run_for(ms(200));
         bed.log = Some(Vec::new());
         bed
+    }
+
+    /// Changes the `key=value` settings of a live association, or of its paths to `remote`.
+    fn configure(
+        &mut self,
+        side: usize,
+        remote: Option<IpAddr>,
+        settings: &str,
+    ) -> Result<(), ConfigError> {
+        self.with(side, |it| {
+            let (before, scope) = match remote {
+                None => (it.settings(), Scope::Association),
+                Some(remote) => (it.path_settings(remote).unwrap(), Scope::Path),
+            };
+            let change = |config: &mut Config| *config = adjusted(config.clone(), settings);
+            it.configure(remote, &Changes::new(&before, change, scope)?)
+        })
     }
 
     fn events(&mut self, side: usize) -> Vec<Event> {

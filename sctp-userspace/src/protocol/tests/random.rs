@@ -1,9 +1,9 @@
 //! What the seeded tests share. `SCTPX_SEEDS` sets how many seeds run, and `SCTPX_FIRST_SEED` the
 //! first.
 
-use rand::RngExt;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
 
 use super::*;
 
@@ -55,4 +55,47 @@ pub fn run_seeds<T>(usual_count: u64, run: fn(u64) -> T) -> Vec<T> {
         failed.len()
     );
     outcomes
+}
+
+/// Whether the seed's users turn extensions on, and use them.
+pub fn uses_extensions(seed: u64) -> bool {
+    seed % 2 == 1
+}
+
+/// The settings of each side. Most extensions are on at both ends or at neither.
+pub fn random_extensions(seed: u64) -> [String; 2] {
+    const OFFERS: &[&str] = &[
+        "partial-reliability=true",
+        "stream-reconfiguration=true",
+        "accept-stream-reset=true",
+        "accept-added-streams=true",
+        "accept-association-reset=true",
+    ];
+    const SIGNED: &[&str] = &[
+        "",
+        "data",
+        "sack",
+        "data,sack,heartbeat,heartbeat-ack,shutdown,shutdown-ack,cookie-echo,cookie-ack,ecne,cwr,\
+         forward-tsn,re-config",
+    ];
+    if !uses_extensions(seed) {
+        return Default::default();
+    }
+    let rng = &mut StdRng::seed_from_u64(!seed);
+    let (interleaves, signs, has_keys): (bool, bool, bool) = rng.random();
+    [(); 2].map(|()| {
+        let mut settings = Vec::from_iter(OFFERS.iter().map(|it| it.to_string()));
+        settings.extend(interleaves.then(|| "interleaving=true".to_owned()));
+        settings.retain(|_| rng.random_bool(0.9));
+        if signs {
+            settings.push(format!(
+                "auth=true address-reconfiguration={} auth-chunks={} auth-hmac={} auth-keys={}",
+                rng.random_bool(0.9),
+                SIGNED.choose(rng).unwrap(),
+                ["sha-1", "sha-256"].choose(rng).unwrap(),
+                if has_keys { "1:one,2:0x02" } else { "" },
+            ));
+        }
+        settings.join(" ")
+    })
 }

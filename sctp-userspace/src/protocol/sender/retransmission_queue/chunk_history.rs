@@ -10,6 +10,7 @@ pub struct ChunkHistory {
     packet_len: u16,
     /// The least of the packets that an acknowledgement may be about.
     proven_len: u16,
+    retransmissions: u16,
     losses: u8,
     has_moved: bool,
 }
@@ -23,6 +24,14 @@ impl ChunkHistory {
     /// What its acknowledgement shows to pass whole on the path that it last took.
     pub fn proven_len(self) -> u16 {
         self.proven_len
+    }
+
+    pub fn retransmissions(self) -> u16 {
+        self.retransmissions
+    }
+
+    pub fn count_retransmission(&mut self) {
+        self.retransmissions = self.retransmissions.saturating_add(1);
     }
 
     pub fn is_stubborn(self) -> bool {

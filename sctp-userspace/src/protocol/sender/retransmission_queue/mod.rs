@@ -1,9 +1,10 @@
 //! The chunks that were sent and that the cumulative TSN has not passed (RFC 9260 section 6.2.1).
 //!
-//! Each is in one of three states: in flight on one path, marked for retransmission, or
-//! gap-acknowledged. Only this type moves a chunk between them, and it keeps each path's flight
+//! Each is in one of four states: in flight on one path, marked for retransmission,
+//! gap-acknowledged, or abandoned. Only this type moves a chunk between them, and it keeps each path's flight
 //! size in step.
 
+mod abandoned;
 mod chunk_history;
 mod missed_reports;
 mod scoreboard;
@@ -11,17 +12,18 @@ mod sent_chunk;
 
 use std::collections::BTreeSet;
 
-use bytes::Bytes;
 use sctp_common::Tsn;
 
+pub use self::abandoned::Forward;
 use self::missed_reports::MissedReports;
 use self::scoreboard::Scoreboard;
 pub use self::sent_chunk::SentChunk;
+use super::send_queue::NewChunk;
 use crate::congestion::loss::{LossDetector, PathReport, SackReport, Transmission, Verdict};
 use crate::congestion::{PathId, Psn};
 use crate::protocol::path::{AckedChunk, Entry, Flight, Path, Paths, Standing};
 use crate::time::Timestamp;
-use crate::wire::{DataFormat, DataHeader, Sack};
+use crate::wire::Sack;
 
 /// How far a SACK reaches.
 #[derive(Clone, Copy, Debug)]
@@ -92,6 +94,10 @@ impl RetransmissionQueue {
         self.board.get(tsn)
     }
 
+    pub fn chunks(&self) -> impl Iterator<Item = &SentChunk> {
+        self.board.chunks()
+    }
+
     /// The chunk that the peer waits for.
     pub fn head(&self) -> Option<&SentChunk> {
         self.board.head()
@@ -102,7 +108,9 @@ impl RetransmissionQueue {
         if self.has_gaps() {
             return None;
         }
-        self.head().map(SentChunk::charge)
+        self.head()
+            .filter(|it| !it.abandoned)
+            .map(SentChunk::charge)
     }
 
     pub fn is_head_stubborn(&self) -> bool {
@@ -136,20 +144,10 @@ impl RetransmissionQueue {
 
     /// Takes a chunk that has the next TSN.
     #[inline]
-    pub fn on_sent(
-        &mut self,
-        header: DataHeader,
-        payload: Bytes,
-        id: PathId,
-        flight: &mut Flight,
-        now: Timestamp,
-    ) {
-        let psn: Psn = flight.on_sent(header.tsn, DataFormat::Plain.wire_len(payload.len()) as u32);
-        let chunk = SentChunk::new(
-            header,
-            payload,
-            Transmission::first(header.tsn, id, psn, now),
-        );
+    pub fn on_sent(&mut self, new: NewChunk, id: PathId, flight: &mut Flight, now: Timestamp) {
+        let (tsn, len): (Tsn, usize) = (new.header.tsn, new.payload.len());
+        let psn: Psn = flight.on_sent(tsn, new.header.format.wire_len(len) as u32);
+        let chunk = SentChunk::new(new, Transmission::first(tsn, id, psn, now));
         self.outstanding += chunk.charge();
         self.board.push(chunk);
     }
@@ -170,6 +168,7 @@ impl RetransmissionQueue {
         else {
             return;
         };
+        chunk.history.count_retransmission();
         if chunk.sent.path != id {
             chunk.history.on_moved();
         }
@@ -213,6 +212,10 @@ impl RetransmissionQueue {
         }
         let mut highest_new: Option<Tsn> = None;
         let mut credit = |chunk: &SentChunk, marked: &mut BTreeSet<Tsn>| {
+            // Rule A2 of RFC 3758 section 3.5.
+            if chunk.abandoned {
+                return;
+            }
             highest_new = Some(chunk.sent.tsn);
             if chunk.sent.lost {
                 marked.remove(&chunk.sent.tsn);
@@ -228,7 +231,7 @@ impl RetransmissionQueue {
             }
         });
         for tsn in self.board.take_reneged(sack) {
-            if let Some(chunk) = self.board.get_mut(tsn) {
+            if let Some(chunk) = self.board.get_mut(tsn).filter(|it| !it.abandoned) {
                 (chunk.sent.lost, chunk.target) = (true, chunk.sent.path);
                 self.marked.insert(tsn);
             }
@@ -299,6 +302,7 @@ impl RetransmissionQueue {
     pub fn count_silence(&mut self, silent: PathId) {
         if let Some(head) = self.board.get_mut(self.cumulative() + 1)
             && head.sent.path == silent
+            && !head.abandoned
         {
             head.history.on_lost();
         }

@@ -72,6 +72,19 @@ impl Scoreboard {
         self.chunks.push_back(chunk);
     }
 
+    pub fn chunks(&self) -> impl Iterator<Item = &SentChunk> {
+        self.chunks.iter()
+    }
+
+    /// The chunks up to `last`, and at most `count` of them.
+    pub fn ending_at(&mut self, last: Tsn, count: u32) -> impl Iterator<Item = &mut SentChunk> {
+        let end: u32 = Some(last - self.cumulative)
+            .filter(|&it| it <= self.len())
+            .unwrap_or(0);
+        self.chunks
+            .range_mut(end.saturating_sub(count) as usize..end as usize)
+    }
+
     /// The chunk that the peer waits for.
     pub fn head(&self) -> Option<&SentChunk> {
         self.chunks.front()
@@ -224,6 +237,7 @@ mod tests {
     use super::*;
     use crate::congestion::Psn;
     use crate::congestion::loss::Transmission;
+    use crate::protocol::sender::send_queue::NewChunk;
     use crate::time::Timestamp;
     use crate::wire::{Chunk, DataHeader, Header, Packet, PacketBuilder};
 
@@ -236,7 +250,8 @@ mod tests {
             let mut board = Scoreboard::new(initial);
             for tsn in (0..40).map(|step| initial + step) {
                 let sent = Transmission::first(tsn, PathId(0), Psn(0), Timestamp::default());
-                board.push(SentChunk::new(DataHeader { tsn, ..DataHeader::default() }, Bytes::new(), sent));
+                let header = DataHeader { tsn, ..DataHeader::default() };
+                board.push(SentChunk::new(NewChunk { header, payload: Bytes::new(), key: None }, sent));
             }
             let (mut expected, mut marked) = (BTreeSet::new(), Vec::new());
             for blocks in sacks {

@@ -113,9 +113,13 @@ impl Run {
         let rng = &mut StdRng::seed_from_u64(seed);
         let timers = TIMERS.choose(rng).unwrap();
         let fixed = format!("{timers} {}", agreed_settings(seed));
-        let configs = [(); 2].map(|()| random_config(rng, SETTINGS, &fixed));
+        let configs = random_extensions(seed)
+            .map(|it| random_config(rng, SETTINGS, &format!("{fixed} {it}")));
         let period = secs(*[3, 20, 200].choose(rng).unwrap());
-        let (internet, traffic) = (Internet::random(period, rng), Traffic::random(period, rng));
+        let (internet, traffic) = (
+            Internet::random(period, rng),
+            Traffic::random(period, seed, rng),
+        );
         let trace = std::env::var_os("SCTPX_TRACE").is_some();
         if trace {
             println!(

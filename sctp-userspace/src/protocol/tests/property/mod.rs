@@ -1,17 +1,24 @@
 //! Two endpoints with random settings on a random bad network, where nothing may be damaged.
 //! What must get through is the subject of [`super::progress`].
 
+mod faults;
+mod flow;
+mod requests;
+
 use std::collections::{HashMap, VecDeque};
 
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
+use self::faults::*;
+use self::flow::*;
+use self::requests::*;
 use super::random::*;
 use super::*;
 use crate::time::Timestamp;
 
-const QUICK_SEEDS: u64 = 1500;
+const QUICK_SEEDS: u64 = 3000;
 const MAX_MESSAGE: usize = 40_000;
 /// From then on the network is good, so whatever is still alive must finish.
 const CALM: Duration = Duration::from_secs(120);
@@ -60,128 +67,28 @@ const SETTINGS: Settings = &[
     ("backoff", &["limited"]),
     ("multipath", &["ipcc", "load-share"]),
     ("scheduler", &["round-robin", "earliest"]),
+    (
+        "stream-scheduler",
+        &[
+            "first-come",
+            "round-robin",
+            "round-robin-packet",
+            "priority",
+            "fair-capacity",
+            "weighted-fair",
+        ],
+    ),
+    ("partial-delivery", &["1", "3000", "1MB"]),
+    ("sender-dry-events", &["true"]),
 ];
-
-/// The faults, and whether they are too mild to excuse a failure.
-fn random_faults(mut rng: StdRng) -> (Faults, bool) {
-    let mut share = |most: f64| {
-        if rng.random() {
-            rng.random_range(0.0..most)
-        } else {
-            0.0
-        }
-    };
-    let [loss, duplication, reordering, corruption, marking] =
-        [0.25, 0.1, 0.3, 0.05, 0.2].map(&mut share);
-    let delays = [(); 3].map(|()| rng.random_range(1..80));
-    let partitions: Vec<_> = (0..rng.random_range(0..4))
-        .map(|_| {
-            let start = Timestamp::default() + ms(rng.random_range(0..3000));
-            (
-                rng.random_range(0..4),
-                start..start + ms(rng.random_range(1..20_000)),
-            )
-        })
-        .collect();
-    let narrow = rng.random_bool(0.1).then(|| rng.random_range(700..1500));
-    let mild =
-        loss + corruption < 0.02 && partitions.is_empty() && narrow.is_none() && reordering == 0.0;
-    let faults = move |it: &mut Datagram| {
-        let delay = ms(delays[usize::from(it.path())]);
-        if it.sent_at > Timestamp::default() + CALM {
-            return vec![delay];
-        }
-        let cut = partitions
-            .iter()
-            .any(|(path, span)| [it.path(), 3].contains(path) && span.contains(&it.sent_at));
-        if cut || rng.random_bool(loss) || narrow.is_some_and(|mtu| it.largest_piece() > mtu) {
-            return vec![];
-        }
-        if rng.random_bool(corruption) {
-            let at = rng.random_range(0..it.bytes.len());
-            it.bytes[at] ^= 1 << rng.random_range(0..8);
-        }
-        if it.envelope.ecn == Ecn::Capable && rng.random_bool(marking) {
-            it.envelope.ecn = Ecn::Congested;
-        }
-        let copies = 0..=usize::from(rng.random_bool(duplication));
-        let late = |_| {
-            delay
-                + ms(if rng.random_bool(reordering) {
-                    rng.random_range(0..300)
-                } else {
-                    0
-                })
-        };
-        copies.map(late).collect()
-    };
-    (Box::new(faults), mild)
-}
-
-/// One direction's messages, and what has become of them.
-struct Flow {
-    unsent: VecDeque<Message>,
-    /// By PPID, which numbers them.
-    unreceived: HashMap<u32, Message>,
-    /// The last ordered number on each stream.
-    last: HashMap<StreamId, u32>,
-    reader_pause: Duration,
-    next_read: Timestamp,
-}
-
-impl Flow {
-    fn random(rng: &mut StdRng) -> Self {
-        let largest = *[10, 1500, MAX_MESSAGE].choose(rng).unwrap();
-        let count = rng.random_range(0..(600_000 / largest).min(150)) as u32;
-        let message = |number| {
-            let mut data = vec![0; rng.random_range(1..=largest)];
-            rng.fill(&mut data[..]);
-            Message::new(data)
-                .ppid(number)
-                .stream(rng.random_range(0..4))
-                .unordered(rng.random_bool(0.2))
-        };
-        let unsent: VecDeque<_> = (0..count).map(message).collect();
-        Self {
-            unreceived: unsent.iter().map(|it| (it.ppid, it.clone())).collect(),
-            unsent,
-            last: HashMap::new(),
-            reader_pause: ms(*[0, 0, 20, 700].choose(rng).unwrap()),
-            next_read: Timestamp::default(),
-        }
-    }
-
-    fn write(&mut self, sender: &mut Association) {
-        while let Some(message) = self
-            .unsent
-            .pop_front_if(|it| sender.has_room() && sender.check(it).is_ok())
-        {
-            sender.send(message);
-        }
-    }
-
-    fn read(&mut self, receiver: &mut Association, now: Timestamp) {
-        while now >= self.next_read
-            && let Some(message) = receiver.receive()
-        {
-            self.next_read = now + self.reader_pause;
-            assert!(
-                self.unreceived.remove(&message.ppid).as_ref() == Some(&message),
-                "duplicate or damaged"
-            );
-            if !message.unordered {
-                let before = self.last.insert(message.stream, message.ppid);
-                assert!(before < Some(message.ppid), "out of order");
-            }
-        }
-    }
-}
 
 /// Returns whether everything arrived.
 fn run(seed: u64) -> bool {
     let rng = &mut StdRng::seed_from_u64(seed);
     let fixed = format!("max-message-size={MAX_MESSAGE} {}", agreed_settings(seed));
-    let configs = [(); 2].map(|()| random_config(rng, SETTINGS, &fixed));
+    let extensions = random_extensions(seed);
+    let configs = extensions.map(|it| random_config(rng, SETTINGS, &format!("{fixed} {it}")));
+    let uses_extensions = uses_extensions(seed);
     let paths = rng.random_range(1..=3);
     let mut bed = Testbed::new(configs.each_ref(), paths, seed);
     let (faults, mild) = random_faults(StdRng::from_rng(rng));
@@ -190,7 +97,12 @@ fn run(seed: u64) -> bool {
         .iter_mut()
         .filter(|_| rng.random())
         .for_each(|node| node.wire.absorb());
-    let mut flows = [Flow::random(rng), Flow::random(rng)];
+    if std::env::var_os("SCTPX_TRACE").is_some() {
+        println!("{configs:?}");
+        bed.faults = traced(bed.faults);
+    }
+    let mut flows = [CLIENT, SERVER].map(|side| Flow::random(side, paths, uses_extensions, rng));
+    let mut requests = [(); 2].map(|()| Requests::random(paths, uses_extensions, rng));
     bed.connect(CLIENT);
     if rng.random_bool(0.1) {
         bed.connect(SERVER);
@@ -212,18 +124,19 @@ fn run(seed: u64) -> bool {
         let sides = if server.is_some() { 0..2 } else { 0..1 };
         let (now, mut settled) = (bed.now, true);
         for side in sides {
-            let all_sent = flows.iter().all(|it| it.unsent.is_empty());
+            let all_sent = flows.iter().all(Flow::is_all_sent);
             let changeover = rng
                 .random_bool(0.005)
                 .then(|| address(1 - side, rng.random_range(0..paths)));
+            requests[side].make(&mut bed, side, &mut flows[side], rng);
             bed.with(side, |it| {
-                flows[side].write(it);
+                flows[side].write(it, now);
                 flows[1 - side].read(it, now);
                 changeover.map(|remote| it.set_primary(remote));
-                if all_sent && !it.is_connecting() {
+                if all_sent && !it.is_connecting() && !requests[side].holds_shutdown(it) {
                     it.shutdown();
                 }
-                check_memory(&it.stats(), &configs[side]);
+                check_memory(&it.stats(), &configs[side], uses_extensions);
                 let abandoned = configs[side].heartbeat_interval.is_zero()
                     && now > Timestamp::default() + DEADLINE / 2;
                 settled &= (it.is_closed() || abandoned) && !it.has_message();
@@ -242,7 +155,11 @@ fn run(seed: u64) -> bool {
             bed.now = until;
         }
     }
-    let complete = flows.iter().all(|it| it.unreceived.is_empty());
+    for side in 0..if server.is_some() { 2 } else { 1 } {
+        bed.with(side, |it| flows[side].take_returns(it));
+    }
+    flows.iter().for_each(Flow::check_end);
+    let complete = flows.iter().all(Flow::is_complete);
     let failures = [
         bed.failure(CLIENT),
         server.and_then(|_| bed.failure(SERVER)),
@@ -261,10 +178,13 @@ fn run(seed: u64) -> bool {
     complete
 }
 
-fn check_memory(stats: &Stats, config: &Config) {
-    assert!(stats.send_buffered < u64::from(config.send_buffer) + MAX_MESSAGE as u64);
+fn check_memory(stats: &Stats, config: &Config, has_parts: bool) {
+    // A part that others wait for may overrun the buffer too.
+    let overrun = MAX_MESSAGE as u64 * (1 + u64::from(has_parts));
+    assert!(stats.send_buffered < u64::from(config.send_buffer) + overrun);
     let buffers = 3 * config.receive_buffer + config.reorder_buffer;
-    assert!(stats.receive_buffered <= u64::from(buffers) + 3 * MAX_MESSAGE as u64);
+    let messages = 3 + u64::from(stats.extensions.interleaving);
+    assert!(stats.receive_buffered <= u64::from(buffers) + messages * MAX_MESSAGE as u64);
 }
 
 #[test]

@@ -1,0 +1,204 @@
+//! Joining I-DATA fragments, by message identifier and fragment number (RFC 8260 section 2.2.3).
+
+use std::collections::BTreeMap;
+
+use sctp_common::Tsn;
+
+use super::partial::Partial;
+use super::{BROKEN, Fragment};
+use crate::protocol::Failure;
+use crate::protocol::message::{UNFINISHED_CHARGE, charge};
+use crate::protocol::receiver::streams::{Streams, first_among};
+use crate::wire::{Data, DataFlags, DataHeader, Skip, Ssn, StreamId};
+
+const HALF_OF_ALL_NUMBERS: u32 = 1 << 31;
+
+/// A stream, and whether the messages are its unordered ones.
+type Series = (StreamId, bool);
+type MessageId = (Series, Ssn);
+
+#[derive(Debug, Default)]
+struct Fragments {
+    partial: Option<Partial>,
+    next_fsn: u32,
+    /// Those that lie beyond a gap, in their numbers or in the TSNs.
+    held: BTreeMap<u32, Fragment>,
+    last_fsn: Option<u32>,
+}
+
+impl Fragments {
+    fn are_all_here(&self) -> bool {
+        let missing = |last: u32| last.wrapping_sub(self.next_fsn) as usize + 1;
+        self.last_fsn.map(missing) == Some(self.held.len())
+    }
+
+    fn append(&mut self, Data { header, payload }: Data<'_>) -> Result<(), Failure> {
+        if header.flags.has(DataFlags::BEGIN) == self.partial.is_some() {
+            return Err(BROKEN);
+        }
+        let partial: &mut Partial = self.partial.get_or_insert_with(|| Partial::new(header, 0));
+        partial.append(payload);
+        self.next_fsn = self.next_fsn.wrapping_add(1);
+        Ok(())
+    }
+
+    fn partial_len(&self) -> usize {
+        UNFINISHED_CHARGE + self.partial.as_ref().map_or(0, Partial::len)
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Interleaved {
+    messages: BTreeMap<MessageId, Fragments>,
+    /// The held fragments that the cumulative TSN has yet to pass.
+    beyond_gap: BTreeMap<Tsn, MessageId>,
+    /// Each stream's last unordered message that was skipped, of which fragments may still come.
+    skipped: BTreeMap<StreamId, Ssn>,
+    partial_len: usize,
+    held_charge: usize,
+}
+
+impl Interleaved {
+    pub fn partial_len(&self) -> usize {
+        self.partial_len
+    }
+
+    pub fn held_charge(&self) -> usize {
+        self.held_charge
+    }
+
+    pub fn insert(
+        &mut self,
+        data: Data<'_>,
+        cumulative: Tsn,
+        streams: &mut Streams,
+    ) -> Result<(), Failure> {
+        let header: DataHeader = data.header;
+        if self.is_stale(&header, cumulative, streams) {
+            return streams.allows_skipping().then_some(()).ok_or(BROKEN);
+        }
+        let series: Series = (header.stream, header.flags.has(DataFlags::UNORDERED));
+        let (id, fsn): (MessageId, u32) = ((series, header.ssn), header.fsn());
+        let fragments: &mut Fragments = self.messages.entry(id).or_insert_with(|| {
+            self.partial_len += UNFINISHED_CHARGE;
+            Fragments::default()
+        });
+        let ahead: u32 = fsn.wrapping_sub(fragments.next_fsn);
+        let ends_again: bool =
+            header.flags.has(DataFlags::END) && fragments.last_fsn.replace(fsn).is_some();
+        if ahead >= HALF_OF_ALL_NUMBERS || fragments.held.contains_key(&fsn) || ends_again {
+            return Err(BROKEN);
+        }
+        if ahead == 0 && header.tsn <= cumulative {
+            fragments.append(data)?;
+            self.partial_len += data.payload.len();
+        } else {
+            fragments.held.insert(fsn, (header, data.payload.into()));
+            self.held_charge += charge(data.payload.len());
+            if header.tsn > cumulative {
+                self.beyond_gap.insert(header.tsn, id);
+            }
+        }
+        self.advance(id, cumulative, streams)
+    }
+
+    /// Takes the held fragments that the cumulative TSN has now passed.
+    pub fn release(&mut self, cumulative: Tsn, streams: &mut Streams) -> Result<(), Failure> {
+        while let Some(entry) = self.beyond_gap.first_entry()
+            && *entry.key() <= cumulative
+        {
+            let id: MessageId = entry.remove();
+            self.advance(id, cumulative, streams)?;
+        }
+        Ok(())
+    }
+
+    /// Drops the messages up to the one that `skip` names.
+    pub fn skip(&mut self, skip: Skip, streams: &mut Streams) {
+        if skip.unordered {
+            self.skipped.insert(skip.stream, skip.ssn);
+        }
+        let series: Series = (skip.stream, skip.unordered);
+        let from: Ssn = skip.ssn.plus(HALF_OF_ALL_NUMBERS + 1);
+        while let Some(ssn) = first_among(&self.messages, series, from, HALF_OF_ALL_NUMBERS) {
+            self.abandon((series, ssn), streams);
+        }
+    }
+
+    /// Drops what there is of the streams that `is_reset`.
+    pub fn reset(&mut self, is_reset: impl Fn(StreamId) -> bool, streams: &mut Streams) {
+        self.skipped.retain(|&stream, _| !is_reset(stream));
+        let ids = self.messages.keys().copied();
+        for id in ids
+            .filter(|it| is_reset(it.0.0))
+            .collect::<Vec<MessageId>>()
+        {
+            self.abandon(id, streams);
+        }
+    }
+
+    fn is_stale(&mut self, header: &DataHeader, cumulative: Tsn, streams: &Streams) -> bool {
+        if !header.flags.has(DataFlags::UNORDERED) {
+            return streams.distance_to(header) >= HALF_OF_ALL_NUMBERS;
+        }
+        let is_skipped: bool = self.skipped.get(&header.stream) == Some(&header.ssn);
+        if !is_skipped && header.tsn <= cumulative {
+            self.skipped.remove(&header.stream);
+        }
+        is_skipped
+    }
+
+    /// Data beyond a gap in the TSNs stays held, and counts against the window, unless it
+    /// completes its message.
+    fn advance(
+        &mut self,
+        id: MessageId,
+        cumulative: Tsn,
+        streams: &mut Streams,
+    ) -> Result<(), Failure> {
+        let Some(fragments) = self.messages.get_mut(&id) else {
+            return Ok(());
+        };
+        let are_all_here: bool = fragments.are_all_here();
+        let is_due = |(header, _): &Fragment| are_all_here || header.tsn <= cumulative;
+        while fragments.held.get(&fragments.next_fsn).is_some_and(is_due)
+            && let Some((header, payload)) = fragments.held.remove(&fragments.next_fsn)
+        {
+            self.beyond_gap.remove(&header.tsn);
+            self.held_charge -= charge(payload.len());
+            let payload: &[u8] = &payload;
+            fragments.append(Data { header, payload })?;
+            self.partial_len += payload.len();
+        }
+        let Some(partial) = &mut fragments.partial else {
+            return Ok(());
+        };
+        if fragments.last_fsn != Some(fragments.next_fsn.wrapping_sub(1)) {
+            let before: usize = partial.len();
+            partial.offer(streams)?;
+            self.partial_len -= before - partial.len();
+            return Ok(());
+        }
+        if !fragments.held.is_empty() {
+            return Err(BROKEN);
+        }
+        let whole: Option<Partial> = self.remove(id);
+        whole.map_or(Ok(()), |it| it.finish(streams, cumulative))
+    }
+
+    fn abandon(&mut self, id: MessageId, streams: &mut Streams) {
+        if let Some(partial) = self.remove(id) {
+            partial.abandon(streams);
+        }
+    }
+
+    fn remove(&mut self, id: MessageId) -> Option<Partial> {
+        let fragments: Fragments = self.messages.remove(&id)?;
+        self.partial_len -= fragments.partial_len();
+        for (header, payload) in fragments.held.values() {
+            self.beyond_gap.remove(&header.tsn);
+            self.held_charge -= charge(payload.len());
+        }
+        fragments.partial
+    }
+}
