@@ -8,6 +8,8 @@ use crate::maps::Address;
 
 /// Interfaces that one observer can watch.
 pub const MAX_INTERFACES: u32 = 64;
+/// ASCONF and ASCONF-ACK chunks that can wait for userspace. Beyond that the oldest is dropped.
+pub const MAX_ASCONFS: u32 = 4096;
 
 /// The names by which the loader finds things in the object.
 pub mod name {
@@ -23,6 +25,8 @@ pub mod name {
     pub const PATHS: &str = "SEEN_PATHS";
     /// LRU hash: a [`SenderKey`](super::SenderKey) to what is known of its TSNs.
     pub const SENDERS: &str = "SENDERS";
+    /// Queue: the [`AsconfCopy`](super::AsconfCopy)s that userspace has yet to read.
+    pub const ASCONFS: &str = "ASCONFS";
 }
 
 /// The SCTP packets that crossed one interface, in either direction.
@@ -55,6 +59,20 @@ pub struct SenderKey {
     pub source_port: u16,
     pub destination_port: u16,
     pub tag: u32,
+}
+
+/// An ASCONF or ASCONF-ACK chunk. They are rare and intricate, so userspace reads them.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct AsconfCopy {
+    /// Whose addresses it is about: the sender of an ASCONF, or the receiver of its answer.
+    pub owner: SenderKey,
+    /// Of its packet.
+    pub source: Address,
+    /// How many of `bytes` are its own.
+    pub len: u64,
+    /// Its start, with the chunk header.
+    pub bytes: [u8; 512],
 }
 
 /// One direction of one path.
@@ -95,13 +113,15 @@ pub struct Counts {
     pub gap_blocks: u64,
     pub duplicate_tsns: u64,
     pub heartbeats: u64,
+    /// FORWARD TSN and I-FORWARD-TSN chunks.
+    pub forward_tsns: u64,
     pub ecn_echoes: u64,
     pub ce_marks: u64,
     pub zero_checksum: u64,
     pub bad_checksum: u64,
 }
 
-/// The packets with DATA or a HEARTBEAT since the last sign of life from the other end.
+/// The packets with DATA, a FORWARD TSN or a HEARTBEAT since the other end's last sign of life.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Unanswered {

@@ -1,12 +1,13 @@
 //! Walking through a packet's chunks (RFC 9260 section 3.3).
 
 use bytemuck::bytes_of_mut;
-use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN, DATA_HEADER_LEN, chunk};
+use sctp_common::observe::SenderKey;
+use sctp_common::wire::{
+    CHUNK_HEADER_LEN, COMMON_HEADER_LEN, DATA_HEADER_LEN, I_DATA_HEADER_LEN, chunk,
+};
 
-use crate::maps::Workspace;
+use crate::maps::{self, Workspace};
 use crate::packet::{Packet, repeat};
-
-const I_DATA_HEADER_LEN: usize = 20;
 
 /// Reads up to the first unsound chunk (RFC 9260 section 6.10), and says whether there was none.
 #[inline(never)]
@@ -45,10 +46,36 @@ fn read_chunk(packet: impl Packet, work: &mut Workspace) -> Option<()> {
             contents.heartbeat_acks += 1;
             contents.heartbeat_ack_digest = contents.digest(len);
         }
+        chunk::FORWARD_TSN | chunk::I_FORWARD_TSN => contents.add_forward_tsn(len)?,
+        chunk::RE_CONFIG => contents.add_reconfig(len),
+        chunk::ASCONF => {
+            contents.requests = 1;
+            work.asconf.owner = work.sender_key;
+            copy_asconf(packet, work, at, len);
+        }
+        chunk::ASCONF_ACK => {
+            contents.responses = 1;
+            work.asconf.owner = SenderKey {
+                source_port: work.sender_key.destination_port,
+                destination_port: work.sender_key.source_port,
+                tag: contents.opposite_tag,
+            };
+            copy_asconf(packet, work, at, len);
+        }
         chunk::ECNE => contents.counts.ecn_echoes += 1,
         chunk::ABORT | chunk::SHUTDOWN_COMPLETE => contents.closes = 1,
         _ => {}
     }
-    contents.offset += (len as u32 + 3) & !3;
-    ((contents.offset as usize) < packet_len).then_some(())
+    work.contents.offset += (len as u32 + 3) & !3;
+    ((work.contents.offset as usize) < packet_len).then_some(())
+}
+
+/// Hands the chunk at `at` to userspace.
+#[inline(always)]
+fn copy_asconf(packet: impl Packet, work: &mut Workspace, at: usize, len: usize) {
+    if let Some(copied) = packet.copy(at, len, &mut work.asconf.bytes) {
+        work.asconf.len = copied as u64;
+        work.asconf.source = work.direction.path[(work.direction.from & 1) as usize].address;
+        maps::queue_asconf(&work.asconf);
+    }
 }

@@ -21,7 +21,7 @@ use checksum::ChecksumVerdict;
 use maps::Workspace;
 use packet::Packet;
 use sctp_common::observe::InterfaceCounts;
-use sctp_ebpf::workspace;
+use sctp_ebpf::{field, workspace};
 
 #[xdp(frags)]
 pub fn sctpx_watch_xdp(ctx: XdpContext) -> u32 {
@@ -87,7 +87,10 @@ fn account(packet: impl Packet, work: &mut Workspace, interface: &mut InterfaceC
         return;
     };
     let sender = track::follow_tags(work, flows);
-    work.contents.highest = sender.map(track::highest_tsn).unwrap_or_default();
+    if let Some(sender) = sender {
+        work.contents.highest = track::highest_tsn(sender);
+        work.contents.opposite_tag = field!(sender, opposite_tag).load() as u32;
+    }
     if !chunks::read_chunks(packet, work) {
         interface.malformed += 1;
     }

@@ -1,11 +1,13 @@
 //! The observer's maps. [`sctp_common::observe::name`] says what each holds.
 
-use aya_ebpf::bindings::BPF_NOEXIST;
+use aya_ebpf::bindings::{BPF_EXIST, BPF_NOEXIST};
 use aya_ebpf::macros::map;
-use aya_ebpf::maps::{LruHashMap, PerCpuArray, PerCpuHashMap};
+use aya_ebpf::maps::{LruHashMap, PerCpuArray, PerCpuHashMap, Queue};
 use bytemuck::{Pod, Zeroable};
 use sctp_common::maps::Summary;
-use sctp_common::observe::{Flow, InterfaceCounts, MAX_INTERFACES, PathEnds, SenderKey};
+use sctp_common::observe::{
+    AsconfCopy, Flow, InterfaceCounts, MAX_ASCONFS, MAX_INTERFACES, PathEnds, SenderKey,
+};
 use sctp_ebpf::atomic::Shared;
 use sctp_ebpf::crc::Scratch;
 use sctp_ebpf::workspace::Guarded;
@@ -24,6 +26,9 @@ static SEEN_PATHS: LruHashMap<PathEnds, [Flow; 2]> = LruHashMap::with_max_entrie
 static SENDERS: LruHashMap<SenderKey, SenderRecord> = LruHashMap::with_max_entries(1, 0);
 
 #[map]
+static ASCONFS: Queue<AsconfCopy> = Queue::with_max_entries(MAX_ASCONFS, 0);
+
+#[map]
 pub static WORKSPACE: PerCpuArray<Guarded<Workspace>> = PerCpuArray::with_max_entries(1, 0);
 
 /// Memory for one run of a program.
@@ -35,6 +40,7 @@ pub struct Workspace {
     pub direction: PathDirection,
     pub sender_key: SenderKey,
     pub contents: PacketContents,
+    pub asconf: AsconfCopy,
     /// Never written: what new entries start as.
     new_path: [Flow; 2],
     new_sender: SenderRecord,
@@ -126,6 +132,12 @@ pub fn sender(key: &SenderKey) -> Option<Shared<SenderRecord>> {
     SENDERS
         .get_ptr_mut(key)
         .map(|at| unsafe { Shared::new(at) })
+}
+
+#[inline(always)]
+pub fn queue_asconf(copy: &AsconfCopy) {
+    // With this flag a full queue drops its oldest entry, and the call succeeds.
+    let _ = ASCONFS.push(copy, BPF_EXIST.into());
 }
 
 #[inline(always)]

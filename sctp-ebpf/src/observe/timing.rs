@@ -10,11 +10,11 @@ use crate::track::highest_tsn;
 /// How long a prompt answer outweighs slower ones that may have been held back.
 const PROMPT_LIFETIME_NS: u64 = 10_000_000_000;
 
-/// Notes the packet's DATA and HEARTBEAT chunks.
+/// Notes the packet's DATA, FORWARD TSN and HEARTBEAT chunks.
 #[inline(never)]
 pub fn note_questions(work: &Workspace, flow: Shared<Flow>, sender: Shared<SenderRecord>) {
     let (contents, counts) = (&work.contents, &work.contents.counts);
-    if counts.data_chunks | counts.heartbeats != 0 {
+    if contents.asks() {
         let unanswered = field!(flow, unanswered.packets);
         if unanswered.load() == 0 {
             field!(flow, unanswered.since).store(work.now);
@@ -26,7 +26,7 @@ pub fn note_questions(work: &Workspace, flow: Shared<Flow>, sender: Shared<Sende
         field!(flow, timed_heartbeat.sent).store(work.now);
         store_direction(field!(sender, last_heartbeat), &work.direction);
     }
-    if counts.data_chunks == 0 {
+    if counts.data_chunks | counts.forward_tsns == 0 {
         return;
     }
     field!(sender, highest)
@@ -47,16 +47,21 @@ pub fn note_questions(work: &Workspace, flow: Shared<Flow>, sender: Shared<Sende
 #[inline(never)]
 pub fn note_answers(work: &Workspace, reverse: Shared<Flow>, sender: Shared<SenderRecord>) {
     let contents = &work.contents;
-    if contents.counts.sacks == 0 && contents.heartbeat_acks == 0 {
+    if contents.counts.sacks == 0 && contents.heartbeat_acks | contents.resets_tsns == 0 {
         return;
     }
     let Some(asker) = maps::sender(&SenderKey {
         source_port: work.sender_key.destination_port,
         destination_port: work.sender_key.source_port,
-        tag: field!(sender, opposite_tag).load() as u32,
+        tag: contents.opposite_tag,
     }) else {
         return;
     };
+    // The next SACK of either end will pass what is being timed, whether or not that arrived.
+    if contents.resets_tsns != 0 {
+        field!(sender, last_loss).store(work.now);
+        field!(asker, last_loss).store(work.now);
+    }
     if contents.counts.sacks != 0 {
         acknowledge_data(work, reverse, asker);
         if let Some(flow) = other_flow(field!(asker, last_data), work) {

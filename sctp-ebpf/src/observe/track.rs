@@ -68,9 +68,7 @@ pub fn count(work: &Workspace, flows: Flows) {
     field!(flow, counts).count_all(&contents.counts);
 
     field!(flow, last_seen).store(work.now);
-    // The other end's own DATA and heartbeats go on arriving when only the way there has failed.
-    let asks = contents.counts.data_chunks | contents.counts.heartbeats != 0;
-    if !asks || contents.counts.sacks != 0 || contents.heartbeat_acks != 0 {
+    if contents.answers() {
         field!(flows.reverse, unanswered.packets).store(0);
     }
     if contents.counts.sacks != 0 {

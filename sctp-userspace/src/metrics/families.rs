@@ -92,7 +92,7 @@ fn is_up(path: &PathRow) -> Option<u64> {
     match path.condition()? {
         Condition::Active => Some(1),
         Condition::PotentiallyFailed | Condition::Inactive => Some(0),
-        Condition::Unconfirmed | Condition::Closed => None,
+        Condition::Unconfirmed | Condition::Closed | Condition::Deleted => None,
     }
 }
 

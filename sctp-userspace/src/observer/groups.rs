@@ -70,12 +70,7 @@ fn groups(paths: &[SeenPath]) -> Vec<Vec<usize>> {
 }
 
 fn marks(path: &SeenPath) -> impl Iterator<Item = Mark> {
-    let ports = path.ends().map(|end| end.port());
-    let senders = [0, 1].map(|side| SenderKey {
-        source_port: ports[side],
-        destination_port: ports[1 - side],
-        tag: path.flows[side].tag,
-    });
+    let senders: [SenderKey; 2] = path.senders();
     let untagged = senders.iter().all(|sender| sender.tag == 0);
     let tagged = senders.into_iter().filter(|sender| sender.tag != 0);
     tagged

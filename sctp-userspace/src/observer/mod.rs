@@ -1,18 +1,24 @@
 //! What an observer has seen, as the paths of associations.
 
+mod address_changes;
+mod deleted;
 mod groups;
 mod row;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::net::IpAddr;
 use std::time::Duration;
 
 use nix::net::if_::InterfaceFlags;
 
+pub use address_changes::{AddressChange, AddressChanges, Fate, is_after};
+
+use self::deleted::DeletedAddresses;
 use self::groups::Numbering;
+use self::row::Ended;
 use crate::datapath::BpfClock;
 use crate::datapath::observe::{ObserveError, Observer, SeenPath};
 use crate::protocol::PathState;
@@ -29,6 +35,7 @@ type OwnAddresses = HashMap<IpAddr, bool>;
 pub struct Observation {
     observer: Observer,
     numbering: Numbering,
+    deleted: DeletedAddresses,
     clock: BpfClock,
 }
 
@@ -37,12 +44,13 @@ impl Observation {
         Self {
             observer,
             numbering: Numbering::starting_at(rand::random_range(1..90_000) * 1000),
+            deleted: DeletedAddresses::default(),
             clock: BpfClock::read(),
         }
     }
 
     pub fn snapshot(&mut self) -> Result<Snapshot, ObserveError> {
-        let paths = self.observer.programs.paths()?;
+        let paths: Vec<SeenPath> = self.read_paths()?;
         let numbers = self.numbering.assign(&paths);
         let now = self.clock.now_ns();
         // If the addresses cannot be read, each path is shown from both its ends.
@@ -54,7 +62,7 @@ impl Observation {
                 .into_iter()
                 .map(Owned::from)
                 .collect(),
-            paths: rows(&paths, &numbers, &own, now),
+            paths: rows(&paths, &numbers, &self.deleted, &own, now),
             observers: vec![Owned::from(ObserverStats {
                 paths: paths.len() as u64,
                 capacity: self.observer.programs.capacity().into(),
@@ -66,12 +74,22 @@ impl Observation {
 
     /// Forgets what has ended, and fails if an interface has gone.
     pub fn tidy(&mut self) -> Result<(), ObserveError> {
-        let paths = self.observer.programs.paths()?;
+        let paths: Vec<SeenPath> = self.read_paths()?;
         let numbers = self.numbering.assign(&paths);
         for path in ended(&paths, &numbers, self.clock.now_ns()) {
             self.observer.programs.forget(path);
         }
         self.observer.check_interfaces()
+    }
+
+    /// The address changes are read first, so that each one's path is among those returned.
+    fn read_paths(&mut self) -> Result<Vec<SeenPath>, ObserveError> {
+        for copy in self.observer.programs.asconfs()? {
+            self.deleted.hear(&copy);
+        }
+        let paths: Vec<SeenPath> = self.observer.programs.paths()?;
+        self.deleted.keep_those_of(&paths);
+        Ok(paths)
     }
 }
 
@@ -99,13 +117,31 @@ fn ended<'a>(paths: &'a [SeenPath], numbers: &[u64], now: u64) -> Vec<&'a SeenPa
 
 /// A path is shown from the end that is this host's. On a router or a mirror port it has none,
 /// and is shown from both.
-fn rows(paths: &[SeenPath], numbers: &[u64], own: &OwnAddresses, now: u64) -> Vec<PathRow> {
+fn rows(
+    paths: &[SeenPath],
+    numbers: &[u64],
+    deleted: &DeletedAddresses,
+    own: &OwnAddresses,
+    now: u64,
+) -> Vec<PathRow> {
     let closed = closing_times(paths, numbers);
+    let is_own = |path: &SeenPath| path.ends().iter().any(|end| own.contains_key(&end.ip()));
+    let hosted = paths.iter().zip(numbers).filter(|(path, _)| is_own(path));
+    let hosted: HashSet<u64> = hosted.map(|(_, &number)| number).collect();
     let mut rows = Vec::new();
     for (path, number) in paths.iter().zip(numbers) {
-        let running = path.ends().map(|end| own.get(&end.ip()).copied());
+        let gone: [bool; 2] = deleted.ends_of(path);
+        let mut running = path.ends().map(|end| own.get(&end.ip()).copied());
+        // A deleted address may have left this host too.
+        if running == [None; 2] && hosted.contains(number) {
+            running = gone.map(|gone| gone.then_some(false));
+        }
         for side in (0..2).filter(|&side| running[side].is_some() || running[1 - side].is_none()) {
-            let mut row = row::from(path, side, *number, closed.contains_key(number), now);
+            let ended: Ended = Ended {
+                closed: closed.contains_key(number),
+                deleted: gone.contains(&true),
+            };
+            let mut row = row::from(path, side, *number, ended, now);
             // Packets for a dead link never reach the hook, so no answer would ever be overdue.
             if running[side] == Some(false) {
                 row.state = row.state.and(Some(PathState::Inactive));

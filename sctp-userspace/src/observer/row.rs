@@ -13,8 +13,16 @@ const GIVE_UP_AFTER: u64 = 5 * SECOND;
 /// So that one lost heartbeat does not condemn an idle path.
 const GIVE_UP_PACKETS: u64 = 3;
 
+/// The reasons for a path to have no state.
+#[derive(Clone, Copy, Default)]
+pub struct Ended {
+    pub closed: bool,
+    pub deleted: bool,
+}
+
 /// The path as its end number `side` would report it.
-pub fn from(path: &SeenPath, side: usize, association: u64, closed: bool, now: u64) -> PathRow {
+pub fn from(path: &SeenPath, side: usize, association: u64, ended: Ended, now: u64) -> PathRow {
+    let Ended { closed, deleted } = ended;
     let (sent, received) = (&path.flows[side], &path.flows[1 - side]);
     let micros = |nanos: u64| (nanos != 0).then_some(nanos.div_ceil(1000));
     let more = [
@@ -25,7 +33,7 @@ pub fn from(path: &SeenPath, side: usize, association: u64, closed: bool, now: u
         association,
         local: Some(path.ends()[side]),
         remote: Some(path.ends()[1 - side]),
-        state: (!closed).then(|| state(sent, received, now)),
+        state: (!closed && !deleted).then(|| state(sent, received, now)),
         srtt_us: micros(sent.rtt.smoothed),
         sacks: Some(received.counts.sacks),
         gap_blocks: Some(received.counts.gap_blocks),
@@ -34,6 +42,7 @@ pub fn from(path: &SeenPath, side: usize, association: u64, closed: bool, now: u
         retransmissions: Some(sent.counts.retransmissions),
         observed: Some(Box::new(Observed {
             closed,
+            deleted,
             sent: traffic(sent, now),
             received: traffic(received, now),
             peer_window: (received.counts.sacks != 0).then_some(received.window.into()),

@@ -18,6 +18,8 @@ pub struct ObserverStats {
 pub struct Observed {
     /// The association has ended, so the path has no state.
     pub closed: bool,
+    /// ASCONF has deleted one of its addresses, so the path has no state.
+    pub deleted: bool,
     pub sent: Traffic,
     pub received: Traffic,
     pub peer_window: Option<u64>,

@@ -42,10 +42,12 @@ pub struct PathRow {
 }
 
 impl PathRow {
-    /// The path's state, or that its association has closed.
+    /// The path's state, or why it has none.
     pub fn condition(&self) -> Option<Condition> {
         if self.observed.as_ref().is_some_and(|it| it.closed) {
             Some(Condition::Closed)
+        } else if self.observed.as_ref().is_some_and(|it| it.deleted) {
+            Some(Condition::Deleted)
         } else {
             self.state.map(Condition::from)
         }
@@ -94,7 +96,7 @@ impl PathRow {
     }
 }
 
-/// A [`PathState`], or the one more that an observer can see.
+/// A [`PathState`], or one of the two more that an observer can see.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Condition {
@@ -103,15 +105,17 @@ pub enum Condition {
     PotentiallyFailed,
     Inactive,
     Closed,
+    Deleted,
 }
 
 impl Condition {
-    pub const ALL: [Self; 5] = [
+    pub const ALL: [Self; 6] = [
         Self::Unconfirmed,
         Self::Active,
         Self::PotentiallyFailed,
         Self::Inactive,
         Self::Closed,
+        Self::Deleted,
     ];
 }
 

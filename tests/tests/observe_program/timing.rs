@@ -9,7 +9,7 @@ use sctp_common::wire::chunk as kind;
 use crate::wire::{A, A2, B, B2, End, Wire, chunk, data, sack};
 
 /// An association whose handshake was not seen.
-fn established() -> Result<Wire> {
+pub fn established() -> Result<Wire> {
     let mut wire = Wire::new()?;
     wire.send(A.to(B), &chunk(kind::CWR, &[0], 0));
     wire.send(B.to(A), &chunk(kind::CWR, &[0], 0));

@@ -167,7 +167,7 @@ fn state(path: &PathRow) -> String {
         Condition::Active => Style::new().green(),
         Condition::Unconfirmed | Condition::PotentiallyFailed => Style::new().yellow(),
         Condition::Inactive => Style::new().red(),
-        Condition::Closed => Style::new().dim(),
+        Condition::Closed | Condition::Deleted => Style::new().dim(),
     };
     style.apply_to(state).to_string()
 }

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 use std::io;
 use std::net::SocketAddr;
 
-use aya::maps::{HashMap, Map, MapData, MapError, PerCpuHashMap, PerCpuValues};
+use aya::maps::{HashMap, Map, MapData, MapError, PerCpuHashMap, PerCpuValues, Queue};
 use aya::programs::{ProgramError, SchedClassifier, Xdp};
 use aya::{Ebpf, EbpfLoader, VerifierLogLevel};
 use bytemuck::{cast, cast_ref};
-use sctp_common::observe::{End, Flow, InterfaceCounts, PathEnds, name};
+use sctp_common::observe::{
+    AsconfCopy, End, Flow, InterfaceCounts, MAX_ASCONFS, PathEnds, SenderKey, name,
+};
 
 use super::ObserveError;
 use crate::datapath::xdp::root_cause;
@@ -20,6 +22,7 @@ static OBJECT: &[u8] = aya::include_bytes_aligned!("program.o");
 type KeyWords = [u32; size_of::<PathEnds>() / 4];
 type FlowWords = [u64; size_of::<[Flow; 2]>() / 8];
 type CountWords = [u64; size_of::<InterfaceCounts>() / 8];
+type AsconfWords = [u64; size_of::<AsconfCopy>() / 8];
 
 /// A path, with the flow that each of its ends sends.
 #[derive(Clone, Copy, Debug)]
@@ -33,6 +36,15 @@ impl SeenPath {
         self.key
             .map(|End { address, port }| SocketAddr::new(address.into(), port as u16))
     }
+
+    /// The sender of each flow. Its tag is zero while that is not known.
+    pub fn senders(&self) -> [SenderKey; 2] {
+        [0, 1].map(|side| SenderKey {
+            source_port: self.key[side].port as u16,
+            destination_port: self.key[1 - side].port as u16,
+            tag: self.flows[side].tag,
+        })
+    }
 }
 
 /// The loaded programs and their maps.
@@ -40,6 +52,7 @@ pub struct Programs {
     ebpf: Ebpf,
     interfaces: PerCpuHashMap<MapData, u32, CountWords>,
     paths: HashMap<MapData, KeyWords, FlowWords>,
+    asconfs: Queue<MapData, AsconfWords>,
     capacity: u32,
     forgotten: u64,
     evictions: u64,
@@ -62,6 +75,7 @@ impl Programs {
         let mut programs = Self {
             interfaces: take_map(&mut ebpf, name::INTERFACES)?,
             paths: take_map(&mut ebpf, name::PATHS)?,
+            asconfs: take_map(&mut ebpf, name::ASCONFS)?,
             ebpf,
             capacity,
             forgotten: 0,
@@ -140,6 +154,20 @@ impl Programs {
             flows: cast(flows),
         };
         Ok(found.into_iter().map(path).collect())
+    }
+
+    /// Takes the ASCONF and ASCONF-ACK chunks that have passed since the last call, oldest first.
+    pub fn asconfs(&mut self) -> Result<Vec<AsconfCopy>, ObserveError> {
+        let mut copies: Vec<AsconfCopy> = Vec::new();
+        // A flood must not prolong this.
+        for _ in 0..MAX_ASCONFS {
+            match self.asconfs.pop(0) {
+                Ok(words) => copies.push(cast(words)),
+                Err(MapError::ElementNotFound) => break,
+                Err(error) => return Err(unreadable(error)),
+            }
+        }
+        Ok(copies)
     }
 
     pub fn forget(&mut self, path: &SeenPath) {
