@@ -1,14 +1,14 @@
 //! The chunks of a captured packet. Unlike an endpoint, an observer wants the one that is cut too.
 
+use std::hash::BuildHasher;
+
 use bytes::Buf;
+use foldhash::fast::FixedState;
 use sctp_common::Tsn;
-use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN, DATA_HEADER_LEN, chunk as kind};
+use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN, chunk as kind};
 
-use crate::wire::{Chunk, DataFlags, RawChunk, Sack, padded};
+use crate::wire::{Chunk, DataFlags, DataHeader, RawChunk, Sack, Ssn, StreamId, padded};
 
-/// RFC 8260
-const I_DATA: u8 = 64;
-const I_DATA_HEADER_LEN: usize = 20;
 /// draft-tuexen-tsvwg-sctp-multipath; it begins as a SACK does.
 const NR_SACK: u8 = 16;
 
@@ -24,9 +24,20 @@ pub struct Captured<'a> {
 /// What DATA and I-DATA have in common.
 pub struct UserData {
     pub tsn: Tsn,
-    pub len: u32,
+    pub len: u16,
+    pub message: MessageId,
     /// Only where a message begins.
     pub ppid: Option<u32>,
+}
+
+/// A digest of what a message's chunks share, and a FORWARD TSN names it by.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct MessageId(u32);
+
+impl MessageId {
+    pub fn new(stream: StreamId, unordered: bool, ssn: Ssn) -> Self {
+        Self(FixedState::default().hash_one((stream, unordered, ssn.0)) as u32)
+    }
 }
 
 /// The chunks of a whole SCTP packet. One that claims no length ends them.
@@ -77,21 +88,19 @@ impl<'a> Captured<'a> {
     }
 
     pub fn user_data(&self) -> Option<UserData> {
-        // Both begin with the TSN, and end their headers with the PPID.
-        let header_len = match self.raw.kind {
-            kind::DATA => DATA_HEADER_LEN,
-            I_DATA => I_DATA_HEADER_LEN,
-            _ => return None,
+        if !matches!(self.raw.kind, kind::DATA | kind::I_DATA) {
+            return None;
+        }
+        let Chunk::Data(data) = Chunk::parse(self.raw)? else {
+            return None;
         };
-        let fields = self.raw.whole.get(CHUNK_HEADER_LEN..header_len)?;
-        let tsn = Tsn(u32::from_be_bytes(*fields.first_chunk()?));
-        let ppid = u32::from_be_bytes(*fields.last_chunk()?);
+        let header: DataHeader = data.header;
+        let unordered: bool = header.flags.has(DataFlags::UNORDERED);
         Some(UserData {
-            tsn,
-            len: self.declared_len.saturating_sub(header_len) as u32,
-            ppid: DataFlags(self.raw.flags)
-                .has(DataFlags::BEGIN)
-                .then_some(ppid),
+            tsn: header.tsn,
+            len: self.declared_len.saturating_sub(header.format.header_len()) as u16,
+            message: MessageId::new(header.stream, unordered, header.ssn),
+            ppid: header.flags.has(DataFlags::BEGIN).then_some(header.ppid),
         })
     }
 }

@@ -6,6 +6,7 @@
 mod association;
 mod capture;
 mod chunks;
+mod extensions;
 mod finding;
 pub mod names;
 mod notes;
@@ -19,6 +20,7 @@ mod totals;
 use std::io::Read;
 
 pub use capture::CaptureError;
+pub use extensions::{EndReport, ExtensionReport};
 pub use finding::Finding;
 pub use plot::chart;
 pub use report::{AssociationReport, DirectionReport, PathReport, Report};

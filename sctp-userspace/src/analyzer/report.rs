@@ -7,6 +7,7 @@ use serde::{Serialize, Serializer};
 
 use super::association::{Association, Counters, OneWayPath, Phase, Role, Side};
 use super::capture::{Ending, FileFacts, Route, Undecoded};
+use super::extensions::ExtensionReport;
 use super::finding::Finding;
 use super::names;
 use super::notes::notes;
@@ -47,6 +48,8 @@ pub struct AssociationReport {
     pub last_s: f64,
     pub packets: u64,
     pub ppids: Vec<Payload>,
+    #[serde(flatten)]
+    pub extensions: ExtensionReport,
     pub paths: Vec<PathReport>,
     #[serde(skip)]
     pub findings: Vec<Finding>,
@@ -65,6 +68,8 @@ pub struct PathReport {
     #[serde(flatten)]
     pub row: PathRow,
     pub last_heard_s: f64,
+    /// ASCONF has deleted one of its addresses, so it has no state.
+    pub deleted: bool,
     /// From `local` to `remote`.
     pub forward: DirectionReport,
     pub reverse: DirectionReport,
@@ -74,7 +79,7 @@ pub struct PathReport {
 pub struct DirectionReport {
     #[serde(flatten)]
     pub counters: Counters,
-    /// User data, between the first and last packets in this direction.
+    /// User data that was not abandoned, between the first and last packets in this direction.
     pub goodput_bps: Option<f64>,
     /// From the capture to the destination and back.
     pub rtt_us: Option<u64>,
@@ -180,6 +185,7 @@ impl AssociationReport {
             last_s: association.last.seconds(),
             packets: association.packets(),
             ppids: association.ppids.iter().map(payload).collect(),
+            extensions: ExtensionReport::new(association),
             paths: routes
                 .map(|route| PathReport::new(number, association, route))
                 .collect(),
@@ -218,11 +224,12 @@ impl PathReport {
         let data_route = first
             .data_route()
             .or(second.data_route().map(Route::reversed));
+        let deleted: bool = paths().any(OneWayPath::is_deleted);
         let row = PathRow {
             association: number,
             local: Some(SocketAddr::new(route.source, first.port)),
             remote: Some(SocketAddr::new(route.destination, second.port)),
-            state: if association.is_two_way() {
+            state: if association.is_two_way() && !deleted {
                 state
             } else {
                 None
@@ -239,6 +246,7 @@ impl PathReport {
         };
         Self {
             row,
+            deleted,
             last_heard_s: paths()
                 .map(|path| path.last)
                 .max()
@@ -254,10 +262,10 @@ impl DirectionReport {
     fn new(sender: &Side, path: Option<&OneWayPath>) -> Self {
         path.map_or_else(Self::default, |path| {
             let seconds = path.last.since(path.first).as_secs_f64();
+            let bytes: u64 = path.counters.data_bytes - path.counters.abandoned_bytes;
             Self {
                 counters: path.counters,
-                goodput_bps: (seconds > 0.0)
-                    .then(|| path.counters.data_bytes as f64 * 8.0 / seconds),
+                goodput_bps: (seconds > 0.0).then(|| bytes as f64 * 8.0 / seconds),
                 rtt_us: path.round_trip().map(micros),
                 peer_window: sender.peer_window(),
             }

@@ -8,7 +8,7 @@ use slab::Slab;
 
 use super::association::{Association, Role, Shared};
 use super::capture::{Datagram, Moment, Route};
-use super::chunks::chunks;
+use super::chunks::{Captured, chunks};
 use super::omissions::Omissions;
 use crate::wire::{Chunk, Header, TAG_REFLECTED};
 
@@ -44,9 +44,10 @@ pub struct Table {
 
 impl Table {
     pub fn hear(&mut self, datagram: &Datagram<'_>, shared: &mut Shared) {
-        let (Some(header), Some(first)) =
-            (Header::parse(datagram.bytes), chunks(datagram.bytes).next())
-        else {
+        let first: Option<Captured<'_>> = (chunks(datagram.bytes))
+            .find(|it| it.raw.kind != kind::AUTH)
+            .or_else(|| chunks(datagram.bytes).next());
+        let (Some(header), Some(first)) = (Header::parse(datagram.bytes), first) else {
             return;
         };
         if self.is_full(shared) {
@@ -133,11 +134,13 @@ impl Table {
         let collision = opposite.filter(|it| self.associations[it.slot].is_opening());
         let place = repeated.or(collision).unwrap_or_else(|| {
             let earlier = [opposite, self.by_route.get(&(route, ports)).copied()];
-            let mut earlier = earlier
-                .into_iter()
-                .flatten()
-                .map(|it| &self.associations[it.slot]);
-            let restarts = earlier.any(|it| it.is_open());
+            let restarts: bool = earlier.into_iter().flatten().any(|it| {
+                let association: &Association = &self.associations[it.slot];
+                // A deleted address may have gone to another host.
+                association.is_open()
+                    && !association[it.role].has_deleted(route.source)
+                    && !association[it.role.peer()].has_deleted(route.destination)
+            });
             let place = self.open(ports, at);
             self.associations[place.slot].restarts = restarts;
             place

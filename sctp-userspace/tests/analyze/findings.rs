@@ -8,7 +8,7 @@ use crate::script::{RTT, Script, WINDOW, chunk, data, init, sack};
 
 /// Requires exactly these findings, in a report that fits a terminal. Returns the first one's text.
 #[track_caller]
-fn finds(script: &Script, expected: &[&str]) -> String {
+pub fn finds(script: &Script, expected: &[&str]) -> String {
     let (report, text) = (report(&script.pcap()), text(&script.pcap(), &[]));
     assert_eq!(kinds(&report), expected, "{text}");
     assert!(text.lines().all(|line| line.len() <= 80), "{text}");

@@ -21,6 +21,8 @@ use End::{Client, Server};
 pub struct Script {
     pub packets: Vec<Record>,
     pub path: u8,
+    /// The last byte of the client's IPv4 address.
+    pub client: u8,
     pub ipv6: bool,
     /// On the client's packets, and on the server's.
     pub tags: [u32; 2],
@@ -39,8 +41,19 @@ pub fn chunk(kind: u8, flags: u8, value: &[u8]) -> Vec<u8> {
     chunk
 }
 
-fn words(words: &[u32]) -> Vec<u8> {
+pub fn words(words: &[u32]) -> Vec<u8> {
     words.iter().flat_map(|word| word.to_be_bytes()).collect()
+}
+
+/// A parameter or an error cause.
+pub fn parameter(kind: u16, value: &[u8]) -> Vec<u8> {
+    let [high, low] = kind.to_be_bytes();
+    chunk(high, low, value)
+}
+
+/// With SHA-1's length. The analysis has no key to check it with.
+pub fn auth() -> Vec<u8> {
+    chunk(15, 0, &words(&[1; 6]))
 }
 
 pub fn data(tsn: u32, len: usize) -> Vec<u8> {
@@ -89,6 +102,7 @@ impl Script {
         Self {
             packets: Vec::new(),
             path: 0,
+            client: 2,
             ipv6: false,
             tags: [0x1111, 0x2222],
             // Every conversation crosses the wrap.
@@ -106,6 +120,11 @@ impl Script {
 
     pub fn on(&mut self, path: u8) -> &mut Self {
         self.path = path;
+        self
+    }
+
+    pub fn client_at(&mut self, last_byte: u8) -> &mut Self {
+        self.client = last_byte;
         self
     }
 
@@ -128,7 +147,7 @@ impl Script {
                     host.into(),
                 ])
             } else {
-                IpAddr::from([10, self.path, host, 2])
+                IpAddr::from([10, self.path, host, if host == 1 { self.client } else { 2 }])
             }
         };
         [address(1 + from as u8), address(2 - from as u8)]

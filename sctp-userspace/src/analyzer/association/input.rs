@@ -19,10 +19,14 @@ impl Association {
         shared: &mut Shared,
         omissions: &mut Omissions,
     ) {
+        let known_paths: usize = self[role].paths.len();
         let Some(path) = self[role].path_for(datagram, shared) else {
             omissions.packets += 1;
             return;
         };
+        if path == known_paths {
+            self.follow_addresses(datagram);
+        }
         if !self[role].paths[path].admit(datagram) {
             omissions.copies += 1;
             return;
@@ -80,7 +84,7 @@ impl Association {
             // Further ones only answer what was still on its way.
             Chunk::Abort { .. } if self.phase >= Phase::ShutDown => {}
             Chunk::Abort { causes } => {
-                let refused = self.phase == Phase::Opening && peer.introduced;
+                let refused = self.phase == Phase::Opening && peer.offer.is_some();
                 let cause = describe(causes);
                 log.add(at, route, Event::Abort { cause, refused });
                 phase = Phase::Aborted;
@@ -91,9 +95,19 @@ impl Association {
                 if tlv::parse(causes).any(|it| !kinds.contains(&it.kind)) {
                     log.add(at, route, Event::Error(describe(causes)));
                 }
-                return;
+                return self.hear_unrecognized(role, causes, datagram);
             }
             Chunk::EcnEcho(_) => sender.paths[path].counters.ecn_echoes += 1,
+            Chunk::ForwardTsn(forward) => sender.forward(path, &forward, datagram, peer),
+            Chunk::Reconfig(parameters) => self.reconfigure(role, path, parameters, datagram),
+            Chunk::Asconf(asconf) => {
+                sender.addresses.request(&asconf, path, datagram);
+                self.follow_addresses(datagram);
+            }
+            Chunk::AsconfAck(ack) => {
+                peer.addresses.answer(&ack, datagram, &mut peer.paths, log);
+                self.follow_addresses(datagram);
+            }
             _ => return,
         }
         self.phase = self.phase.max(phase);
@@ -139,7 +153,7 @@ impl Association {
 }
 
 /// Escaped, and so ASCII.
-fn describe(causes: &[u8]) -> Box<str> {
+pub(super) fn describe(causes: &[u8]) -> Box<str> {
     let mut text = cause::describe(causes);
     text.truncate(MAX_CAUSE_LEN);
     text.into()

@@ -1,10 +1,16 @@
 //! One association, as someone between its ends sees it.
 
+mod abandoned;
+mod asconf;
 mod black_hole;
+mod epoch;
+mod extensions;
 mod input;
 mod needless;
 mod one_way_path;
 mod outstanding;
+mod question;
+mod reconfig;
 mod shared;
 mod side;
 mod steering;
@@ -15,7 +21,9 @@ use std::ops::{Index, IndexMut};
 
 use serde::Serialize;
 
+pub use asconf::AddressCounts;
 pub use one_way_path::{Counters, OneWayPath};
+pub use reconfig::StreamCounts;
 pub use shared::Shared;
 pub use side::Side;
 
@@ -128,7 +136,7 @@ impl Association {
     }
 
     pub fn has_handshake(&self) -> bool {
-        self.sides.iter().any(|side| side.introduced)
+        self.sides.iter().any(|side| side.offer.is_some())
     }
 
     pub fn is_two_way(&self) -> bool {

@@ -40,6 +40,9 @@ pub struct Counters {
     pub heartbeats: u64,
     pub ce_marks: u64,
     pub ecn_echoes: u64,
+    pub forward_tsns: u64,
+    /// The part of `data_bytes` that a FORWARD TSN skipped.
+    pub abandoned_bytes: u64,
 }
 
 /// A packet that calls for an answer at once.
@@ -74,6 +77,8 @@ pub struct OneWayPath {
     black_hole: BlackHole,
     tap: Tap,
     fingerprint: Option<u64>,
+    /// One of its addresses has been deleted, so silence is no fault.
+    deleted: bool,
 }
 
 impl OneWayPath {
@@ -96,6 +101,7 @@ impl OneWayPath {
             black_hole: BlackHole::default(),
             tap: datagram.tap,
             fingerprint: None,
+            deleted: false,
         }
     }
 
@@ -105,6 +111,22 @@ impl OneWayPath {
             1..MAX_STRIKES => PathState::PotentiallyFailed,
             _ => PathState::Inactive,
         }
+    }
+
+    pub fn is_deleted(&self) -> bool {
+        self.deleted
+    }
+
+    /// What was wrong with it until now is still reported.
+    pub(super) fn delete(&mut self, at: Moment, log: &mut Log) {
+        self.finish(at, log);
+        (self.deleted, self.strikes, self.heartbeat) = (true, 0, None);
+        self.black_hole = BlackHole::default();
+    }
+
+    /// Its address is back, or the peer refused to delete it.
+    pub(super) fn restore(&mut self) {
+        self.deleted = false;
     }
 
     pub fn round_trip(&self) -> Option<Duration> {
@@ -135,6 +157,9 @@ impl OneWayPath {
 
     pub(super) fn send_heartbeat(&mut self, info: &[u8], datagram: &Datagram<'_>) {
         self.counters.heartbeats += 1;
+        if self.deleted {
+            return;
+        }
         if let Some(unanswered) = self.heartbeat.replace(Probe::new(info, datagram)) {
             self.strike(unanswered.at, datagram.at);
         }
@@ -204,6 +229,9 @@ impl OneWayPath {
 
     /// The oldest outstanding chunk was sent again.
     pub(super) fn oldest_repeated(&mut self, earlier: &Sent, timed_out: bool, at: Moment) {
+        if self.deleted {
+            return;
+        }
         self.black_hole.lost(earlier);
         if timed_out {
             self.strike(earlier.at, at);
@@ -240,7 +268,7 @@ impl OneWayPath {
             .is_some_and(|it| now.since(it.at) > HEARTBEAT_PATIENCE)
     }
 
-    fn arrived(&mut self, sent: Moment, size: u32, at: Moment, log: &mut Log) {
+    pub(super) fn arrived(&mut self, sent: Moment, size: u32, at: Moment, log: &mut Log) {
         self.confirmed = self.confirmed.max(sent);
         self.heartbeat
             .take_if(|it| it.at < sent && at.since(it.at) > HEARTBEAT_PATIENCE);

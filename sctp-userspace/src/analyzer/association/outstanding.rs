@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 
 use sctp_common::Tsn;
 
+use super::epoch::Epoch;
 use crate::analyzer::capture::Moment;
+use crate::analyzer::chunks::MessageId;
 
 const MIN_CAPACITY: usize = 4;
 const MAX_CAPACITY: usize = 1 << 15;
@@ -26,6 +28,13 @@ pub struct Sent {
     pub tsn: Tsn,
     /// Of the IP packet.
     pub size: u32,
+    pub message: MessageId,
+    /// Of its user data.
+    pub len: u16,
+    /// It is its message's first.
+    pub begins: bool,
+    /// The path that carried it first, where its bytes are counted.
+    pub origin: u8,
     pub path: u8,
     pub fragmented: bool,
     pub repeated: bool,
@@ -40,6 +49,8 @@ pub enum Novelty {
     Late,
     Repeat(Sent),
     Acknowledged,
+    /// A FORWARD TSN or a reset has overtaken it, so the peer has no use for it.
+    Void,
 }
 
 #[derive(Default)]
@@ -49,10 +60,22 @@ pub struct OutstandingChunks {
     granted: usize,
     highest: Option<Tsn>,
     cumulative: Option<Tsn>,
+    /// The latest run of skipped TSNs: the one before it, and its last.
+    skipped: Option<(Tsn, Tsn)>,
+    /// The peer has yet to acknowledge that run.
+    skipping: bool,
+    epoch: Epoch,
 }
 
 impl OutstandingChunks {
     pub fn record(&mut self, sent: Sent, allowance: &mut Allowance) -> Novelty {
+        if self.epoch.ends_with(self.highest, sent.tsn) {
+            self.restart(sent.tsn);
+        }
+        if self.epoch.is_former(sent.tsn) {
+            return Novelty::Void;
+        }
+        self.epoch.reach(sent.tsn);
         let acknowledged = self.cumulative.is_some_and(|it| sent.tsn <= it);
         if self.highest.is_none_or(|it| sent.tsn > it) {
             self.highest = Some(sent.tsn);
@@ -62,6 +85,9 @@ impl OutstandingChunks {
             }
             return Novelty::New;
         }
+        if (self.skipped).is_some_and(|(after, last)| after < sent.tsn && sent.tsn <= last) {
+            return Novelty::Void;
+        }
         if acknowledged {
             return Novelty::Acknowledged;
         }
@@ -69,6 +95,7 @@ impl OutstandingChunks {
             let earlier = self.entries[index];
             self.entries[index] = Sent {
                 repeated: true,
+                origin: earlier.origin,
                 wandered: earlier.wandered || earlier.path != sent.path,
                 ..sent
             };
@@ -82,11 +109,53 @@ impl OutstandingChunks {
 
     /// Moves the cumulative TSN on. `false` if it has already been further.
     pub fn advance(&mut self, cumulative: Tsn) -> bool {
-        let current = self.cumulative.is_none_or(|it| it <= cumulative);
+        let next: Tsn = cumulative + 1;
+        if self.epoch.ends_with(self.cumulative.or(self.highest), next) {
+            self.restart(next);
+        }
+        let current: bool =
+            !self.epoch.is_former(next) && self.cumulative.is_none_or(|it| it <= cumulative);
         if current {
             self.cumulative = Some(cumulative);
+            self.skipping &= self.skipped.is_some_and(|(_, last)| cumulative < last);
         }
         current
+    }
+
+    /// Whether the peer has yet to acknowledge `tsn`.
+    pub fn is_awaited(&self, tsn: Tsn) -> bool {
+        !self.epoch.is_former(tsn) && self.cumulative.is_none_or(|it| it < tsn)
+    }
+
+    /// Takes out what a FORWARD TSN to `last` skips, and gives the TSN before that. `None` if it
+    /// skips nothing new.
+    pub fn skip(&mut self, last: Tsn) -> Option<(Tsn, impl Iterator<Item = Sent>)> {
+        let earlier: Option<(Tsn, Tsn)> = self.skipped.filter(|_| self.skipping);
+        let before_oldest: Option<Tsn> = self.entries.front().map(|it| it.tsn - 1);
+        let after: Tsn = (earlier.map(|(_, end)| end).max(self.cumulative))
+            .or(before_oldest)
+            .unwrap_or(last - 1);
+        if last <= after {
+            return None;
+        }
+        self.skipped = Some((earlier.map_or(after, |(start, _)| start), last));
+        self.skipping = true;
+        self.highest = self.highest.max(Some(last));
+        let entries = std::iter::from_fn(move || self.entries.pop_front_if(|it| it.tsn <= last));
+        Some((after, entries))
+    }
+
+    pub fn expect_reset(&mut self) {
+        self.epoch = Epoch::Ending;
+    }
+
+    /// The TSNs go on with `next`. Some from there on may have been seen already.
+    pub fn restart(&mut self, next: Tsn) {
+        let epoch: Epoch = Epoch::Since(next);
+        let renew = |tsn: Option<Tsn>| tsn.filter(|&it| !epoch.is_former(it)).or(Some(next - 1));
+        (self.highest, self.cumulative) = (renew(self.highest), renew(self.cumulative));
+        while (self.entries.pop_front_if(|it| epoch.is_former(it.tsn))).is_some() {}
+        (self.epoch, self.skipped, self.skipping) = (epoch, None, false);
     }
 
     pub fn pop_acknowledged(&mut self) -> Option<Sent> {

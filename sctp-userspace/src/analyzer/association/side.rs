@@ -6,15 +6,18 @@ use std::time::Duration;
 use sctp_common::Tsn;
 
 use super::Shared;
+use super::abandoned::Abandoned;
+use super::asconf::{AddressCounts, Addresses};
 use super::needless::{LoneTimeout, Needless};
 use super::one_way_path::OneWayPath;
 use super::outstanding::{Allowance, Novelty, OutstandingChunks, Sent};
+use super::reconfig::{Reconfig, StreamCounts};
 use super::steering::Steering;
 use super::window::Window;
 use crate::analyzer::capture::{Carriage, Datagram, Moment, Route};
 use crate::analyzer::chunks::{UserData, leads_with};
 use crate::analyzer::finding::Log;
-use crate::wire::{Init, Sack};
+use crate::wire::{Features, ForwardTsn, Init, Parameters, Sack};
 
 const MAX_PATHS: usize = 32;
 const MAX_LISTED: usize = 16;
@@ -25,8 +28,10 @@ pub struct Side {
     /// The verification tag on its packets.
     pub tag: Option<u32>,
     pub paths: Vec<OneWayPath>,
-    /// Its INIT or INIT ACK was seen.
-    pub(super) introduced: bool,
+    /// What its INIT or INIT ACK offered, if that was seen.
+    pub(super) offer: Option<Features>,
+    pub(super) reconfig: Reconfig,
+    pub(super) addresses: Addresses,
     listed: Box<[IpAddr]>,
     steering: Steering,
     outstanding: OutstandingChunks,
@@ -34,6 +39,7 @@ pub struct Side {
     highest_reported: Option<Tsn>,
     window: Window,
     needless: Needless,
+    abandoned: Abandoned,
 }
 
 impl Side {
@@ -73,6 +79,26 @@ impl Side {
         self.window.offered
     }
 
+    pub fn abandoned_chunks(&self) -> u64 {
+        self.abandoned.chunks()
+    }
+
+    pub fn abandoned_messages(&self) -> u64 {
+        self.abandoned.messages()
+    }
+
+    pub fn stream_counts(&self) -> StreamCounts {
+        self.reconfig.counts()
+    }
+
+    pub fn address_counts(&self) -> AddressCounts {
+        self.addresses.counts()
+    }
+
+    pub fn has_deleted(&self, address: IpAddr) -> bool {
+        self.addresses.is_deleted(address)
+    }
+
     pub(super) fn path_for(
         &mut self,
         datagram: &Datagram<'_>,
@@ -92,13 +118,9 @@ impl Side {
     }
 
     pub(super) fn introduce(&mut self, init: &Init<'_>) {
-        self.introduced = true;
-        self.listed = init
-            .parameters()
-            .addresses
-            .into_iter()
-            .take(MAX_LISTED)
-            .collect();
+        let parameters: Parameters<'_> = init.parameters();
+        self.offer = Some(parameters.features);
+        self.listed = parameters.addresses.into_iter().take(MAX_LISTED).collect();
     }
 
     pub(super) fn release(&mut self, allowance: &mut Allowance) {
@@ -120,21 +142,26 @@ impl Side {
             at,
             tsn: data.tsn,
             size: datagram.size,
+            message: data.message,
+            len: data.len,
+            begins: data.ppid.is_some(),
+            origin: path as u8,
             path: path as u8,
             fragmented: datagram.carriage == Carriage::Fragmented,
             repeated: false,
             wandered: false,
         };
-        self.window.needed = data.len;
+        self.window.needed = data.len.into();
         let novelty = self.outstanding.record(sent, &mut shared.allowance);
         match &novelty {
             Novelty::New => self.steering.steer(path, at, &self.paths, &peer.paths, log),
-            Novelty::Late => self.paths[path].counters.late_chunks += 1,
+            Novelty::Late | Novelty::Void => self.paths[path].counters.late_chunks += 1,
             Novelty::Repeat(earlier) => self.repeat(earlier, at, route),
             Novelty::Acknowledged => self.needless.retransmitted(at, route, true),
         }
         let first = matches!(novelty, Novelty::New | Novelty::Late);
-        let (bytes, repeats) = if first { (data.len.into(), 0) } else { (0, 1) };
+        let bytes: u64 = if first { data.len.into() } else { 0 };
+        let repeats: u64 = matches!(novelty, Novelty::Repeat(_) | Novelty::Acknowledged).into();
         let counters = &mut self.paths[path].counters;
         counters.data_chunks += 1;
         counters.data_bytes += bytes;
@@ -177,6 +204,57 @@ impl Side {
         }
     }
 
+    /// Hears its own FORWARD TSN. What that skips will be acknowledged without having arrived.
+    pub(super) fn forward(
+        &mut self,
+        path: usize,
+        forward: &ForwardTsn<'_>,
+        datagram: &Datagram<'_>,
+        peer: &Self,
+    ) {
+        self.paths[path].counters.forward_tsns += 1;
+        if !self.outstanding.is_awaited(forward.cumulative) {
+            return;
+        }
+        self.abandoned.ask(forward.cumulative, path, datagram);
+        let Some((mut after, seen)) = self.outstanding.skip(forward.cumulative) else {
+            return;
+        };
+        // Without the SACKs in the capture, only the last TSN is known not to be acknowledged.
+        if peer.paths.is_empty() {
+            after = forward.cumulative - 1;
+        }
+        self.abandoned.count(forward, after, seen, |sent| {
+            self.paths[usize::from(sent.origin)]
+                .counters
+                .abandoned_bytes += u64::from(sent.len);
+            self.paths[usize::from(sent.path)].reported_missing(sent, datagram.at);
+        });
+    }
+
+    pub(super) fn expect_reset(&mut self) {
+        self.outstanding.expect_reset();
+    }
+
+    /// RFC 6525 section 5.2.4
+    pub(super) fn reset_tsns(&mut self, next: Tsn) {
+        self.outstanding.restart(next);
+        self.abandoned.restart();
+        self.highest_reported = None;
+    }
+
+    pub(super) fn follow_addresses(&mut self, at: Moment, peer: &Self, log: &mut Log) {
+        for path in 0..self.paths.len() {
+            let route: Route = self.paths[path].route;
+            if !self.has_deleted(route.source) && !peer.has_deleted(route.destination) {
+                self.paths[path].restore();
+            } else if !self.paths[path].is_deleted() {
+                (self.steering).path_deleted(path, at, &self.paths, &peer.paths, log);
+                self.paths[path].delete(at, log);
+            }
+        }
+    }
+
     /// Hears a SACK from the peer.
     pub(super) fn acknowledge(
         &mut self,
@@ -190,6 +268,7 @@ impl Side {
         if !self.acknowledge_up_to(sack.cumulative, datagram, shared, log) {
             return;
         }
+        self.abandoned.note_gaps(sack);
         let highest = sack.gaps().map(|gap| gap.end).max();
         let highest = highest.map(|end| sack.cumulative + end.into());
         if std::mem::replace(&mut self.highest_reported, highest) < highest
@@ -222,8 +301,9 @@ impl Side {
         }
         let at = datagram.at;
         let (mut oldest_at, mut newest) = (None, None);
-        // Karn's rule; and what waited behind a gap arrived long ago.
-        let mut timeable = self.highest_reported.is_none();
+        // Karn's rule; and what waited behind a gap or an abandoned chunk arrived long ago.
+        let held_up: bool = (self.abandoned).acknowledge(cumulative, at, &mut self.paths, log);
+        let mut timeable: bool = self.highest_reported.is_none() && !held_up;
         while let Some(sent) = self.outstanding.pop_acknowledged() {
             if !sent.wandered {
                 self.paths[usize::from(sent.path)].chunk_arrived(&sent, at, log);
@@ -278,6 +358,12 @@ impl Side {
         self.steering.judge(end, &self.paths, &peer.paths, log);
         self.window.end(end, shut_down, log);
         self.needless.finish(log);
+        // A shutdown waits until all is acknowledged, so the capture has missed that.
+        if !shut_down {
+            self.abandoned.finish(end, &self.paths, log);
+        }
+        self.reconfig.finish(end, &self.paths, log);
+        self.addresses.finish(end, &self.paths, log);
         for path in &mut self.paths {
             path.finish(end, log);
         }

@@ -9,6 +9,8 @@ use crate::analyzer::finding::{Event, Log};
 /// This many changeovers in a row, none after a longer stay, are load sharing.
 const SHARING_MOVES: u32 = 8;
 const SHARING_STAY: Duration = Duration::from_secs(2);
+/// An end may stop using an address this long before it asks to delete it.
+const DELETION_LAG: Duration = Duration::from_secs(1);
 
 /// New data has changed paths. Why shows only later, in what becomes of the old one.
 struct Move {
@@ -24,7 +26,7 @@ pub struct Steering {
     pub current: Option<usize>,
     moved: Option<Move>,
     /// The path that it last failed over from.
-    abandoned: Option<Route>,
+    failed: Option<Route>,
     quick_changeovers: u32,
 }
 
@@ -45,7 +47,7 @@ impl Steering {
             return;
         };
         self.judge(at, paths, peer_paths, log);
-        if self.quick_changeovers == SHARING_MOVES {
+        if self.quick_changeovers == SHARING_MOVES || paths[from].is_deleted() {
             return;
         }
         let old = &paths[from];
@@ -56,6 +58,21 @@ impl Steering {
             after: at.since(old.confirmed.max(old.first)),
         });
         if old.is_silent(at) {
+            self.judge(at, paths, peer_paths, log);
+        }
+    }
+
+    /// That explains a recent move away from it. An earlier one is judged while the signs last.
+    pub fn path_deleted(
+        &mut self,
+        path: usize,
+        at: Moment,
+        paths: &[OneWayPath],
+        peer_paths: &[OneWayPath],
+        log: &mut Log,
+    ) {
+        if self.has_left(path) {
+            self.moved.take_if(|it| at.since(it.at) < DELETION_LAG);
             self.judge(at, paths, peer_paths, log);
         }
     }
@@ -78,11 +95,11 @@ impl Steering {
             return;
         };
         let old = &paths[from];
-        let back = self.abandoned.take() == Some(to);
+        let back = self.failed.take() == Some(to);
         let reverse: Option<&OneWayPath> =
             (peer_paths.iter()).find(|it| it.route == old.route.reversed());
         if old.has_failed(reverse, now) {
-            (self.abandoned, self.quick_changeovers) = (Some(old.route), 0);
+            (self.failed, self.quick_changeovers) = (Some(old.route), 0);
             return log.add(at, old.route, Event::Failover { to, after });
         }
         log.add(at, old.route, Event::Changeover { to, back });

@@ -1,5 +1,6 @@
 //! What is worth an operator's attention.
 
+mod ask;
 mod wording;
 
 use std::mem::discriminant;
@@ -8,7 +9,10 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+pub use ask::{Ask, StreamChange};
+
 use super::capture::{Moment, Route};
+use crate::observer::AddressChange;
 
 const MAX_ENTRIES: usize = 24;
 
@@ -54,6 +58,19 @@ pub enum Event {
         refused: bool,
     },
     Error(Box<str>),
+    Unanswered {
+        ask: Ask,
+        times: u32,
+        waited: Duration,
+    },
+    Denied {
+        change: StreamChange,
+        reason: &'static str,
+    },
+    Refused {
+        change: AddressChange,
+        cause: Box<str>,
+    },
 }
 
 struct Entry {
@@ -154,6 +171,9 @@ impl Event {
                 }
             )
         };
+        if let (Self::Unanswered { ask, .. }, Self::Unanswered { ask: other, .. }) = (self, other) {
+            return discriminant(ask) == discriminant(other);
+        }
         discriminant(self) == discriminant(other) && lasting(self) == lasting(other)
     }
 }

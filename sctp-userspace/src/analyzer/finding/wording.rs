@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::{Event, Route};
+use super::{Ask, Event, Route};
+use crate::wire::cause;
 
 impl Event {
     pub(super) fn text(&self, route: Route) -> String {
@@ -91,6 +92,12 @@ impl Event {
             Self::Error(ref cause) => {
                 format!("{source} reported an error to {destination}: {cause}.")
             }
+            Self::Unanswered { ask, times, waited } => format!(
+                "{source} asked {destination} {times} times to {ask}, and had no answer in {}.",
+                span(waited)
+            ),
+            Self::Denied { change, reason } => refusal(route, Ask::Streams(change), reason),
+            Self::Refused { change, ref cause } => refusal(route, Ask::Address(change), cause),
         }
     }
 
@@ -154,12 +161,57 @@ impl Event {
                 "abort",
                 "Look in the logs of the host that aborted, at this time.",
             ),
+            Self::Error(text) if cause::first_in(text) == Some(cause::UNSUPPORTED_HMAC) => (
+                "error",
+                "Give the two ends an HMAC algorithm in common. Until then, the chunks that need \
+                 authentication are dropped.",
+            ),
             Self::Error(_) => (
                 "error",
                 "Compare the settings of the two ends for what the cause names.",
             ),
+            Self::Unanswered {
+                ask: Ask::ForwardTsn,
+                ..
+            } => (
+                "forward-tsn-unanswered",
+                "If the path works otherwise, check that the peer and any firewall between accept \
+                 FORWARD TSN. Later messages may wait behind the abandoned ones.",
+            ),
+            Self::Unanswered {
+                ask: Ask::Streams(_),
+                ..
+            } => (
+                "reconfig-unanswered",
+                "If the path works otherwise, check that the peer and any firewall between accept \
+                 RE-CONFIG. Streams that are being reset carry nothing meanwhile.",
+            ),
+            Self::Unanswered {
+                ask: Ask::Address(_),
+                ..
+            } => (
+                "asconf-unanswered",
+                "Check that both ends have the same AUTH key, and that routes and firewalls pass \
+                 packets from and to a new address.",
+            ),
+            Self::Denied { .. } => (
+                "reconfig-refused",
+                "Check that the refusing end allows this kind of request, and its limit on streams.",
+            ),
+            Self::Refused { .. } => (
+                "asconf-refused",
+                "Check that the refusing end allows address changes, and its limit on addresses.",
+            ),
         }
     }
+}
+
+/// `route` is that of the answer.
+fn refusal(route: Route, ask: Ask, reason: &str) -> String {
+    format!(
+        "{} asked to {ask}, and {} refused: {reason}.",
+        route.destination, route.source
+    )
 }
 
 fn span(duration: Duration) -> String {

@@ -2,7 +2,10 @@
 
 use std::io::{self, Write};
 
-use crate::analyzer::{AssociationReport, DirectionReport, Finding, PathReport, Report, names};
+use crate::analyzer::{
+    AssociationReport, DirectionReport, EndReport, ExtensionReport, Finding, PathReport, Report,
+    names,
+};
 use crate::cli::table::{count, micros, rate, render};
 use crate::cli::wrap::wrap;
 
@@ -94,6 +97,7 @@ fn association_text(it: &AssociationReport) -> String {
         }
     });
     text += &wrap("  Carries ", &payloads.collect::<Vec<_>>().join(", "));
+    text += &extensions_text(&it.extensions);
     let header = "PATH PACKETS DATA GOODPUT RTX SACKS GAPS DUPS CE WINDOW";
     let mut rows = vec![header.split(' ').map(str::to_owned).collect()];
     for (number, path) in (1..).zip(&it.paths) {
@@ -106,12 +110,46 @@ fn association_text(it: &AssociationReport) -> String {
     text
 }
 
-fn path_text(PathReport { row, .. }: &PathReport) -> String {
+fn extensions_text(it: &ExtensionReport) -> String {
+    let negotiated: String = match it.extensions.as_deref() {
+        None => String::new(),
+        Some([]) => "none".to_owned(),
+        Some(names) => names.join(", "),
+    };
+    [
+        wrap("  Extensions: ", &negotiated),
+        wrap("  Sender >: ", &end_text(&it.forward)),
+        wrap("  Sender <: ", &end_text(&it.reverse)),
+    ]
+    .concat()
+}
+
+/// What one end did with the extensions, if anything.
+fn end_text(it: &EndReport) -> String {
+    let counts: [(&str, u64); 8] = [
+        ("abandoned-messages", it.abandoned_messages),
+        ("abandoned-chunks", it.abandoned_chunks),
+        ("stream-resets", it.streams.stream_resets),
+        ("association-resets", it.streams.association_resets),
+        ("streams-added", it.streams.streams_added),
+        ("addresses-added", it.addresses.addresses_added),
+        ("addresses-deleted", it.addresses.addresses_deleted),
+        ("primary-requests", it.addresses.primary_requests),
+    ];
+    let done = counts.into_iter().filter(|&(_, number)| number > 0);
+    let words: Vec<String> = done
+        .map(|(name, number)| format!("{name}={number}"))
+        .collect();
+    words.join(" ")
+}
+
+fn path_text(PathReport { row, deleted, .. }: &PathReport) -> String {
     let facts = [
         row.local
             .zip(row.remote)
             .map(|(local, remote)| format!("{local} > {remote}")),
         row.state.map(|state| state.to_string()),
+        deleted.then(|| "address deleted".to_owned()),
         row.primary
             .and_then(|primary| primary.then(|| "primary".to_owned())),
         row.srtt_us.map(|srtt| format!("RTT {}", micros(srtt))),
