@@ -216,7 +216,7 @@ impl Association {
         )
     }
 
-    pub(super) fn signer(&self) -> Option<&Signer> {
+    pub(in crate::protocol) fn signer(&self) -> Option<&Signer> {
         self.auth.as_deref().map(Authenticator::signer)
     }
 

@@ -233,6 +233,10 @@ impl Sender {
         stats.outbound_streams = self.stream_count;
     }
 
+    fn awaits_last_sack(&self) -> bool {
+        self.is_draining || self.config.sender_dry_events
+    }
+
     /// Whether the peer's window has room for a further chunk of this `charge`.
     fn peer_has_room(&self, charge: usize) -> bool {
         self.peer_window.fits(self.sent.outstanding() + charge)

@@ -10,6 +10,8 @@ use crate::wire::StreamId;
 pub struct Returns {
     queue: VecDeque<Returned>,
     charge: usize,
+    /// The longest message since the queue was last empty.
+    longest: usize,
     /// The queue has begun to fill since the user was last told.
     is_news: bool,
     /// Streams whose message lost its earlier parts in a restart.
@@ -25,7 +27,10 @@ impl Returns {
     }
 
     pub fn push(&mut self, message: Message, reason: ReturnReason, was_sent: bool) {
-        self.is_news |= self.queue.is_empty();
+        if self.queue.is_empty() {
+            (self.is_news, self.longest) = (true, 0);
+        }
+        self.longest = self.longest.max(message.data.len());
         self.sent += u64::from(was_sent);
         self.unsent += u64::from(!was_sent);
         self.charge += charge(message.data.len());
@@ -42,9 +47,10 @@ impl Returns {
         Some(returned)
     }
 
-    /// The oldest give way, for a user who does not read them.
+    /// The oldest give way, for a user who does not read them. As in the send buffer, one message
+    /// may go past the limit.
     pub fn keep_within(&mut self, limit: usize) {
-        while self.charge > limit && self.pop().is_some() {
+        while self.charge > limit + self.longest && self.pop().is_some() {
             self.dropped += 1;
         }
     }

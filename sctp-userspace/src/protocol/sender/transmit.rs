@@ -274,7 +274,7 @@ impl Sender {
             self.sent.on_sent(new, plan.path, &mut path.flight, now);
             self.peer_window.on_new_chunk(self.sent.outstanding());
             let stalls: bool = if !self.unsent.can_send() {
-                self.is_draining || !self.has_room() || !self.unsent.is_empty()
+                self.awaits_last_sack() || !self.has_room() || !self.unsent.is_empty()
             } else {
                 (watches_windows && !(path.has_room() && self.peer_has_room(len)))
                     || (fills_window && !self.peer_has_room(plan.cut.largest))

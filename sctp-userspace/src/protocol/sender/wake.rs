@@ -34,7 +34,7 @@ impl Sender {
         }
         if busy || out_of_data {
             return Wake::At {
-                tsn: if (self.is_draining || self.config.sender_dry_events) && !busy {
+                tsn: if self.awaits_last_sack() && !busy {
                     last_sent
                 } else {
                     last_sent + 1

@@ -18,10 +18,12 @@ use sctp_common::Tsn;
 pub use self::load::Load;
 pub use self::wire::Datagram;
 use self::wire::Wire;
+pub use super::Reconfiguration;
 use super::network::{Icmp, Input};
 use super::{Association, AssociationId, EndpointId, Host, Message, Progress};
 use crate::config::Config;
 use crate::time::{Timestamp, earliest};
+use crate::wire::auth::Signer;
 use crate::wire::checksum::{self, Verdict};
 use crate::wire::{Ecn, Envelope, Header, Marking, PacketBuilder};
 
@@ -143,6 +145,19 @@ impl Testbed {
         self.input(side, Input::Packet(envelope(side, 0), &bytes));
     }
 
+    /// As [`inject`](Self::inject), by `envelope`, with the right tag, and behind the AUTH chunk
+    /// that the peer would write, if any.
+    pub fn inject_signed(
+        &mut self,
+        side: usize,
+        envelope: Envelope,
+        fill: impl FnOnce(&mut PacketBuilder<'_>),
+    ) {
+        let signer: Option<Signer> = self.with(1 - side, |it| it.signer().cloned());
+        let bytes: Vec<u8> = signed_packet_to(side, self.tag(side), signer.as_ref(), fill);
+        self.input(side, Input::Packet(envelope, &bytes));
+    }
+
     pub fn icmp(&mut self, about: &Datagram, icmp: Icmp) {
         self.input(about.side, Input::Icmp(about.envelope, icmp, &about.bytes));
     }
@@ -238,13 +253,23 @@ pub fn envelope(side: usize, path: u8) -> Envelope {
 
 /// A packet of one's own making, as if from the peer of `side`.
 pub fn packet_to(side: usize, tag: u32, fill: impl FnOnce(&mut PacketBuilder<'_>)) -> Vec<u8> {
+    signed_packet_to(side, tag, None, fill)
+}
+
+fn signed_packet_to(
+    side: usize,
+    tag: u32,
+    signer: Option<&Signer>,
+    fill: impl FnOnce(&mut PacketBuilder<'_>),
+) -> Vec<u8> {
     let header = Header {
         source_port: PORTS[1 - side],
         destination_port: PORTS[side],
         tag,
     };
     let mut bytes = vec![0; 4000];
-    let mut builder = PacketBuilder::new(&mut bytes, header);
+    let mut builder = PacketBuilder::new(&mut bytes, header).signed_by(signer);
+    builder.authenticate();
     fill(&mut builder);
     let len = builder.finish();
     bytes.truncate(len);

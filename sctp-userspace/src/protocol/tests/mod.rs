@@ -1,6 +1,7 @@
 //! The core's behaviour, packet by packet. docs/rfc9260.md names the test for each section.
 
 mod absorption;
+mod extensions;
 mod faults;
 mod habits;
 mod handshake;

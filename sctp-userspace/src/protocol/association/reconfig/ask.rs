@@ -217,7 +217,10 @@ impl Association {
                 let Some(next) = response.next_tsns else {
                     return;
                 };
-                self.renumber(next.requester, next.responder);
+                // If both sides asked, answering the peer has brought us there already.
+                if !self.agreed.far_resets || next.responder > self.receiver.cumulative() + 1 {
+                    self.renumber(next.requester, next.responder);
+                }
                 self.finish_request(Ok(()));
             }
             _ => self.finish_request(Ok(())),

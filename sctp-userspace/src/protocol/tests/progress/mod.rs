@@ -206,6 +206,10 @@ impl Run {
         if self.established.is_none() {
             return;
         }
+        for side in [CLIENT, SERVER] {
+            self.bed
+                .with(side, |it| self.traffic.take_returns(side, it));
+        }
         // The server's turn comes twice, for a reply to a reply.
         for side in [SERVER, CLIENT, SERVER] {
             self.bed.with(side, |it| self.traffic.serve(side, it, now));

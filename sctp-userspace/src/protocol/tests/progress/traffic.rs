@@ -131,6 +131,14 @@ impl Traffic {
         self.flows.iter().all(|it| it.plan.is_empty()) && !self.is_waiting(CLIENT)
     }
 
+    pub fn take_returns(&mut self, side: usize, association: &mut Association) {
+        while association.failure().is_none()
+            && let Some(returned) = association.next_returned()
+        {
+            self.flows[side].give_up(returned.message.ppid);
+        }
+    }
+
     pub fn serve(&mut self, side: usize, association: &mut Association, now: Timestamp) {
         while let Some(message) = association.receive() {
             let expected = self.flows[1 - side].take(message.ppid);
@@ -141,11 +149,6 @@ impl Traffic {
             assert!(message.data.iter().all(|&it| it == expected.number as u8));
             if self.echoes && side == SERVER {
                 self.flows[SERVER].plan.push_back((now, expected.size));
-            }
-        }
-        while let Some(returned) = association.next_returned() {
-            if association.failure().is_none() {
-                self.flows[side].give_up(returned.message.ppid);
             }
         }
         while self.next_send(side).is_some_and(|at| at <= now) && !association.is_closed() {

@@ -1,20 +1,24 @@
 //! An established endpoint whose peer also sends anything at all, under the right tag.
 #![no_main]
 
+mod forged;
+
 use std::time::Duration;
 
 use arbitrary::Arbitrary;
 use libfuzzer_sys::fuzz_target;
 use sctpx::internals::network::Icmp;
-use sctpx::internals::testbed::{CLIENT, DELAY, SERVER, Testbed, address};
-use sctpx::internals::wire::{
-    Data, DataFlags, DataFormat, DataHeader, GapBlock, Increment, PacketBuilder, Ssn,
+use sctpx::internals::testbed::{
+    CLIENT, DELAY, Reconfiguration, SERVER, Testbed, address, envelope,
 };
-use sctpx::{Config, Message, StreamId};
+use sctpx::internals::wire::{DataFormat, PacketBuilder};
+use sctpx::{Config, Direction, Message, StreamId};
+
+use self::forged::{Forged, forge};
 
 const BUFFER: u32 = 8000;
 const MAX_MESSAGE: u32 = 20_000;
-const SETTINGS: [(&str, &str); 17] = [
+const SETTINGS: [(&str, &str); 27] = [
     ("profile", "rfc9260"),
     ("ecn", "standard"),
     ("ecn", "no-cwr"),
@@ -32,42 +36,38 @@ const SETTINGS: [(&str, &str); 17] = [
     ("shutdown-grace", "1s"),
     ("sack-every", "3"),
     ("sack-format", "incremental"),
+    ("interleaving", "true"),
+    ("auth", "true"),
+    ("address-reconfiguration", "true"),
+    ("auth-chunks", "data,sack,cookie-echo"),
+    ("accept-added-streams", "true"),
+    ("accept-association-reset", "true"),
+    ("partial-delivery", "2000"),
+    ("stream-scheduler", "weighted-fair"),
+    ("survive-restart", "true"),
+    ("max-addresses", "4"),
 ];
-
-/// TSNs count from zero, which the first ones lie just below.
-#[derive(Arbitrary, Debug)]
-enum Forged {
-    Data {
-        tsn: i8,
-        stream: u8,
-        ssn: u8,
-        flags: u8,
-        len: u16,
-    },
-    Sack {
-        cumulative: i8,
-        window: u16,
-        gaps: Vec<(u8, u8)>,
-        duplicate: Option<i8>,
-    },
-    IncrementalSack {
-        cumulative: i8,
-        gaps: Vec<(u8, u8)>,
-        held: u8,
-        reneged: Vec<(u8, u8)>,
-    },
-    Raw {
-        kind: u8,
-        flags: u8,
-        value: Vec<u8>,
-    },
-}
 
 #[derive(Arbitrary, Debug)]
 enum Step {
     Forge {
         tagged: bool,
         chunks: Vec<Forged>,
+    },
+    /// With the right tag, from any address, and signed if that is agreed.
+    ForgeSigned {
+        path: u8,
+        chunks: Vec<Forged>,
+    },
+    Request {
+        server: bool,
+        kind: u8,
+        stream: u8,
+    },
+    Address {
+        server: bool,
+        place: u8,
+        kind: u8,
     },
     /// An earlier packet again, with one byte changed.
     Replay {
@@ -84,6 +84,7 @@ enum Step {
         server: bool,
         stream: u8,
         len: u16,
+        option: u8,
     },
     Read,
     Wait {
@@ -104,74 +105,69 @@ enum Step {
     },
 }
 
-fn blocks(pairs: &[(u8, u8)]) -> impl ExactSizeIterator<Item = GapBlock> {
-    pairs.iter().map(|&(start, end)| GapBlock {
-        start: start.into(),
-        end: end.into(),
-    })
+fn with_option(message: Message, option: u8) -> Message {
+    let value: u8 = option / 8;
+    match option % 8 {
+        1 => message.lifetime(Duration::from_millis(value.into())),
+        2 => message.max_retransmissions((value % 2).into()),
+        3 => message.priority(value.into()),
+        4 => message.destination(address((value % 2).into(), value / 2 % 4)),
+        5 => message.more(true),
+        6 => message.unordered(true),
+        _ => message,
+    }
 }
 
-fn forge(chunk: &Forged, builder: &mut PacketBuilder<'_>) {
-    let near_zero = |offset: i8| DataHeader::default().tsn + i32::from(offset).cast_unsigned();
-    match *chunk {
-        Forged::Data {
-            tsn,
-            stream,
-            ssn,
-            flags,
-            len,
-        } => builder.data(Data {
-            header: DataHeader {
-                tsn: near_zero(tsn),
-                stream: StreamId(stream.into()),
-                ssn: Ssn(ssn.into()),
-                ppid: 0,
-                flags: DataFlags(flags),
-format: DataFormat::Plain,
-            },
-            payload: &vec![0; usize::from(len) % 3000],
-        }),
-        Forged::Sack {
-            cumulative,
-            window,
-            ref gaps,
-            duplicate,
-        } => builder.sack(
-            near_zero(cumulative),
-            window.into(),
-            blocks(gaps),
-            duplicate.map(near_zero).as_slice(),
-        ),
-        Forged::IncrementalSack {
-            cumulative,
-            ref gaps,
-            held,
-            ref reneged,
-        } => {
-            let increment = Increment {
-                gaps: blocks(gaps).collect(),
-                held: held.into(),
-                reneged: blocks(reneged).collect(),
-            };
-            builder.incremental_sack(near_zero(cumulative), BUFFER, &increment, &[])
-        }
-        Forged::Raw {
-            kind,
-            flags,
-            ref value,
-        } => builder.chunk(kind, flags, value),
+fn apply(step: &Step, bed: &mut Testbed, format: DataFormat) {
+    let fill = |chunks: &[Forged], builder: &mut PacketBuilder<'_>| {
+        chunks.iter().for_each(|it| forge(it, format, builder));
     };
-}
-
-fn apply(step: &Step, bed: &mut Testbed) {
     let earlier =
         |bed: &Testbed, back: u8| bed.log.iter().flatten().rev().nth(back.into()).cloned();
     match *step {
         Step::Forge { tagged, ref chunks } => {
             let tag = if tagged { bed.tag(SERVER) } else { 0 };
-            bed.inject(SERVER, tag, |builder| {
-                chunks.iter().for_each(|it| forge(it, builder))
-            });
+            bed.inject(SERVER, tag, |builder| fill(chunks, builder));
+        }
+        Step::ForgeSigned { path, ref chunks } => {
+            let mut by = envelope(SERVER, path % 2);
+            by.remote = address(CLIENT, path / 2 % 4);
+            bed.inject_signed(SERVER, by, |builder| fill(chunks, builder));
+        }
+        Step::Request {
+            server,
+            kind,
+            stream,
+        } => {
+            let direction: Direction =
+                [Direction::Outgoing, Direction::Incoming][usize::from(kind % 2)];
+            let change: Reconfiguration = match kind / 2 % 4 {
+                0 => Reconfiguration::ResetStreams(direction, vec![StreamId(stream.into())]),
+                1 => Reconfiguration::ResetStreams(direction, Vec::new()),
+                2 => Reconfiguration::AddStreams(direction, stream.into()),
+                _ => Reconfiguration::ResetAssociation,
+            };
+            let _ = bed.with(server.into(), |it| it.request(change));
+        }
+        Step::Address {
+            server,
+            place,
+            kind,
+        } => {
+            let (local, node) = (
+                address(server.into(), place % 4),
+                &mut bed.nodes[usize::from(server)],
+            );
+            match kind % 3 {
+                0 => node.host.add_address(node.endpoint, local),
+                // An endpoint keeps one.
+                1 => {
+                    node.host
+                        .add_address(node.endpoint, address(server.into(), (place % 4 + 1) % 4));
+                    node.host.withdraw_address(node.endpoint, local);
+                }
+                _ => drop(bed.with(server.into(), |it| it.request_primary(local))),
+            }
         }
         Step::Replay { packet, at, xor } => {
             if let Some(mut datagram) = earlier(bed, packet) {
@@ -195,9 +191,11 @@ fn apply(step: &Step, bed: &mut Testbed) {
             server,
             stream,
             len,
+            option,
         } => bed.with(server.into(), |association| {
             let message = Message::new(vec![1; len.into()]).stream(u16::from(stream));
-            if association.check(&message).is_ok() && association.has_room() {
+            let message: Message = with_option(message, option);
+            if association.check(&message).is_ok() && association.make_room_for(&message) {
                 association.send(message);
             }
         }),
@@ -235,9 +233,12 @@ fuzz_target!(|input: (u32, bool, Vec<Step>)| {
     }
     bed.connect(CLIENT);
     bed.run_for(10 * DELAY);
+    let format: DataFormat =
+        [DataFormat::Plain, DataFormat::Interleaved][usize::from(config.interleaving)];
+    let messages: u32 = 4 + u32::from(config.interleaving);
     for step in steps.iter().take(200) {
-        apply(step, &mut bed);
+        apply(step, &mut bed, format);
         let held = bed.with(SERVER, |it| it.stats().receive_buffered);
-        assert!(held <= u64::from(3 * BUFFER + 4 * MAX_MESSAGE));
+        assert!(held <= u64::from(3 * BUFFER + messages * MAX_MESSAGE));
     }
 });

@@ -1,0 +1,101 @@
+//! Sending in parts, and partial delivery.
+
+use super::*;
+
+#[test]
+fn a_message_far_larger_than_any_limit_passes_in_parts() {
+    for format in FORMATS {
+        let small =
+            "max-message-size=20kB send-buffer=30kB receive-buffer=30kB partial-delivery=8kB";
+        let mut bed = pair(&format!("{format} {small}"));
+        bed.log = None;
+        let (mut sent, mut received, mut ends) = (0, Vec::new(), 0);
+        while ends == 0 {
+            while sent < 200 && bed.with(CLIENT, |it| it.has_room()) {
+                bed.send(CLIENT, numbered(sent + 7, 10_000).more(sent < 199));
+                sent += 1;
+            }
+            assert!(bed.step(bed.now + secs(10)));
+            assert!(bed.stats(SERVER).receive_buffered <= 30_000);
+            for part in bed.receive(SERVER) {
+                assert_eq!(part.ppid, 7);
+                received.extend(part.data);
+                ends += u32::from(!part.more);
+            }
+        }
+        assert!(
+            received
+                .iter()
+                .copied()
+                .eq((7..207).flat_map(|it| [it; 10_000]))
+        );
+        assert_eq!(bed.stats(SERVER).messages_received, 1);
+    }
+}
+
+#[test]
+fn other_streams_wait_for_the_last_part_unless_they_are_interleaved() {
+    for (format, early) in FORMATS.into_iter().zip([&[][..], &[1]]) {
+        let mut bed = pair(&format!("{format} send-buffer=1500"));
+        bed.send(CLIENT, numbered(0, 10).more(true));
+        bed.run_for(ms(1));
+        bed.send(CLIENT, numbered(1, 2000).stream(1));
+        assert_eq!(bed.ppids_within(secs(1)), early);
+        // The buffer may be full of what waits for it.
+        assert!(bed.with(CLIENT, |it| it.is_writable()
+            && it.make_room_for(&numbered(0, 10))));
+        bed.send(CLIENT, numbered(0, 10));
+        assert_eq!(bed.read_for(secs(1))[0], numbered(0, 20));
+    }
+}
+
+#[test]
+fn a_reader_of_parts_learns_that_the_rest_will_not_come() {
+    for (format, aborts) in FORMATS.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        let mut bed = pair(&format!("{format} partial-delivery=1000"));
+        bed.send(CLIENT, numbered(3, 1_000_000).lifetime(ms(60)));
+        bed.run_for(ms(50));
+        if aborts {
+            bed.with(CLIENT, |it| it.abort(b""));
+        }
+        let mut parts = bed.read_for(secs(1));
+        let last = parts.pop().unwrap();
+        assert!(last.abandoned && !last.more && last.data.is_empty() && last.ppid == 3);
+        assert!(!parts.is_empty() && parts.iter().all(|it| it.more));
+    }
+}
+
+#[test]
+fn our_shutdown_cannot_leave_a_message_unfinished_and_the_peers_waits_for_it() {
+    let mut bed = pair("");
+    bed.send(CLIENT, numbered(0, 10).more(true));
+    bed.with(CLIENT, |it| it.shutdown());
+    assert_eq!(bed.failure(CLIENT), Some(Failure::UnfinishedMessage));
+
+    let mut bed = pair("");
+    bed.send(CLIENT, numbered(0, 10).more(true));
+    bed.with(SERVER, |it| it.shutdown());
+    bed.run_for(secs(1));
+    let refusals =
+        [0, 1].map(|stream| bed.with(CLIENT, |it| it.check(&numbered(0, 10).stream(stream))));
+    assert_eq!(refusals, [Ok(()), Err(Refusal::ShuttingDown)]);
+    bed.send(CLIENT, numbered(0, 10));
+    assert_eq!(bed.read_for(secs(1)), [numbered(0, 20)]);
+    assert!(bed.with(SERVER, |it| it.is_closed() && it.failure().is_none()));
+}
+
+#[test]
+fn a_part_cannot_be_unreliable() {
+    let mut bed = pair("");
+    let mut check = |message: Message| bed.with(CLIENT, |it| it.check(&message));
+    assert_eq!(
+        check(numbered(0, 1).more(true).priority(1)),
+        Err(Refusal::UnreliablePart)
+    );
+    bed.send(CLIENT, numbered(0, 1).more(true));
+    let last = numbered(0, 1).lifetime(secs(1));
+    assert_eq!(
+        bed.with(CLIENT, |it| it.check(&last)),
+        Err(Refusal::UnreliablePart)
+    );
+}
