@@ -1,11 +1,12 @@
 //! `sctpx observe` on other stacks' traffic, judged by tshark.
 
 use std::collections::HashSet;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use anyhow::Result;
 use sctp_common::wire::chunk;
-use sctpx_tests::{Family, Lab, Packet, Path};
+use sctpx::{Bytes, Config};
+use sctpx_tests::{Family, Lab, PATIENCE, Packet, Path};
 
 use crate::support::{EchoClient, Endpoint, Observer, Seen, SeenPath, Traffic};
 
@@ -233,4 +234,47 @@ fn a_router_and_a_mirror_port_learn_an_established_association() -> Result<()> {
         }
     }
     echo.finish().map(drop)
+}
+
+/// sctpx connects from its first address, adds its second and deletes the first.
+#[test]
+fn a_replaced_address_leaves_one_association_and_no_failed_path() -> Result<()> {
+    let lab = Lab::routed()?;
+    lab.install_usrsctp()?;
+    let observer = Observer::start(&lab.right, "--iface eth0,eth1")?;
+    let server = Endpoint::usrsctp(&lab.right).on(BOTH_PATHS).with(TIMERS);
+    let _server = server.listen("--echo")?;
+    let [old, new] = Path::BOTH.map(|path| lab.left.address(Family::V4, path));
+    let remote = SocketAddr::new(server.addresses[0], 5000);
+    let mut config = Config::default();
+    config.set("datapath", "raw")?;
+    config.set("auth", "true")?;
+    config.set("address-reconfiguration", "true")?;
+
+    let seen = lab.left.enter(|| {
+        let runtime = tokio::runtime::Runtime::new()?;
+        let replace = async {
+            let endpoint = sctpx::Endpoint::bind(SocketAddr::new(old, 0), config).await?;
+            let association = endpoint.connect(remote).await?;
+            endpoint.add_address(new)?;
+            endpoint.remove_address(old).await?;
+            association.send(Bytes::from_static(b"moved")).await?;
+            assert!(association.recv().await?.is_some());
+            anyhow::Ok((endpoint, association))
+        };
+        let _open = runtime.block_on(async { tokio::time::timeout(PATIENCE, replace).await })??;
+        observer.await_seen("the new address at work, and the old one deleted", |seen| {
+            seen.to(new).any(|it| it.is("active")) && seen.to(old).any(|it| it.observed.deleted)
+        })
+    })?;
+    assert!(seen.is_one_association(), "{seen:#?}");
+    for path in &seen.paths {
+        let deleted = path.remote.ip() == old;
+        assert_eq!(
+            (path.observed.deleted, path.state.is_none()),
+            (deleted, deleted),
+            "{seen:#?}"
+        );
+    }
+    Ok(())
 }

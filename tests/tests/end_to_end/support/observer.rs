@@ -30,6 +30,7 @@ pub struct SeenPath {
 #[derive(Clone, Debug, Deserialize)]
 pub struct Observed {
     pub closed: bool,
+    pub deleted: bool,
     pub sent: Traffic,
     pub received: Traffic,
     pub min_rtt_us: Option<u64>,
