@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
+use clap::builder::NonEmptyStringValueParser;
 
 use super::metrics::Metrics;
 use crate::config::file::{self, Assignment};
@@ -69,6 +70,12 @@ pub struct Transport {
     /// The listener's UDP port, with --datapath udp [default: 9899]
     #[arg(long, value_name = "N")]
     udp_port: Option<u16>,
+    /// Use only this interface or VRF
+    #[arg(long, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
+    device: Option<String>,
+    /// Mark packets with this DSCP: 0 to 63, or a name like ef, af41 or cs3 [default: 0]
+    #[arg(long, value_name = "CODE", value_parser = units::dscp)]
+    dscp: Option<u8>,
     /// Where XDP verifies the checksums of large packets [default: xdp]
     #[arg(long, value_parser = ["xdp", "split"])]
     crc: Option<String>,
@@ -81,12 +88,17 @@ pub struct Transport {
 impl Transport {
     pub fn config(&self, verbose: bool) -> Result<Config> {
         let mut config = self.settings.config()?;
-        for (key, value) in [("datapath", &self.datapath), ("crc", &self.crc)] {
+        for (key, value) in [
+            ("datapath", &self.datapath),
+            ("device", &self.device),
+            ("crc", &self.crc),
+        ] {
             value
                 .as_ref()
                 .map_or(Ok(()), |value| config.set(key, value))?;
         }
         config.udp_port = self.udp_port.unwrap_or(config.udp_port);
+        config.dscp = self.dscp.unwrap_or(config.dscp);
         config.datapath.xdp_log |= verbose;
         config.validate()?;
         Ok(config)

@@ -6,6 +6,7 @@ mod contract;
 mod error;
 mod handover;
 mod host;
+mod marking;
 mod namespace;
 #[cfg(any(feature = "cli", feature = "internals"))]
 pub mod observe;

@@ -20,6 +20,7 @@ pub struct Datagram {
     pub path: usize,
     pub direction: Direction,
     pub ecn: Ecn,
+    pub dscp: u8,
     pub sctp: Vec<u8>,
 }
 
@@ -83,6 +84,7 @@ impl Network for Interfaces {
             path: path_of(envelope.remote),
             direction: self.sends,
             ecn: envelope.ecn,
+            dscp: envelope.marking.dscp,
             sctp: vec![0; size],
         });
         Some(&mut datagram.sctp)

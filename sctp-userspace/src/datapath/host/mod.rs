@@ -32,8 +32,9 @@ use super::DatapathError;
 use super::system::watch;
 use crate::netlink::Netlink;
 use crate::protocol::network::Route;
+use crate::wire::Marking;
 use neighbours::Neighbours;
-use route::{FirstHop, Routes};
+use route::{FirstHop, Flow, Routes};
 use routing_rules::RULE_GROUPS;
 
 /// Bounds the questions that one unknown destination can cost.
@@ -201,8 +202,21 @@ impl Host {
 
     /// `None` also if only the kernel can make the frame. Cheap enough for every packet. Asking
     /// keeps the kernel's neighbour entry fresh.
-    pub fn next_hop(&mut self, source: IpAddr, remote: IpAddr) -> Option<NextHop> {
-        let hop: FirstHop = self.first_hop(Some(source), remote)?;
+    pub fn next_hop(
+        &mut self,
+        source: IpAddr,
+        remote: IpAddr,
+        marking: Marking,
+    ) -> Option<NextHop> {
+        let flow = Flow {
+            source: Some(source),
+            remote,
+            marking,
+        };
+        let hop: FirstHop = self.routes.first_hop(&self.interfaces, flow)?;
+        if !self.is_running(hop.link) {
+            return None;
+        }
         let neighbour: (LinkIndex, IpAddr) = (hop.link, hop.neighbour?);
         Some(NextHop {
             link: hop.link,
@@ -313,6 +327,11 @@ impl Host {
     }
 
     fn look_up(&mut self, source: Option<IpAddr>, remote: IpAddr) -> Option<FirstHop> {
-        self.routes.first_hop(&self.interfaces, source, remote)
+        let flow = Flow {
+            source,
+            remote,
+            marking: Marking::default(),
+        };
+        self.routes.first_hop(&self.interfaces, flow)
     }
 }

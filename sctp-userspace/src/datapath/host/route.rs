@@ -1,5 +1,6 @@
 //! Asks the kernel how it would route a packet.
 
+use std::hash::{Hash, Hasher};
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 
@@ -17,8 +18,25 @@ use super::routing_rules::RoutingRules;
 use crate::datapath::namespace::Namespace;
 use crate::datapath::options::{DROP_ALL, get_option};
 use crate::netlink::{Netlink, family};
+use crate::wire::Marking;
 
 const LARGEST_IP_PACKET: u32 = 65_535;
+
+/// What the kernel chooses a route by. Rules can select a marking, and IPv4 routes can too.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Flow {
+    /// `None` leaves it to the kernel.
+    pub source: Option<IpAddr>,
+    pub remote: IpAddr,
+    pub marking: Marking,
+}
+
+impl Hash for Flow {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Marking { dscp, flow_label } = self.marking;
+        (self.source, self.remote, dscp, flow_label).hash(state);
+    }
+}
 
 /// The start of the way to a destination.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +53,7 @@ pub struct FirstHop {
 /// The kernel's answers, kept until they are [forgotten](Self::forget).
 pub struct Routes {
     kernel: Questioner,
-    first_hops: Cache<(Option<IpAddr>, IpAddr), Option<FirstHop>>,
+    first_hops: Cache<Flow, Option<FirstHop>>,
     deliveries: Cache<(LinkIndex, IpAddr, IpAddr), bool>,
 }
 
@@ -63,14 +81,9 @@ impl Routes {
     }
 
     /// `None` if there is no unicast route, or the host does not have `source`.
-    pub fn first_hop(
-        &mut self,
-        interfaces: &Interfaces,
-        source: Option<IpAddr>,
-        remote: IpAddr,
-    ) -> Option<FirstHop> {
-        let ask = || self.kernel.first_hop(interfaces, source, remote);
-        self.first_hops.get_or_insert_with((source, remote), ask)
+    pub fn first_hop(&mut self, interfaces: &Interfaces, flow: Flow) -> Option<FirstHop> {
+        let ask = || self.kernel.first_hop(interfaces, flow);
+        self.first_hops.get_or_insert_with(flow, ask)
     }
 
     /// Whether the kernel would deliver a packet that arrived by `link`. It checks the source as
@@ -101,18 +114,14 @@ struct Questioner {
 }
 
 impl Questioner {
-    fn first_hop(
-        &mut self,
-        interfaces: &Interfaces,
-        source: Option<IpAddr>,
-        remote: IpAddr,
-    ) -> Option<FirstHop> {
+    fn first_hop(&mut self, interfaces: &Interfaces, flow: Flow) -> Option<FirstHop> {
+        let Flow { source, remote, .. } = flow;
         if remote.is_unspecified() || check_unicast(remote).is_err() {
             return None;
         }
         let vrf: Option<LinkIndex> = source.map_or(self.vrf, |it| interfaces.vrf_of(it));
         let mut hop: FirstHop = match self.rules.stand_in(self.protocol, remote) {
-            Some(protocol) => self.ask_netlink(interfaces, source, remote, protocol, vrf)?,
+            Some(protocol) => self.ask_netlink(interfaces, flow, protocol, vrf)?,
             None => self.ask_a_socket(interfaces, source, remote, vrf)?,
         };
         check_unicast(hop.source).ok()?;
@@ -136,12 +145,22 @@ impl Questioner {
     fn ask_netlink(
         &mut self,
         interfaces: &Interfaces,
-        mut source: Option<IpAddr>,
-        remote: IpAddr,
+        flow: Flow,
         protocol: u8,
         vrf: Option<LinkIndex>,
     ) -> Option<FirstHop> {
+        let Flow {
+            mut source,
+            remote,
+            marking,
+        } = flow;
         let mut question: RouteMessage = question(source, remote, protocol);
+        question.header.tos = marking.dscp << 2;
+        // A kernel that is too old for such rules may refuse the attribute.
+        if remote.is_ipv6() && self.rules.select_flow_labels() {
+            let label = RouteAttribute::Flowlabel(marking.flow_label);
+            question.attributes.push(label);
+        }
         let table = vrf.map(|vrf| RouteAttribute::Oif(vrf.0));
         question.attributes.extend(table);
         let route: RouteMessage = self.ask(question.clone())?;

@@ -1,8 +1,9 @@
-//! The routing rules (`ip rule`) that tell packets apart by protocol or port.
+//! The routing rules (`ip rule`) that tell packets apart by protocol, port or flow label.
 
 use std::io;
 use std::net::IpAddr;
 
+use netlink_packet_core::Nla;
 use netlink_packet_route::rule::{RuleAttribute, RuleMessage};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 use sctp_common::wire::IP_PROTOCOL;
@@ -11,6 +12,8 @@ use crate::netlink::{Netlink, family};
 
 pub const RULE_GROUPS: [u32; 2] = [libc::RTNLGRP_IPV4_RULE, libc::RTNLGRP_IPV6_RULE];
 pub const UDP: u8 = libc::IPPROTO_UDP as u8;
+/// From linux/fib_rules.h.
+const FRA_FLOWLABEL: u16 = 26;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RoutingRule {
@@ -21,7 +24,10 @@ pub struct RoutingRule {
 }
 
 #[derive(Default)]
-pub struct RoutingRules(Vec<RoutingRule>);
+pub struct RoutingRules {
+    by_transport: Vec<RoutingRule>,
+    any_by_flow_label: bool,
+}
 
 impl RoutingRules {
     pub fn read(netlink: &mut Netlink) -> io::Result<Self> {
@@ -31,10 +37,18 @@ impl RoutingRules {
             outcome => outcome?,
         };
         let rules = messages.iter().filter_map(|message| match message {
-            Message::NewRule(rule) => selective(rule),
+            Message::NewRule(rule) => Some(rule),
             _ => None,
         });
-        Ok(Self(rules.collect()))
+        let mut attributes = rules.clone().flat_map(|rule| &rule.attributes);
+        Ok(Self {
+            any_by_flow_label: attributes.any(|it| it.kind() == FRA_FLOWLABEL),
+            by_transport: rules.filter_map(selective).collect(),
+        })
+    }
+
+    pub fn select_flow_labels(&self) -> bool {
+        self.any_by_flow_label
     }
 
     /// The rules that may single out the SCTP packets of `address`.
@@ -60,7 +74,7 @@ impl RoutingRules {
     }
 
     fn of_family(&self, address: IpAddr) -> impl Iterator<Item = RoutingRule> {
-        let all = self.0.iter().copied();
+        let all = self.by_transport.iter().copied();
         all.filter(move |rule| rule.family == family(address))
     }
 }

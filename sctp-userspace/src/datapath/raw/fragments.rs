@@ -7,10 +7,11 @@ use std::io;
 use std::net::IpAddr;
 use std::task::{Context, Poll};
 
-use etherparse::{IpEcn, IpFragOffset, IpNumber, Ipv4Header, Ipv6FragmentHeader, Ipv6Header};
+use etherparse::{IpFragOffset, IpNumber, Ipv4Header, Ipv6FragmentHeader, Ipv6Header};
 use sctp_common::wire::IP_PROTOCOL;
 use socket2::{Domain, Socket, Type};
 
+use crate::datapath::marking::{marked_ipv4, marked_ipv6};
 use crate::datapath::sockets::{self, Departure, Senders};
 use crate::protocol::network::Fragmentation;
 use crate::wire::Envelope;
@@ -123,7 +124,6 @@ fn write_headers(mut fragment: &mut [u8], envelope: &Envelope, at: &Position) ->
     match (envelope.local, envelope.remote) {
         (IpAddr::V4(local), IpAddr::V4(remote)) => {
             let header = Ipv4Header {
-                ecn: IpEcn::try_new(envelope.ecn as u8).ok()?,
                 total_len: len,
                 identification: at.identification as u16,
                 dont_fragment: false,
@@ -133,19 +133,18 @@ fn write_headers(mut fragment: &mut [u8], envelope: &Envelope, at: &Position) ->
                 protocol: IpNumber::SCTP,
                 source: local.octets(),
                 destination: remote.octets(),
-                ..Ipv4Header::default()
+                ..marked_ipv4(envelope)
             };
             header.write(&mut fragment).ok()
         }
         (IpAddr::V6(local), IpAddr::V6(remote)) => {
             let header = Ipv6Header {
-                traffic_class: envelope.ecn as u8,
                 payload_length: len - Ipv6Header::LEN as u16,
                 next_header: IpNumber::IPV6_FRAGMENTATION_HEADER,
                 hop_limit: HOP_LIMIT,
                 source: local.octets(),
                 destination: remote.octets(),
-                ..Ipv6Header::default()
+                ..marked_ipv6(envelope)
             };
             header.write(&mut fragment).ok()?;
             Ipv6FragmentHeader::new(IpNumber::SCTP, offset, at.more, at.identification)

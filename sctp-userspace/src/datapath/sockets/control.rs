@@ -6,6 +6,7 @@ use libc::{IPPROTO_IP, IPPROTO_IPV6, SOL_UDP, c_int};
 
 use super::Departure;
 use crate::datapath::host::LinkIndex;
+use crate::datapath::marking::traffic_class;
 use crate::protocol::network::Icmp;
 use crate::wire::{Ecn, Envelope, Marking};
 
@@ -42,12 +43,12 @@ impl Metadata {
     };
 
     /// With a `segment_len`, the kernel cuts the payload into datagrams of that size.
-    pub fn for_sending(departure: &Departure, segment_len: Option<u16>) -> Self {
+    pub fn for_sending(departure: &Departure, flow_label: u32, segment_len: Option<u16>) -> Self {
         let envelope: &Envelope = &departure.envelope;
         let link: [u8; 4] = departure.vrf.unwrap_or_default().0.to_ne_bytes();
         let mut this = Self::EMPTY;
         this.set_name(SocketAddr::new(envelope.remote, envelope.udp_port));
-        let class = (envelope.ecn as c_int).to_ne_bytes();
+        let class: [u8; 4] = c_int::from(traffic_class(envelope)).to_ne_bytes();
         match envelope.local {
             IpAddr::V4(local) => {
                 let mut info = [0; size_of::<libc::in_pktinfo>()];
@@ -62,6 +63,9 @@ impl Metadata {
                 info[16..].copy_from_slice(&link);
                 this.push(IPPROTO_IPV6, libc::IPV6_PKTINFO, &info);
                 this.push(IPPROTO_IPV6, libc::IPV6_TCLASS, &class);
+                if flow_label != 0 {
+                    this.push(IPPROTO_IPV6, libc::IPV6_FLOWINFO, &flow_label.to_be_bytes());
+                }
             }
         }
         if let Some(len) = segment_len {

@@ -4,6 +4,7 @@ mod control;
 mod departure;
 mod icmp;
 mod inbox;
+mod leases;
 mod outbox;
 mod receiver;
 mod sender;

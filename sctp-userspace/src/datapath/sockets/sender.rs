@@ -1,7 +1,7 @@
 //! Hands one socket's queued packets to the kernel, in batches.
 
 use std::io;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -12,6 +12,7 @@ use socket2::{Domain, SockRef};
 use tokio::time::{Sleep, sleep};
 
 use super::control::Metadata;
+use super::leases::Leases;
 use super::outbox::Outbox;
 use super::syscalls::{BATCH, send_many};
 use crate::datapath::options::set_option;
@@ -28,6 +29,7 @@ pub struct Sender {
     domain: Domain,
     /// What the socket's options are set to.
     fragmentation: Option<Fragmentation>,
+    leases: Leases,
     metadata: Box<[Metadata; BATCH]>,
     retry: Option<Pin<Box<Sleep>>>,
     fruitless_tries: u32,
@@ -40,6 +42,7 @@ impl Sender {
             socket,
             domain,
             fragmentation: None,
+            leases: Leases::default(),
             metadata: Box::new([Metadata::EMPTY; BATCH]),
             retry: None,
             fruitless_tries: 0,
@@ -67,6 +70,7 @@ impl Sender {
 
     /// Sends what the socket has room for, and says whether that was everything.
     fn flush(&mut self) -> bool {
+        self.leases.forget_old_refusals();
         let mut failed_before = false;
         while let Some(front) = self.outbox.front() {
             let is_train = front.segment_len().is_some();
@@ -81,6 +85,7 @@ impl Sender {
                     failed_before = true;
                     continue;
                 }
+                Err(error) if error.raw_os_error() == Some(libc::EINVAL) && self.lease_front() => {}
                 Err(error) if is_train => {
                     // EIO says that the device cannot segment.
                     self.outbox.segmenting &= error.raw_os_error() != Some(libc::EIO);
@@ -94,6 +99,14 @@ impl Sender {
             failed_before = false;
         }
         true
+    }
+
+    /// Whether the first packet lacked a lease on its flow label, and can be tried again.
+    fn lease_front(&mut self) -> bool {
+        self.outbox.front().is_some_and(|front| {
+            let socket: BorrowedFd<'_> = self.socket.as_fd();
+            (self.leases).request(&SockRef::from(&socket), &front.departure.envelope)
+        })
     }
 
     fn send_batch(&mut self, fragmentation: Fragmentation) -> io::Result<usize> {
@@ -111,7 +124,8 @@ impl Sender {
             .iter_mut()
             .zip(alike)
             .map(|(metadata, (train, bytes))| {
-                *metadata = Metadata::for_sending(&train.departure, train.segment_len());
+                let label: u32 = self.leases.label_for(&train.departure.envelope);
+                *metadata = Metadata::for_sending(&train.departure, label, train.segment_len());
                 (metadata, bytes)
             });
         send_many(&SockRef::from(&self.socket.as_fd()), messages)

@@ -2,6 +2,8 @@
 
 mod claims;
 mod lab;
+mod marking;
 mod routes;
+mod tap;
 mod traffic;
 mod xdp;

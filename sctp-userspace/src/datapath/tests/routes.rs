@@ -8,6 +8,7 @@ use super::lab::*;
 use crate::config::DatapathKind::{Raw, Udp};
 use crate::datapath::Datapath;
 use crate::datapath::host::Host;
+use crate::wire::Marking;
 
 fn route(datapath: &mut dyn Datapath, remote: &str, sources: &[&str]) -> Option<(String, u32)> {
     let sources: Vec<_> = sources.iter().map(|source| address(source)).collect();
@@ -143,10 +144,13 @@ fn the_next_hop_is_the_gateway_and_a_stale_entry_is_refreshed() {
             let link = host.link_holding(here).unwrap().clone();
             assert_eq!((&*link.name, link.mtu, link.xdp), ("eth0", 1500, None));
             assert!(link.mac.is_some() && link.receive_queues > 0);
-            assert_eq!(host.next_hop(here, there).unwrap().link, link.index);
+            assert_eq!(
+                host.next_hop(here, there, Marking::default()).unwrap().link,
+                link.index
+            );
 
             let mut await_mac = async |mac| {
-                while host.next_hop(here, there).unwrap().mac != mac {
+                while host.next_hop(here, there, Marking::default()).unwrap().mac != mac {
                     within_patience(poll_fn(|cx| host.poll_changes(cx))).await;
                 }
             };

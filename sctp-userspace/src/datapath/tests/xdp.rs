@@ -24,7 +24,7 @@ fn sealed(kind: u8, value: &[u8]) -> Vec<u8> {
     packet
 }
 
-fn data(len: usize, number: u32) -> Vec<u8> {
+pub fn data(len: usize, number: u32) -> Vec<u8> {
     sealed(chunk::DATA, &number.to_be_bytes().repeat(len / 4 - 4))
 }
 

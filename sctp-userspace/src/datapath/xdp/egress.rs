@@ -147,7 +147,7 @@ impl Egress {
         if self.rings.is_empty() {
             return None;
         }
-        let hop = host.next_hop(envelope.local, envelope.remote)?;
+        let hop = host.next_hop(envelope.local, envelope.remote, envelope.marking)?;
         let ring = self.rings.iter().position(|ring| ring.link == hop.link)?;
         let tuning: &Tuning = &self.rings[ring].tuning;
         // If large packets must take the kernel's way, small ones do too, and stay in order.

@@ -3,10 +3,11 @@
 use std::net::IpAddr;
 
 use bytes::BufMut;
-use etherparse::{EtherType, Ethernet2Header, IpEcn, IpNumber, Ipv4Header, Ipv6Header};
+use etherparse::{EtherType, Ethernet2Header, IpNumber, Ipv4Header, Ipv6Header};
 use sctp_common::maps::MAX_FRAME_LEN;
 
 use crate::datapath::host::Mac;
+use crate::datapath::marking::{marked_ipv4, marked_ipv6};
 use crate::wire::Envelope;
 
 pub const ETHERNET_LEN: usize = Ethernet2Header::LEN;
@@ -33,13 +34,12 @@ impl Headers {
             (IpAddr::V4(source), IpAddr::V4(destination)) => {
                 // Only fragments need an identification (RFC 6864).
                 let header: Ipv4Header = Ipv4Header {
-                    ecn: IpEcn::try_new(envelope.ecn as u8).ok()?,
                     dont_fragment: true,
                     time_to_live: hop_limit,
                     protocol: IpNumber::SCTP,
                     source: source.octets(),
                     destination: destination.octets(),
-                    ..Ipv4Header::default()
+                    ..marked_ipv4(envelope)
                 };
                 ip.put_slice(&header.to_bytes());
                 (
@@ -49,12 +49,11 @@ impl Headers {
             }
             (IpAddr::V6(source), IpAddr::V6(destination)) => {
                 let header: Ipv6Header = Ipv6Header {
-                    traffic_class: envelope.ecn as u8,
                     next_header: IpNumber::SCTP,
                     hop_limit,
                     source: source.octets(),
                     destination: destination.octets(),
-                    ..Ipv6Header::default()
+                    ..marked_ipv6(envelope)
                 };
                 ip.put_slice(&header.to_bytes());
                 (EtherType::IPV6, None)
@@ -103,7 +102,7 @@ mod tests {
     use etherparse::{NetSlice, SlicedPacket};
 
     use super::*;
-    use crate::wire::Ecn;
+    use crate::wire::{Ecn, Marking};
 
     #[test]
     fn a_frame_of_any_length_parses_and_has_the_right_checksum() {
@@ -113,7 +112,10 @@ mod tests {
                 remote: remote.parse().unwrap(),
                 udp_port: 0,
                 ecn: Ecn::Congested,
-                marking: Default::default(),
+                marking: Marking {
+                    dscp: 63,
+                    flow_label: 0xF_FFFF,
+                },
             };
             let headers: Headers = Headers::new([1; 6], [2; 6], &envelope, 64).unwrap();
             for sctp_len in 12..1500 {

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use etherparse::{IpEcn, IpNumber, Ipv4Header};
+use etherparse::{IpDscp, IpEcn, IpNumber, Ipv4Header};
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 
@@ -39,6 +39,7 @@ impl Capture {
             datagram.source().octets(),
             datagram.destination().octets(),
         )?;
+        ip.dscp = IpDscp::try_new(datagram.dscp)?;
         ip.ecn = IpEcn::try_new(datagram.ecn as u8)?;
         ip.header_checksum = ip.calc_header_checksum();
         let bytes = [&ip.to_bytes(), &datagram.sctp[..]].concat();
