@@ -16,7 +16,7 @@ use crate::process::{Process, output_of};
 use crate::scratch::serial;
 use crate::wait::wait_for;
 
-const FIELDS: [&str; 14] = [
+const FIELDS: [&str; 17] = [
     "ip.src",
     "ipv6.src",
     "frame.len",
@@ -31,6 +31,9 @@ const FIELDS: [&str; 14] = [
     "sctp.data_tsn_raw",
     "sctp.sack_number_of_gap_blocks",
     "sctp.sack_number_of_duplicated_tsns",
+    "ip.dsfield.dscp",
+    "ipv6.tclass.dscp",
+    "ipv6.flow",
 ];
 const ETHERNET_HEADER: usize = 14;
 
@@ -135,6 +138,10 @@ pub struct Packet {
     pub duplicate_tsns: u64,
     /// Whether it is an IP fragment, other than the last.
     pub more_fragments: bool,
+    /// The differentiated services code point.
+    pub dscp: u8,
+    /// Zero for IPv4.
+    pub flow_label: u32,
     /// Well formed, with good checksums.
     pub sound: bool,
 }
@@ -157,6 +164,9 @@ impl Packet {
             tsns,
             gap_blocks,
             duplicate_tsns,
+            dscp_v4,
+            dscp_v6,
+            flow_label,
         ] = &fields[..]
         else {
             bail!("tshark printed {line:?}");
@@ -174,6 +184,8 @@ impl Packet {
             more_fragments: [more_v4, more_v6]
                 .iter()
                 .any(|flag| matches!(*flag, "1" | "True")),
+            dscp: [dscp_v4, dscp_v6].concat().parse()?,
+            flow_label: u32::from_str_radix(flow_label.strip_prefix("0x").unwrap_or("0"), 16)?,
             sound: good_crc && ip_sum != "0" && malformed.is_empty(),
         })
     }

@@ -43,6 +43,24 @@ pub enum DatapathError {
         /// The interfaces that there are.
         known: Vec<String>,
     },
+    /// The `device` setting is longer than any interface's name.
+    #[error(
+        "the device name {0:?} is longer than the 15 bytes that Linux allows: give the name that \
+         `ip -brief link` lists, and not an altname"
+    )]
+    LongDeviceName(String),
+    /// An address or interface to bind cannot be used through the `device`.
+    #[error(
+        "{wanted} is outside {device}, to which this endpoint is confined: bind an address of \
+         {device}, or choose another `--device`"
+    )]
+    #[non_exhaustive]
+    OutsideDevice {
+        /// The address or interface asked for.
+        wanted: String,
+        /// The name of the device.
+        device: String,
+    },
     /// The interface has no address that SCTP can use.
     #[error("interface {0} has no usable address: add one with `ip address add`")]
     InterfaceWithoutAddress(String),

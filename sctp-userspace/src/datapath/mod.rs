@@ -47,6 +47,9 @@ use crate::config::{DatapathConfig, DatapathKind};
 /// Opens the datapath that `config` asks for, once for each worker, in the calling thread's
 /// network namespace and on the current tokio runtime.
 pub fn open(config: &DatapathConfig) -> Result<Vec<Box<dyn Datapath>>, DatapathError> {
+    let mut config: DatapathConfig = config.clone();
+    config.device = config.device.or_else(host::Confinement::inherited);
+    let config: &DatapathConfig = &config;
     match config.kind {
         DatapathKind::Auto | DatapathKind::Xdp => xdp::open(config),
         DatapathKind::Raw => raw::RawDatapath::open_all(config).map(boxed),

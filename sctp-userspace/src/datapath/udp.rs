@@ -12,13 +12,13 @@ use socket2::{Domain, Socket, Type};
 
 use super::arrivals::Arrivals;
 use super::handover::{Contents, Handover, Label};
-use super::host::Host;
+use super::host::{Confinement, Host, LinkIndex};
 use super::ports::{Scope, SharedPorts};
 use super::shard::Shard;
 use super::sockets::{self, Departure, Inbox, Receiver, Senders};
 use super::{Claim, Datapath, DatapathError, Deliver, HandoverStats, InterfaceStats, WayOut};
 use crate::config::DatapathConfig;
-use crate::datapath::options::set_option;
+use crate::datapath::options::{bind_to_device, set_option};
 use crate::protocol::network::{Fragmentation, Input, Network, Route};
 use crate::wire::Envelope;
 
@@ -36,6 +36,8 @@ pub struct UdpDatapath {
     udp_port: u16,
     /// The first worker's `udp_port`, for the others to bind too.
     shared_port: Arc<AtomicU16>,
+    /// What the open sockets are bound to.
+    device: Option<LinkIndex>,
     shard: Shard,
     handover: Handover,
     ports: SharedPorts,
@@ -56,13 +58,14 @@ impl UdpDatapath {
         let open = |(shard, handover)| {
             Ok(Self {
                 network: UdpNetwork {
-                    host: Host::open(libc::IPPROTO_UDP as u8)?,
+                    host: Host::open(libc::IPPROTO_UDP as u8, config.device.as_deref())?,
                     senders: Senders::default(),
                 },
                 receivers: BTreeMap::new(),
                 wanted_port,
                 udp_port: wanted_port,
                 shared_port: Arc::clone(&shared_port),
+                device: None,
                 shard,
                 handover,
                 ports: ports.clone(),
@@ -78,6 +81,23 @@ impl UdpDatapath {
         self.ports.read().addresses().collect()
     }
 
+    /// Opens the sockets again, on the same port, if the confining device has come or gone.
+    /// Giving them another device would take privileges.
+    fn follow_device(&mut self) {
+        let wanted: Option<LinkIndex> = self.network.host.confinement().map(Confinement::index);
+        if std::mem::replace(&mut self.device, wanted) == wanted {
+            return;
+        }
+        self.receivers.clear();
+        self.network.senders.retain(|_| false);
+        for address in self.claimed_addresses() {
+            // Another worker may have come first.
+            if let Err(error) = self.bind(address, !self.shard.is_alone()) {
+                tracing::warn!("{address} is no longer served: {error}");
+            }
+        }
+    }
+
     fn bind_all(&mut self, addresses: &[IpAddr]) -> Result<(), DatapathError> {
         let mut retries = if self.udp_port == 0 {
             FREE_PORT_TRIES
@@ -85,7 +105,10 @@ impl UdpDatapath {
             0
         };
         loop {
-            match addresses.iter().try_for_each(|&address| self.bind(address)) {
+            match addresses
+                .iter()
+                .try_for_each(|&address| self.bind(address, false))
+            {
                 Err(DatapathError::UdpPortInUse(_)) if retries > 0 => retries -= 1,
                 outcome => return outcome,
             }
@@ -93,20 +116,27 @@ impl UdpDatapath {
         }
     }
 
-    fn bind(&mut self, address: IpAddr) -> Result<(), DatapathError> {
-        if self.receivers.contains_key(&address) {
+    /// With `may_join`, the socket shares the port with those that have it already.
+    fn bind(&mut self, address: IpAddr, may_join: bool) -> Result<(), DatapathError> {
+        let lacks_device: bool =
+            (self.network.host.confinement()).is_some_and(|it| !it.is_present());
+        if lacks_device || self.receivers.contains_key(&address) {
             return Ok(());
         }
         let local = SocketAddr::new(address, self.udp_port);
-        self.open_socket(local).map_err(|error| match error.kind() {
-            io::ErrorKind::AddrInUse => DatapathError::UdpPortInUse(local),
-            io::ErrorKind::PermissionDenied => DatapathError::PrivilegedPort(local.port()),
-            _ => DatapathError::during("open a UDP socket")(error),
-        })
+        self.open_socket(local, may_join)
+            .map_err(|error| match error.kind() {
+                io::ErrorKind::AddrInUse => DatapathError::UdpPortInUse(local),
+                io::ErrorKind::PermissionDenied => DatapathError::PrivilegedPort(local.port()),
+                _ => DatapathError::during("open a UDP socket")(error),
+            })
     }
 
-    fn open_socket(&mut self, local: SocketAddr) -> io::Result<()> {
+    fn open_socket(&mut self, local: SocketAddr, may_join: bool) -> io::Result<()> {
         let socket = Socket::new(Domain::for_address(local), Type::DGRAM, None)?;
+        if let Some(device) = self.device {
+            bind_to_device(&socket, device)?;
+        }
         // The address may be yet to come, or under duplicate detection. This serves both families.
         socket.set_freebind_v4(true)?;
         let offloads = set_option(&socket, libc::SOL_UDP, libc::UDP_GRO, 1).is_ok();
@@ -115,7 +145,7 @@ impl UdpDatapath {
         sender.outbox.segmenting = offloads;
         // The first worker offers to share the port only once it has it, so that it cannot join
         // the sockets of another process.
-        receiver.socket().set_reuse_port(!self.shard.is_first())?;
+        receiver.socket().set_reuse_port(may_join)?;
         receiver.socket().bind(&local.into())?;
         receiver.socket().set_reuse_port(!self.shard.is_alone())?;
         let bound = receiver.socket().local_addr()?.as_socket();
@@ -131,7 +161,7 @@ impl UdpDatapath {
         self.network
             .senders
             .retain(|address| addresses.contains(address));
-        if self.receivers.is_empty() {
+        if addresses.is_empty() {
             self.udp_port = self.wanted_port;
         }
     }
@@ -139,6 +169,7 @@ impl UdpDatapath {
 
 impl Datapath for UdpDatapath {
     fn claim(&mut self, addresses: &[IpAddr], port: u16) -> Result<Claim, DatapathError> {
+        self.follow_device();
         let claim = self.ports.write().claim(addresses.to_vec(), port)?;
         self.bind_all(&claim.addresses)
             .inspect_err(|_| self.release(&claim))?;
@@ -155,10 +186,20 @@ impl Datapath for UdpDatapath {
         let addresses = self.claimed_addresses();
         self.retain_sockets(&addresses);
         self.udp_port = self.shared_port.load(Ordering::Relaxed);
-        addresses.iter().try_for_each(|&address| self.bind(address))
+        self.network.host.catch_up();
+        self.follow_device();
+        let may_join: bool = !self.shard.is_first();
+        addresses
+            .iter()
+            .try_for_each(|&address| self.bind(address, may_join))
     }
 
     fn poll_receive(&mut self, cx: &mut Context<'_>, deliver: &mut Deliver<'_>) -> Poll<()> {
+        let changes = self.arrivals.follow(&mut self.network.host, cx);
+        if changes == Poll::Ready(true) {
+            self.follow_device();
+            deliver(Input::RoutesChanged, &mut self.network);
+        }
         let Self {
             network,
             receivers,
@@ -167,10 +208,6 @@ impl Datapath for UdpDatapath {
             handover,
             ..
         } = self;
-        let changes = arrivals.follow(&mut network.host, cx);
-        if changes == Poll::Ready(true) {
-            deliver(Input::RoutesChanged, network);
-        }
         let mut outcome = changes.map(drop);
         for receiver in receivers.values_mut() {
             if receiver.poll_datagrams(cx, inbox).is_ready() {
@@ -261,7 +298,7 @@ impl Network for UdpNetwork {
         let departure = Departure {
             envelope: *envelope,
             fragmentation,
-            vrf: self.host.vrf_of(envelope.local),
+            device: self.host.device_for(envelope.local),
         };
         self.senders.reserve(departure, size)
     }

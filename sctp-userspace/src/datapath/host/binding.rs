@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::interfaces::Interfaces;
-use super::link::LinkIndex;
+use super::link::{Link, LinkIndex};
 use crate::datapath::DatapathError;
 use crate::datapath::system::sysctl;
 
@@ -45,37 +45,44 @@ impl Binding {
     }
 
     /// As [`expand`](Self::expand), but fails unless all of it can be bound now.
-    pub(super) fn resolve(
-        &self,
-        interfaces: &Interfaces,
-        vrf: Option<LinkIndex>,
-    ) -> Result<Vec<IpAddr>, DatapathError> {
+    pub(super) fn resolve(&self, interfaces: &Interfaces) -> Result<Vec<IpAddr>, DatapathError> {
+        check_device(interfaces)?;
+        let device: Option<&Link> = interfaces.device();
+        let outside = |wanted: String, device: &Link| DatapathError::OutsideDevice {
+            wanted,
+            device: device.name.clone(),
+        };
         for &address in self.wanted.iter().filter(|it| !it.is_unspecified()) {
             check_unicast(address)?;
             if interfaces.link_holding(address).is_none() && !self.may_be_absent(address) {
-                return Err(DatapathError::NotLocal(address));
+                let is_elsewhere: bool = interfaces.addresses().any(|(it, _)| it == address);
+                return Err(match device {
+                    Some(device) if is_elsewhere => outside(address.to_string(), device),
+                    _ => DatapathError::NotLocal(address),
+                });
             }
         }
-        let addresses: Vec<IpAddr> = self.expand(interfaces, vrf);
+        let addresses: Vec<IpAddr> = self.expand(interfaces);
         if !addresses.is_empty() {
             return Ok(addresses);
         }
-        let known: Vec<String> = interfaces.links().map(|it| it.name.clone()).collect();
-        Err(match self.interface.clone() {
-            Some(name) if known.contains(&name) => DatapathError::InterfaceWithoutAddress(name),
-            Some(name) => DatapathError::UnknownInterface { name, known },
-            None => DatapathError::NoAddresses,
+        let Some(name) = self.interface.as_ref().or(device.map(|it| &it.name)) else {
+            return Err(DatapathError::NoAddresses);
+        };
+        Err(match (interfaces.link_named(name), device) {
+            (None, _) => unknown(name, interfaces),
+            (Some(link), Some(device)) if !interfaces.admits(link) => outside(name.clone(), device),
+            (Some(_), _) => DatapathError::InterfaceWithoutAddress(name.clone()),
         })
     }
 
-    /// The named addresses, and those that the wildcards stand for now, each once. A process that
-    /// is confined to a `vrf` can use no others.
-    pub(super) fn expand(&self, interfaces: &Interfaces, vrf: Option<LinkIndex>) -> Vec<IpAddr> {
+    /// The named addresses, and those that the wildcards stand for now, each once.
+    pub(super) fn expand(&self, interfaces: &Interfaces) -> Vec<IpAddr> {
         let is_meant = |&(address, link): &(IpAddr, LinkIndex)| {
-            let name: Option<&String> = interfaces.link(link).map(|it| &it.name);
+            let link: Option<&Link> = interfaces.link(link);
             suits_a_wildcard(address)
-                && (self.interface.is_none() || self.interface.as_ref() == name)
-                && (vrf.is_none() || vrf == interfaces.vrf_of(address))
+                && (self.interface.is_none() || self.interface.as_ref() == link.map(|it| &it.name))
+                && link.is_none_or(|it| interfaces.admits(it))
         };
         let mut expanded: Vec<IpAddr> = Vec::new();
         for &address in &self.wanted {
@@ -94,6 +101,24 @@ impl Binding {
     fn may_be_absent(&self, address: IpAddr) -> bool {
         let family: &str = if address.is_ipv4() { "ipv4" } else { "ipv6" };
         self.nonlocal || sysctl(&format!("{family}/ip_nonlocal_bind")).is_some_and(|it| it != 0)
+    }
+}
+
+/// Fails if the interfaces are confined to a device that they do not have.
+pub(super) fn check_device(interfaces: &Interfaces) -> Result<(), DatapathError> {
+    let Some(missing) = interfaces.confinement().filter(|it| !it.is_present()) else {
+        return Ok(());
+    };
+    if missing.name().len() >= libc::IFNAMSIZ {
+        return Err(DatapathError::LongDeviceName(missing.name().to_owned()));
+    }
+    Err(unknown(missing.name(), interfaces))
+}
+
+fn unknown(name: &str, interfaces: &Interfaces) -> DatapathError {
+    DatapathError::UnknownInterface {
+        name: name.to_owned(),
+        known: interfaces.links().map(|it| it.name.clone()).collect(),
     }
 }
 

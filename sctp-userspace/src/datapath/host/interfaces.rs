@@ -8,6 +8,7 @@ use netlink_packet_route::address::{AddressAttribute, AddressHeaderFlags, Addres
 use netlink_packet_route::link::LinkMessage;
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 
+use super::confinement::Confinement;
 use super::link::{Link, LinkIndex};
 use crate::netlink::{Netlink, RawMessage};
 
@@ -21,7 +22,7 @@ pub const INTERFACE_GROUPS: [u32; 3] = [
 /// What an announcement changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Changed {
-    /// A link that was known before.
+    /// A link that was known before, or the one that the datapath is confined to.
     Link,
     Address,
 }
@@ -35,6 +36,7 @@ pub struct Interfaces {
     /// With whether duplicate detection is over.
     addresses: BTreeMap<Assignment, bool>,
     vrfs: usize,
+    confinement: Option<Confinement>,
 }
 
 impl Interfaces {
@@ -47,6 +49,18 @@ impl Interfaces {
         let links: Self = netlink.fold(Message::GetLink(Default::default()), Self::default, add)?;
         let request = Message::GetAddress(Default::default());
         netlink.fold(request, || links.clone(), add)
+    }
+
+    /// From here on, only the addresses that can be used through `device` have a holder.
+    pub fn confine(&mut self, device: Option<&str>) {
+        self.confinement = device.map(|name| Confinement::new(name, self.links.values()));
+    }
+
+    /// As [`read`](Self::read), and stays confined.
+    pub fn reread(&mut self, netlink: &mut Netlink) -> io::Result<()> {
+        let before: Self = std::mem::replace(self, Self::read(netlink)?);
+        self.confine(before.confinement().map(Confinement::name));
+        Ok(())
     }
 
     pub fn is_subject_of(message: RawMessage<'_>) -> bool {
@@ -68,6 +82,9 @@ impl Interfaces {
             Message::DelLink(link) => {
                 let gone: Link = self.links.remove(&LinkIndex(link.header.index))?;
                 self.vrfs -= usize::from(gone.is_vrf());
+                if let Some(confinement) = &mut self.confinement {
+                    confinement.lose(gone.index);
+                }
                 self.addresses.retain(|&(_, link, _), _| link != gone.index);
                 Some(Changed::Link)
             }
@@ -101,6 +118,32 @@ impl Interfaces {
         self.links.values()
     }
 
+    pub fn link_named(&self, name: &str) -> Option<&Link> {
+        self.links().find(|it| it.name == name)
+    }
+
+    #[inline]
+    pub fn confinement(&self) -> Option<&Confinement> {
+        self.confinement.as_ref()
+    }
+
+    /// The link that this is confined to, while it exists.
+    pub fn device(&self) -> Option<&Link> {
+        self.link(self.confinement()?.index())
+    }
+
+    /// Whether packets that arrive by `link` are served.
+    pub fn admits(&self, link: &Link) -> bool {
+        self.confinement().is_none_or(|confinement| {
+            let device: LinkIndex = confinement.index();
+            link.index == device || self.vrf_of(link).is_some_and(|it| it.index == device)
+        })
+    }
+
+    pub fn has_vrfs(&self) -> bool {
+        self.vrfs > 0
+    }
+
     /// Each address with its link, in order.
     pub fn addresses(&self) -> impl Iterator<Item = (IpAddr, LinkIndex)> {
         let all = self.addresses.keys();
@@ -116,19 +159,23 @@ impl Interfaces {
         self.holder(address).is_some_and(|(_, ready)| ready)
     }
 
-    /// The VRF whose table routes what is sent from `address`.
+    /// The device through which routes from `source` are looked up: the one that this is confined
+    /// to, or else the address's VRF.
     #[inline]
-    pub fn vrf_of(&self, address: IpAddr) -> Option<LinkIndex> {
-        if self.vrfs == 0 {
+    pub fn device_for(&self, source: Option<IpAddr>) -> Option<LinkIndex> {
+        if let Some(confinement) = self.confinement() {
+            return Some(confinement.index());
+        }
+        if !self.has_vrfs() {
             return None;
         }
-        let holder: &Link = self.link_holding(address)?;
-        let controller: Option<&Link> = holder.controller.and_then(|it| self.link(it));
-        let vrf: &Link = [holder]
-            .into_iter()
-            .chain(controller)
-            .find(|it| it.is_vrf())?;
-        Some(vrf.index)
+        Some(self.vrf_of(self.link_holding(source?)?)?.index)
+    }
+
+    /// The VRF that `link` is, or belongs to.
+    pub fn vrf_of<'a>(&'a self, link: &'a Link) -> Option<&'a Link> {
+        let controller: Option<&Link> = link.controller.and_then(|it| self.link(it));
+        [link].into_iter().chain(controller).find(|it| it.is_vrf())
     }
 
     /// `link`, and the devices beneath it that its frames pass.
@@ -155,11 +202,20 @@ impl Interfaces {
             _ => address,
         };
         let all = (listed, LinkIndex(0), 0)..=(listed, LinkIndex(u32::MAX), u8::MAX);
-        let (&(_, link, _), &ready) = self.addresses.range(all).next_back()?;
-        Some((link, ready))
+        let holders = self.addresses.range(all);
+        let mut holders = holders.map(|(&(_, link, _), &ready)| (link, ready));
+        if self.confinement.is_none() {
+            return holders.next_back();
+        }
+        // What another VRF has is not this host's, as far as the device can tell.
+        let device: &Link = self.device()?;
+        let vrf = |link: LinkIndex| Some(self.vrf_of(self.link(link)?)?.index);
+        holders
+            .filter(|&(link, _)| vrf(link) == vrf(device.index))
+            .max_by_key(|&(link, _)| link == device.index)
     }
 
-    /// Whether a known link has changed.
+    /// Whether that is a [`Changed::Link`].
     fn update_link(&mut self, message: LinkMessage) -> bool {
         let link = Link::from(message);
         // A wireless event has the type of a link's description, and little of its contents.
@@ -169,7 +225,8 @@ impl Interfaces {
         let before: Option<Link> = self.links.insert(link.index, link.clone());
         self.vrfs += usize::from(link.is_vrf());
         self.vrfs -= usize::from(before.as_ref().is_some_and(Link::is_vrf));
-        before.is_some_and(|before| before != link)
+        let moved: bool = (self.confinement.as_mut()).is_some_and(|it| it.hear_of(&link));
+        moved || before.is_some_and(|before| before != link)
     }
 }
 

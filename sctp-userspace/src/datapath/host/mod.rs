@@ -2,6 +2,7 @@
 
 mod binding;
 mod cache;
+mod confinement;
 mod device;
 mod interfaces;
 pub mod ipsec;
@@ -21,6 +22,7 @@ use netlink_sys::protocols::NETLINK_ROUTE;
 use tokio::io::unix::AsyncFd;
 
 pub use binding::{Binding, check_unicast};
+pub use confinement::Confinement;
 pub use device::Device;
 pub use interfaces::{Changed, INTERFACE_GROUPS, Interfaces};
 #[cfg(any(test, feature = "cli"))]
@@ -91,7 +93,8 @@ pub struct Host {
 }
 
 impl Host {
-    pub fn open(protocol: u8) -> Result<Self, DatapathError> {
+    /// For IP packets of `protocol`. With a `device`, it is the host as seen through that.
+    pub fn open(protocol: u8, device: Option<&str>) -> Result<Self, DatapathError> {
         let open = || -> io::Result<Self> {
             let groups: Vec<u32> = [
                 &INTERFACE_GROUPS[..],
@@ -115,7 +118,23 @@ impl Host {
                 poller: Waker::noop().clone(),
             })
         };
-        open().map_err(DatapathError::during(READING))
+        let mut host: Self = open().map_err(DatapathError::during(READING))?;
+        host.interfaces.confine(device);
+        binding::check_device(&host.interfaces)?;
+        Ok(host)
+    }
+
+    pub fn confinement(&self) -> Option<&Confinement> {
+        self.interfaces.confinement()
+    }
+
+    /// The VRF that the confining device is, or belongs to.
+    pub fn vrf(&self) -> Option<&Link> {
+        self.interfaces.vrf_of(self.interfaces.device()?)
+    }
+
+    pub fn has_vrfs(&self) -> bool {
+        self.interfaces.has_vrfs()
     }
 
     pub fn link(&self, index: LinkIndex) -> Option<&Link> {
@@ -130,9 +149,10 @@ impl Host {
         self.link_holding(address).is_some()
     }
 
+    /// As [`Interfaces::device_for`].
     #[inline]
-    pub fn vrf_of(&self, address: IpAddr) -> Option<LinkIndex> {
-        self.interfaces.vrf_of(address)
+    pub fn device_for(&self, source: IpAddr) -> Option<LinkIndex> {
+        self.interfaces.device_for(Some(source))
     }
 
     /// When an address last came or went, if any has.
@@ -157,12 +177,12 @@ impl Host {
     /// Checks the addresses to bind, and expands wildcards.
     pub fn resolve(&mut self, binding: &Binding) -> Result<Vec<IpAddr>, DatapathError> {
         self.catch_up();
-        binding.resolve(&self.interfaces, self.routes.vrf())
+        binding.resolve(&self.interfaces)
     }
 
     /// What a binding stands for now.
     pub fn expand(&self, binding: &Binding) -> Vec<IpAddr> {
-        binding.expand(&self.interfaces, self.routes.vrf())
+        binding.expand(&self.interfaces)
     }
 
     /// As [`Network::route`](crate::protocol::network::Network::route), for SCTP directly in IP.
@@ -278,7 +298,7 @@ impl Host {
 
     fn reread(&mut self, interfaces: bool, rules: bool) -> io::Result<()> {
         if interfaces {
-            self.interfaces = Interfaces::read(&mut self.netlink)?;
+            self.interfaces.reread(&mut self.netlink)?;
         }
         if rules {
             self.routes.reread_rules()?;

@@ -14,9 +14,9 @@ use super::binding::check_unicast;
 use super::cache::Cache;
 use super::interfaces::Interfaces;
 use super::link::{Link, LinkIndex};
-use super::routing_rules::RoutingRules;
+use super::routing_rules::{RoutingRules, UDP};
 use crate::datapath::namespace::Namespace;
-use crate::datapath::options::{DROP_ALL, get_option};
+use crate::datapath::options::{DROP_ALL, bind_to_device, get_option};
 use crate::netlink::{Netlink, family};
 use crate::wire::Marking;
 
@@ -61,23 +61,16 @@ impl Routes {
     /// For IP packets of `protocol`.
     pub fn open(protocol: u8) -> io::Result<Self> {
         let mut netlink = Netlink::open()?;
-        let device = Socket::new(Domain::IPV4, Type::DGRAM, None)?.device_index_v4();
         Ok(Self {
             kernel: Questioner {
                 rules: RoutingRules::read(&mut netlink)?,
                 netlink,
                 namespace: Namespace::current(),
                 protocol,
-                vrf: device.ok().flatten().map(|it| LinkIndex(it.get())),
             },
             first_hops: Cache::new(),
             deliveries: Cache::new(),
         })
-    }
-
-    /// The VRF that this process is confined to, as by `ip vrf exec`.
-    pub fn vrf(&self) -> Option<LinkIndex> {
-        self.kernel.vrf
     }
 
     /// `None` if there is no unicast route, or the host does not have `source`.
@@ -110,7 +103,6 @@ struct Questioner {
     namespace: Namespace,
     rules: RoutingRules,
     protocol: u8,
-    vrf: Option<LinkIndex>,
 }
 
 impl Questioner {
@@ -119,10 +111,21 @@ impl Questioner {
         if remote.is_unspecified() || check_unicast(remote).is_err() {
             return None;
         }
-        let vrf: Option<LinkIndex> = source.map_or(self.vrf, |it| interfaces.vrf_of(it));
+        let device: Option<LinkIndex> = interfaces.device_for(source);
         let mut hop: FirstHop = match self.rules.stand_in(self.protocol, remote) {
-            Some(protocol) => self.ask_netlink(interfaces, flow, protocol, vrf)?,
-            None => self.ask_a_socket(interfaces, source, remote, vrf)?,
+            Some(protocol) => {
+                let hop: Option<FirstHop> = self.ask_netlink(interfaces, flow, protocol, device);
+                // For IPv6 from a given source, netlink takes the device as a mere preference.
+                if let Some(only) = only_link(interfaces)
+                    && remote.is_ipv6()
+                    && hop.is_none_or(|it| it.link != only)
+                {
+                    self.ask_a_socket(interfaces, source, remote, device)?
+                } else {
+                    hop?
+                }
+            }
+            None => self.ask_a_socket(interfaces, source, remote, device)?,
         };
         check_unicast(hop.source).ok()?;
         interfaces.link_holding(hop.source)?;
@@ -147,7 +150,7 @@ impl Questioner {
         interfaces: &Interfaces,
         flow: Flow,
         protocol: u8,
-        vrf: Option<LinkIndex>,
+        device: Option<LinkIndex>,
     ) -> Option<FirstHop> {
         let Flow {
             mut source,
@@ -161,8 +164,8 @@ impl Questioner {
             let label = RouteAttribute::Flowlabel(marking.flow_label);
             question.attributes.push(label);
         }
-        let table = vrf.map(|vrf| RouteAttribute::Oif(vrf.0));
-        question.attributes.extend(table);
+        let through = device.map(|it| RouteAttribute::Oif(it.0));
+        question.attributes.extend(through);
         let route: RouteMessage = self.ask(question.clone())?;
         match route.header.kind {
             RouteType::Local => {}
@@ -196,27 +199,26 @@ impl Questioner {
     }
 
     /// Connecting routes a socket by its protocol, and sends nothing. It does not tell the link, so
-    /// the one that holds the source stands for it.
+    /// unless there is only one to take, the one that holds the source stands for it.
     fn ask_a_socket(
         &self,
         interfaces: &Interfaces,
         source: Option<IpAddr>,
         remote: IpAddr,
-        vrf: Option<LinkIndex>,
+        device: Option<LinkIndex>,
     ) -> Option<FirstHop> {
         let remote = SocketAddr::new(remote, 0);
         let protocol: i32 = self.protocol.into();
-        let open = || {
-            Socket::new(
-                Domain::for_address(remote),
-                Type::RAW,
-                Some(protocol.into()),
-            )
+        let kind: Type = if self.protocol == UDP {
+            Type::DGRAM
+        } else {
+            Type::RAW
         };
+        let open = || Socket::new(Domain::for_address(remote), kind, Some(protocol.into()));
         let socket: Socket = self.namespace.within(open).ok()?;
         socket.attach_filter(&DROP_ALL).ok()?;
-        if let Some(vrf) = vrf.filter(|&it| Some(it) != self.vrf) {
-            socket.bind_device_by_index_v4(vrf.0.try_into().ok()).ok()?;
+        if let Some(device) = device {
+            bind_to_device(&socket, device).ok()?;
         }
         if let Some(source) = source {
             socket.bind(&SocketAddr::new(source, 0).into()).ok()?;
@@ -231,7 +233,7 @@ impl Questioner {
         get_option(&socket, level, name, &mut mtu).ok()?;
         Some(FirstHop {
             source,
-            link: interfaces.link_holding(source)?.index,
+            link: only_link(interfaces).unwrap_or(interfaces.link_holding(source)?.index),
             neighbour: None,
             mtu: u32::from_ne_bytes(mtu).min(LARGEST_IP_PACKET),
             hop_limit: None,
@@ -244,6 +246,12 @@ impl Questioner {
             _ => None,
         }
     }
+}
+
+/// The link by which every packet must leave, if there is one. A VRF has several.
+fn only_link(interfaces: &Interfaces) -> Option<LinkIndex> {
+    let device: &Link = interfaces.device()?;
+    (!device.is_vrf()).then_some(device.index)
 }
 
 fn question(source: Option<IpAddr>, destination: IpAddr, protocol: u8) -> RouteMessage {

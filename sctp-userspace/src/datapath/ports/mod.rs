@@ -3,19 +3,22 @@
 mod locks;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
-use std::os::fd::OwnedFd;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use foldhash::HashMap;
 use rand::seq::SliceRandom;
+use socket2::Socket;
 
+use super::host::{Host, LinkIndex};
+use super::options::bind_to_device;
 use super::system::kernel_has_sctp;
 use super::{Claim, DatapathError};
 use crate::users::{Deference, Lock};
 pub use locks::Block;
-use locks::Locked;
+use locks::{Locked, Reach};
 
 /// Free ports come from here first (RFC 6335 section 6), then from below, highest first.
 const DYNAMIC: RangeInclusive<u16> = 49_152..=u16::MAX;
@@ -40,7 +43,7 @@ pub enum Scope {
 struct Holding {
     address: IpAddr,
     _lock: Option<Lock>,
-    _kernel_lock: Option<OwnedFd>,
+    kernel_lock: Option<Socket>,
 }
 
 /// The ports of a stack, as each of its workers holds them.
@@ -63,6 +66,7 @@ impl SharedPorts {
 
 pub struct Ports {
     scope: Scope,
+    reach: Reach,
     held: HashMap<u16, Vec<Holding>>,
     /// How many ports are held on each address.
     addresses: HashMap<IpAddr, usize>,
@@ -79,6 +83,7 @@ impl Ports {
     pub fn new(scope: Scope) -> Self {
         Self {
             scope,
+            reach: Reach::NoVrfs,
             held: HashMap::default(),
             addresses: HashMap::default(),
             singles: BTreeSet::new(),
@@ -86,6 +91,31 @@ impl Ports {
             spare: VecDeque::new(),
             version: 0,
         }
+    }
+
+    /// Has later claims hold only in the VRF that `host` is confined to. The kernel's SCTP is kept
+    /// off the earlier ones there too, since a VRF that is made again has another index.
+    pub fn follow(&mut self, host: &Host) -> io::Result<()> {
+        if host.confinement().is_some_and(|it| !it.is_present()) {
+            return Ok(());
+        }
+        let reach: Reach = match host.vrf() {
+            Some(vrf) => Reach::Vrf {
+                name: vrf.name.clone(),
+                index: vrf.index,
+            },
+            None if host.has_vrfs() => Reach::AllVrfs,
+            None => Reach::NoVrfs,
+        };
+        if reach == self.reach {
+            return Ok(());
+        }
+        self.reach = reach;
+        let device: LinkIndex = host.vrf().map(|it| it.index).unwrap_or_default();
+        let holdings = self.held.values().flatten();
+        holdings
+            .filter_map(|it| it.kernel_lock.as_ref())
+            .try_for_each(|it| bind_to_device(it, device))
     }
 
     /// Holds `port`, or a free one if that is zero, on all of `addresses` or on none.
@@ -219,10 +249,10 @@ impl Ports {
             holdings.push(Holding {
                 address,
                 _lock: lock
-                    .map(|deference| locks::lock_port(local, has_block, deference))
+                    .map(|deference| locks::lock_port(local, &self.reach, has_block, deference))
                     .transpose()?,
-                _kernel_lock: lock_kernel
-                    .then(|| locks::lock_kernel_port(local))
+                kernel_lock: lock_kernel
+                    .then(|| locks::lock_kernel_port(local, &self.reach))
                     .transpose()?,
             });
         }

@@ -21,7 +21,8 @@ pub struct Family {
     domain: Domain,
     shard: Shard,
     /// The kernel answers "protocol unreachable", which ends an association, when every raw
-    /// socket's buffer is full. This one's never is. The first worker has it.
+    /// socket's buffer is full. This one's never is. The first worker has it. It is bound to no device,
+    /// so that a packet which strays to another one ends nothing.
     _silencer: Option<Socket>,
     /// The namespace's table of raw sockets.
     table: Option<File>,

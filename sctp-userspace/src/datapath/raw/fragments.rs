@@ -11,6 +11,7 @@ use etherparse::{IpFragOffset, IpNumber, Ipv4Header, Ipv6FragmentHeader, Ipv6Hea
 use sctp_common::wire::IP_PROTOCOL;
 use socket2::{Domain, Socket, Type};
 
+use crate::datapath::host::LinkIndex;
 use crate::datapath::marking::{marked_ipv4, marked_ipv6};
 use crate::datapath::sockets::{self, Departure, Senders};
 use crate::protocol::network::Fragmentation;
@@ -49,6 +50,10 @@ impl Fragmenter {
         Ok(())
     }
 
+    pub fn bind_to_device(&self, device: LinkIndex) -> io::Result<()> {
+        self.senders.bind_to_device(device)
+    }
+
     pub fn is_needed(departure: &Departure, size: usize) -> bool {
         let header_len = match departure.envelope.remote {
             IpAddr::V4(_) => Ipv4Header::MIN_LEN,
@@ -74,7 +79,7 @@ impl Fragmenter {
         let Some(Departure {
             envelope,
             fragmentation: Fragmentation::To { mtu },
-            vrf,
+            device,
         }) = self.reserved.take()
         else {
             return;
@@ -82,7 +87,7 @@ impl Fragmenter {
         let whole = Departure {
             envelope,
             fragmentation: Fragmentation::Forbidden,
-            vrf,
+            device,
         };
         let (headers_len, identification) = match envelope.remote {
             IpAddr::V4(_) => (Ipv4Header::MIN_LEN, self.next_ipv4_identification().into()),

@@ -11,10 +11,10 @@ use sctp_common::wire::IP_PROTOCOL;
 use socket2::{Domain, Socket, Type};
 use tokio::io::unix::AsyncFd;
 
-use crate::datapath::host::Subscription;
 use crate::datapath::host::ipsec::{Policies, Policy};
+use crate::datapath::host::{LinkIndex, Subscription};
 use crate::datapath::namespace::Namespace;
-use crate::datapath::options::set_bytes_option;
+use crate::datapath::options::{bind_to_device, set_bytes_option};
 use crate::datapath::sockets::{self, Departure, Sender, Senders};
 use crate::datapath::system::watch;
 use crate::wire::{Envelope, Header};
@@ -30,6 +30,8 @@ pub struct IpsecSenders {
     any_has_ports: bool,
     /// By the index of their policy, from its first packet on.
     senders: Vec<(usize, Sender)>,
+    /// What they are bound to.
+    device: Option<LinkIndex>,
     packet: Vec<u8>,
     reserved: Option<Departure>,
     warned: bool,
@@ -43,6 +45,7 @@ impl IpsecSenders {
             policies: Vec::new(),
             any_has_ports: false,
             senders: Vec::new(),
+            device: None,
             packet: Vec::new(),
             reserved: None,
             warned: false,
@@ -74,6 +77,11 @@ impl IpsecSenders {
         if (self.announcements.as_ref()).is_some_and(|it| it.get_ref().take_news()) {
             self.reread();
         }
+    }
+
+    pub fn bind_to_device(&mut self, device: LinkIndex) {
+        self.device = Some(device);
+        self.senders.clear();
     }
 
     /// Whether a policy may apply to the envelope.
@@ -152,7 +160,10 @@ impl IpsecSenders {
             self.senders.remove(0);
         }
         let selected: &Policy = &self.policies[policy];
-        match self.namespace.within(|| open(selected, remote)) {
+        match self
+            .namespace
+            .within(|| open(selected, remote, self.device))
+        {
             Ok(sender) => self.senders.push((policy, sender)),
             Err(error) => {
                 if !std::mem::replace(&mut self.warned, true) {
@@ -168,12 +179,15 @@ impl IpsecSenders {
     }
 }
 
-fn open(policy: &Policy, remote: IpAddr) -> io::Result<Sender> {
+fn open(policy: &Policy, remote: IpAddr, device: Option<LinkIndex>) -> io::Result<Sender> {
     let (domain, level, name) = match remote {
         IpAddr::V4(_) => (Domain::IPV4, libc::IPPROTO_IP, libc::IP_XFRM_POLICY),
         IpAddr::V6(_) => (Domain::IPV6, libc::IPPROTO_IPV6, libc::IPV6_XFRM_POLICY),
     };
     let socket = Socket::new(domain, Type::RAW, Some(i32::from(IP_PROTOCOL).into()))?;
     set_bytes_option(&socket, level, name, &policy.for_a_socket())?;
+    if let Some(device) = device {
+        bind_to_device(&socket, device)?;
+    }
     sockets::for_sending(socket)
 }

@@ -28,6 +28,7 @@ use fragments::Fragmenter;
 
 const SOURCE_PORT_OFFSET: usize = 0;
 const DESTINATION_PORT_OFFSET: usize = 2;
+const CONFINING: &str = "bind a socket to the device";
 
 pub struct RawDatapath {
     pub network: RawNetwork,
@@ -76,8 +77,13 @@ impl RawDatapath {
                 Err(error) => return Err(explain(error)),
             }
         }
+        let host: Host = Host::open(IP_PROTOCOL, config.device.as_deref())?;
+        let mut network: RawNetwork = RawNetwork::new(host, senders, fragmenter);
+        network
+            .follow_device()
+            .map_err(DatapathError::during(CONFINING))?;
         Ok(Self {
-            network: RawNetwork::new(Host::open(IP_PROTOCOL)?, senders, fragmenter),
+            network,
             families,
             ports,
             filtered: 0,
@@ -104,6 +110,9 @@ impl RawDatapath {
         network.ipsec.poll_changes(cx);
         let changes = arrivals.follow(&mut network.host, cx);
         if changes == Poll::Ready(true) {
+            if let Err(error) = follow_device(network, ports) {
+                tracing::warn!("cannot {CONFINING}: {error}");
+            }
             deliver(Input::RoutesChanged, network);
         }
         let mut outcome = changes.map(drop);
@@ -160,8 +169,15 @@ impl RawDatapath {
     }
 }
 
+/// The device may have been made again, or have joined a VRF.
+fn follow_device(network: &mut RawNetwork, ports: &SharedPorts) -> io::Result<()> {
+    network.follow_device()?;
+    ports.write().follow(&network.host)
+}
+
 impl Datapath for RawDatapath {
     fn claim(&mut self, addresses: &[IpAddr], port: u16) -> Result<Claim, DatapathError> {
+        follow_device(&mut self.network, &self.ports).map_err(DatapathError::during(CONFINING))?;
         let claim = self.ports.write().claim(addresses.to_vec(), port)?;
         self.follow_claims().inspect_err(|_| self.release(&claim))?;
         Ok(claim)

@@ -1,11 +1,12 @@
 //! The sending side of the raw datapath.
 
+use std::io;
 use std::net::IpAddr;
 use std::task::{Context, Poll};
 
 use super::fragments::Fragmenter;
 use super::ipsec::IpsecSenders;
-use crate::datapath::host::Host;
+use crate::datapath::host::{Confinement, Host, LinkIndex};
 use crate::datapath::sockets::{Departure, Senders};
 use crate::protocol::network::{Fragmentation, Network, Route};
 use crate::wire::Envelope;
@@ -24,6 +25,8 @@ pub struct RawNetwork {
     fragmenter: Fragmenter,
     pub(super) ipsec: IpsecSenders,
     lender: Lender,
+    /// What the sockets are bound to.
+    device: Option<LinkIndex>,
 }
 
 impl RawNetwork {
@@ -34,7 +37,22 @@ impl RawNetwork {
             fragmenter,
             ipsec: IpsecSenders::new(),
             lender: Lender::Senders,
+            device: None,
         }
+    }
+
+    /// Binds the sockets to the host's confining device, unless they are already.
+    pub(super) fn follow_device(&mut self) -> io::Result<()> {
+        let wanted: Option<LinkIndex> = self.host.confinement().map(Confinement::index);
+        if let Some(device) = wanted
+            && wanted != self.device
+        {
+            self.ipsec.bind_to_device(device);
+            self.fragmenter.bind_to_device(device)?;
+            self.senders.bind_to_device(device)?;
+            self.device = wanted;
+        }
+        Ok(())
     }
 
     pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()> {
@@ -72,7 +90,7 @@ impl Network for RawNetwork {
                 ..*envelope
             },
             fragmentation,
-            vrf: self.host.vrf_of(envelope.local),
+            device: self.host.device_for(envelope.local),
         };
         if self.ipsec.must_see(envelope) {
             self.lender = Lender::Ipsec;

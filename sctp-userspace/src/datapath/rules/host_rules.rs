@@ -52,6 +52,11 @@ impl HostRules {
         Self { unheard, ..self }
     }
 
+    /// As [`Interfaces::confine`].
+    pub fn confine(&mut self, device: Option<&str>) {
+        self.interfaces.confine(device);
+    }
+
     pub fn interfaces(&self) -> &Interfaces {
         &self.interfaces
     }
@@ -108,9 +113,8 @@ impl HostRules {
     }
 
     pub(super) fn reread_interfaces(&mut self) {
-        match Interfaces::read(&mut self.netlink) {
-            Ok(interfaces) => self.interfaces = interfaces,
-            Err(error) => tracing::warn!("cannot read the host's interfaces: {error}"),
+        if let Err(error) = self.interfaces.reread(&mut self.netlink) {
+            tracing::warn!("cannot read the host's interfaces: {error}");
         }
     }
 

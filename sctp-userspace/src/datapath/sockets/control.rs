@@ -45,7 +45,7 @@ impl Metadata {
     /// With a `segment_len`, the kernel cuts the payload into datagrams of that size.
     pub fn for_sending(departure: &Departure, flow_label: u32, segment_len: Option<u16>) -> Self {
         let envelope: &Envelope = &departure.envelope;
-        let link: [u8; 4] = departure.vrf.unwrap_or_default().0.to_ne_bytes();
+        let link: [u8; 4] = departure.device.unwrap_or_default().0.to_ne_bytes();
         let mut this = Self::EMPTY;
         this.set_name(SocketAddr::new(envelope.remote, envelope.udp_port));
         let class: [u8; 4] = c_int::from(traffic_class(envelope)).to_ne_bytes();

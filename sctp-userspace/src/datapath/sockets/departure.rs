@@ -8,6 +8,6 @@ use crate::wire::Envelope;
 pub struct Departure {
     pub envelope: Envelope,
     pub fragmentation: Fragmentation,
-    /// The VRF whose table routes it.
-    pub vrf: Option<LinkIndex>,
+    /// The interface or VRF through which it is routed.
+    pub device: Option<LinkIndex>,
 }

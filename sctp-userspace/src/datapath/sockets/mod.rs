@@ -23,6 +23,7 @@ pub use inbox::Inbox;
 pub use receiver::Receiver;
 pub use sender::Sender;
 
+use super::host::LinkIndex;
 use super::options::{DROP_ALL, set_option};
 use super::system::watch;
 use outbox::Outbox;
@@ -106,6 +107,10 @@ impl Senders {
     pub fn retain(&mut self, keep: impl Fn(&IpAddr) -> bool) {
         self.reserved = None;
         self.senders.retain(|(local, _)| keep(local));
+    }
+
+    pub fn bind_to_device(&self, device: LinkIndex) -> io::Result<()> {
+        (self.senders.iter()).try_for_each(|(_, it)| it.bind_to_device(device))
     }
 
     pub fn outbox(&mut self, local: IpAddr) -> Option<&mut Outbox> {

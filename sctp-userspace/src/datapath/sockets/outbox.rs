@@ -144,7 +144,7 @@ mod tests {
         let departure = Departure {
             envelope,
             fragmentation: Fragmentation::Forbidden,
-            vrf: None,
+            device: None,
         };
         let mut outbox = Outbox {
             segmenting: true,

@@ -15,7 +15,8 @@ use super::control::Metadata;
 use super::leases::Leases;
 use super::outbox::Outbox;
 use super::syscalls::{BATCH, send_many};
-use crate::datapath::options::set_option;
+use crate::datapath::host::LinkIndex;
+use crate::datapath::options::{bind_to_device, set_option};
 use crate::protocol::network::Fragmentation;
 
 const RETRY_AFTER: Duration = Duration::from_millis(1);
@@ -47,6 +48,11 @@ impl Sender {
             retry: None,
             fruitless_tries: 0,
         }
+    }
+
+    /// Confines the socket, and so its receiving half too.
+    pub fn bind_to_device(&self, device: LinkIndex) -> io::Result<()> {
+        bind_to_device(&SockRef::from(&self.socket.as_fd()), device)
     }
 
     /// `Ready` once the queue is empty.

@@ -116,6 +116,32 @@ impl Lab {
         Self { near, router, far }
     }
 
+    /// Gives the near host a second way to the far one, `eth1` on subnet 5, which its routes rank
+    /// below the first. The thread is left in `near`.
+    pub fn add_second_link(&self) {
+        self.router.enter();
+        let path = format!(
+            "/proc/{}/fd/{}",
+            std::process::id(),
+            self.near.0.as_raw_fd()
+        );
+        ip(&format!(
+            "link add port5 type veth peer name eth1 netns {path}
+             address add 10.0.5.254/24 dev port5
+             address add fd00:5::fe/64 dev port5 nodad
+             link set port5 up"
+        ));
+        self.far.enter();
+        ip("route replace 10.0.5.0/24 via 10.0.2.254
+            route replace fd00:5::/64 via fd00:2::fe");
+        self.near.enter();
+        ip("address add 10.0.5.1/24 dev eth1
+            address add fd00:5::1/64 dev eth1 nodad
+            link set eth1 up mtu 1400
+            route add 10.0.2.0/23 via 10.0.5.254 metric 2000
+            route add fd00:2::/31 via fd00:5::fe metric 2000");
+    }
+
     /// A datapath on each host that holds [`PORT`] on all its addresses.
     pub fn peers(&self, kind: DatapathKind) -> [Peer; 2] {
         let [far, near] = [&self.far, &self.near].map(|host| {

@@ -140,7 +140,7 @@ fn the_next_hop_is_the_gateway_and_a_stale_entry_is_refreshed() {
                 sysctl(&format!("{family}/neigh/eth0/retrans_time_ms"), "50");
             }
             let (here, there) = (address(here), address(there));
-            let mut host = Host::open(sctp_common::wire::IP_PROTOCOL).unwrap();
+            let mut host = Host::open(sctp_common::wire::IP_PROTOCOL, None).unwrap();
             let link = host.link_holding(here).unwrap().clone();
             assert_eq!((&*link.name, link.mtu, link.xdp), ("eth0", 1500, None));
             assert!(link.mac.is_some() && link.receive_queues > 0);

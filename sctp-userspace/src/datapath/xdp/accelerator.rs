@@ -63,7 +63,8 @@ impl Accelerator {
             owned: Mutex::new(OwnedPorts::new(ports)),
             reports: Mutex::default(),
         });
-        let watch: Watch = Watch::start()?;
+        let mut watch: Watch = Watch::start()?;
+        watch.rules.confine(config.device.as_deref());
         let gate = Arc::new(Gate::new(
             pause,
             watch.announcements.clone(),

@@ -9,6 +9,8 @@ use crate::datapath::rules::Rule;
 pub enum Obstacle {
     #[error("it is not an Ethernet device")]
     NotEthernet,
+    #[error("it holds the address, but packets are confined to {0}")]
+    OutsideDevice(String),
     #[error("another XDP program is attached to it")]
     HookTaken,
     #[error("its MTU of {0} is more than the {MAX_MTU} bytes that a ring frame holds")]

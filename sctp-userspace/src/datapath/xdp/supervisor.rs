@@ -98,7 +98,9 @@ impl Supervisor {
         let host = self.watch.rules.interfaces();
         for address in claimed {
             let holder: Option<LinkIndex> = host.link_holding(address).map(|it| it.index);
-            served.push((address, if host.is_ready(address) { holder } else { None }));
+            let is_served: bool = host.is_ready(address)
+                && (host.link_holding(address)).is_some_and(|it| host.admits(it));
+            served.push((address, if is_served { holder } else { None }));
             if let Some(index) = holder {
                 held.entry(index).or_default().push(address);
                 (self.interfaces.entry(index)).or_insert_with(|| Interface::new(index));
@@ -162,6 +164,11 @@ impl Supervisor {
         interface: &mut Interface,
     ) -> Result<Setup, Obstacle> {
         let link: &Link = &subject.link;
+        if let Some(device) = &self.config.device
+            && !self.watch.rules.interfaces().admits(link)
+        {
+            return Err(Obstacle::OutsideDevice(device.clone()));
+        }
         link.mac.ok_or(Obstacle::NotEthernet)?;
         let rules: Vec<Rule> = self.watch.rules.on(link, addresses);
         let forced: bool = self.config.kind == DatapathKind::Xdp;
