@@ -102,3 +102,7 @@ struct Readme;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/library.md")]
 struct Library;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/extensions.md")]
+struct ExtensionsPage;

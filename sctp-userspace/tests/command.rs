@@ -182,3 +182,21 @@ fn completions_offer_what_the_help_shows() {
         assert!(!script.contains("relay"), "{shell}");
     }
 }
+
+#[test]
+fn a_lifetime_gives_up_whole_messages_and_says_how_many() {
+    // Nobody reads the listener's output yet, so its window closes.
+    let (listener, port) = listen("--once --set receive-buffer=20kB");
+    let mut client = Sctpx::spawn(&format!(
+        "connect 127.0.0.1 --udp-port {port} --lifetime 20ms --message-size 4096"
+    ));
+    let mut input = client.child.stdin.take().unwrap();
+    input.write_all(&vec![7; 1000 * 4096]).unwrap();
+    drop(input);
+    client.await_status("messages were given up");
+    let (output, failure) = listener.finish();
+    let counts = client.await_status("gave up ");
+    let given_up: usize = counts.split(' ').next().unwrap().parse().unwrap();
+    assert_eq!((failure, client.finish().1), (None, None));
+    assert!(output.len() < 1000 * 4096 && output.len() + given_up * 4096 >= 1000 * 4096);
+}

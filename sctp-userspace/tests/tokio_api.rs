@@ -1,6 +1,8 @@
 //! The forms that fit the library to tokio and futures, over loopback UDP. No test here may start
 //! a process: the child would keep the other tests' ports open until it has begun.
 
+mod common;
+
 use std::future::poll_fn;
 use std::io::ErrorKind;
 use std::net::{SocketAddr, UdpSocket};
@@ -8,7 +10,6 @@ use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
-use std::time::Duration;
 
 use futures_util::{FutureExt, Sink, SinkExt, StreamExt, TryStreamExt, stream};
 use sctpx::*;
@@ -16,47 +17,11 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::task::yield_now;
 use tokio_util::codec::{Framed, LengthDelimitedCodec};
 
-const ONE: &str = "127.0.0.1:5000";
-const TWO: &str = "127.0.0.2:5000";
-
-fn config() -> Config {
-    let mut config = Config::default();
-    config.datapath.kind = DatapathKind::Udp;
-    config.udp_port = UdpSocket::bind("[::]:0")
-        .or_else(|_| UdpSocket::bind("127.0.0.1:0"))
-        .and_then(|socket| socket.local_addr())
-        .unwrap()
-        .port();
-    (config.send_buffer, config.receive_buffer) = (10_000, 10_000);
-    config
-}
-
-/// Fails where `work` would hang. The deadline is asked first, since its own wake-up would
-/// otherwise stand in for one that was lost.
-async fn soon<T>(work: impl Future<Output = T>) -> T {
-    tokio::select! {
-        biased;
-        () = tokio::time::sleep(Duration::from_secs(60)) => panic!("never woken"),
-        outcome = work => outcome,
-    }
-}
-
-async fn pair(config: Config) -> (Association, Association) {
-    let listener = Listener::bind_with(ONE, config.clone()).await.unwrap();
-    let client = Association::connect_with(ONE, config).await.unwrap();
-    (client, listener.accept().await.unwrap().0)
-}
+use self::common::*;
 
 async fn listening(local: &str, config: &Config) -> Listener {
     let endpoint = Endpoint::bind(local, config.clone()).await.unwrap();
     endpoint.listen().await.unwrap()
-}
-
-async fn assert_joined(one: &Association, other: &Association) {
-    for (from, to) in [(one, other), (other, one)] {
-        from.send("hello").await.unwrap();
-        assert_eq!(soon(to.recv()).await.unwrap().unwrap().data, "hello");
-    }
 }
 
 fn numbered(number: u32) -> Message {

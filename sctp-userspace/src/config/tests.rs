@@ -47,3 +47,37 @@ fn a_refusal_names_the_cure() {
         "`sack-delay` cannot be 1s: give 0ns to 500ms"
     );
 }
+
+#[test]
+fn keys_chunks_and_code_points_are_read_as_people_type_them() {
+    let mut config = Config::default();
+    config
+        .set("auth-keys", " 1: two words , 0x10:0xC0ffee,")
+        .unwrap();
+    assert_eq!(config.auth_keys.get(1), Some(&b"two words"[..]));
+    assert_eq!(config.auth_keys.get(16), Some(&[0xC0, 0xFF, 0xEE][..]));
+    assert_eq!(config.auth_keys.get(0), None);
+    config
+        .set("auth-chunks", "DATA, cookie_echo 0xc0,3")
+        .unwrap();
+    assert_eq!(config.auth_chunks, [0, 10, 192, 3]);
+    assert_eq!(
+        ["EF", "af41", "cs3", "0x2e", "63"].map(units::dscp),
+        [46, 34, 24, 46, 63].map(Ok)
+    );
+    assert!(
+        ["64", "af44", "cs8", ""]
+            .iter()
+            .all(|it| units::dscp(it).is_err())
+    );
+}
+
+#[test]
+fn an_extension_that_lacks_what_it_needs_is_refused_without_showing_a_key() {
+    assert!(refusal("address-reconfiguration", "true").ends_with("set `auth` to true"));
+    assert!(refusal("auth-chunks", "data").ends_with("set `auth` to true"));
+    assert!(refusal("auth-active-key", "1").contains("none of the `auth-keys`"));
+    for keys in ["secret", "1:0xsecret", "1:secret,1:secret"] {
+        assert!(!refusal("auth-keys", keys).contains("secret"), "{keys}");
+    }
+}

@@ -113,7 +113,7 @@ impl Config {
                  to true",
             ),
             (
-                !self.auth && !(self.auth_chunks.is_empty() && self.auth_keys.is_empty()),
+                !(self.auth || (self.auth_chunks.is_empty() && self.auth_keys.is_empty())),
                 "`auth-chunks` and `auth-keys` protect nothing by themselves: set `auth` to true",
             ),
             (

@@ -39,7 +39,7 @@ impl Interest {
         match self {
             Self::Established => !association.is_connecting(),
             Self::Readable => association.is_readable(),
-            Self::Writable => association.is_writable(),
+            Self::Writable => association.may_have_room(),
             Self::Drained => association.is_drained(),
             Self::Event => association.has_event() || association.is_closed(),
             Self::Finished => association.is_finished(),

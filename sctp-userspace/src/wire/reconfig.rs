@@ -35,6 +35,7 @@ impl Outcome {
     pub const NOTHING_TO_DO: Self = Self(0);
     pub const PERFORMED: Self = Self(1);
     pub const DENIED: Self = Self(2);
+    #[cfg(feature = "cli")]
     pub const WRONG_SSN: Self = Self(3);
     /// Another request is in progress.
     pub const BUSY: Self = Self(4);

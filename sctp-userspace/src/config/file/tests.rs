@@ -53,3 +53,14 @@ fn an_endless_file_is_refused() {
     let error = load(Path::new("/dev/zero")).unwrap_err();
     assert!(format!("{error:#}").contains("4 MiB"));
 }
+
+#[test]
+fn keys_and_chunk_types_may_be_lists() {
+    let text = "auth = true\nauth_chunks = ['data', 3]\nauth-keys = ['1:a', '2:b']";
+    let config = from_bytes(text.as_bytes()).unwrap();
+    assert_eq!(
+        (config.auth_chunks, config.auth_keys.get(2)),
+        (vec![0, 3], Some(&b"b"[..]))
+    );
+    assert!(refusal("rto-min = [1]").contains("cannot be a table or a list"));
+}

@@ -13,12 +13,15 @@ use crate::protocol::path::Recipient;
 use crate::protocol::receiver::Receiver;
 use crate::protocol::sender::Sender;
 use crate::protocol::{Env, Event, Failure};
+use crate::time::Timestamp;
 use crate::wire::{Envelope, Features, Parameters, address};
 
 /// `HB.Max.Burst`: how many unconfirmed addresses are probed in one RTO (RFC 9260 section 5.4).
 pub(super) const VERIFICATION_BURST: u32 = 4;
 /// A handshake step that took longer has probably been retransmitted.
 const PLAUSIBLE_ROUND_TRIP: Duration = Duration::from_millis(900);
+/// The least time between two COOKIE ECHOs that DATA draws.
+const EARLY_REPEAT: Duration = Duration::from_millis(50);
 
 impl Association {
     pub(in crate::protocol) fn connect(&mut self, offer: Offer) {
@@ -162,6 +165,17 @@ impl Association {
             self.paths[id].health.on_answer();
         }
         self.establish(env);
+    }
+
+    /// DATA shows that the COOKIE ACK was lost, and a peer with short timers would give up before
+    /// T1-cookie expires.
+    pub(super) fn repeat_cookie_early(&mut self, now: Timestamp) {
+        if self.state == State::CookieEchoed
+            && let (Some(id), Some(sent_at)) = (self.t1_t2.path(), self.t1_t2.sent_at())
+            && now - sent_at >= EARLY_REPEAT
+        {
+            self.t1_t2.start(id);
+        }
     }
 
     pub(in crate::protocol) fn establish(&mut self, env: &mut Env) {

@@ -204,7 +204,7 @@ impl Association {
             {
                 self.on_path_refused(from.envelope, env);
             }
-            Chunk::Data(data) => self.on_data(data, arrival)?,
+            Chunk::Data(data) => self.on_data(data, arrival, env.now)?,
             Chunk::Sack(sack) => self.on_sack(&sack, 1, from.destination, env.now)?,
             Chunk::Heartbeat(info) if self.state != State::CookieWait => {
                 if let Some(to) = self.back_to_sender(from.envelope, env) {
@@ -256,11 +256,17 @@ impl Association {
     }
 
     #[inline]
-    fn on_data(&mut self, data: Data<'_>, arrival: &mut Arrival) -> Result<(), Failure> {
+    fn on_data(
+        &mut self,
+        data: Data<'_>,
+        arrival: &mut Arrival,
+        now: Timestamp,
+    ) -> Result<(), Failure> {
         if self.ending.has_peer_finished() && !self.receiver.has_seen(data.header.tsn) {
             return Err(Failure::Violation("it sent new data after its shutdown"));
         }
         if !self.receives_data() {
+            self.repeat_cookie_early(now);
             return Ok(());
         }
         if data.header.format != self.agreed.data_format() {

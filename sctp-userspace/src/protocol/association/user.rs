@@ -99,6 +99,11 @@ impl Association {
     }
 
     /// A sender that waits for room should try again.
+    pub fn may_have_room(&self) -> bool {
+        self.is_writable() || self.sender.makes_exceptions()
+    }
+
+    /// The next message gets an answer, unless it is not the part that all others wait for.
     pub fn is_writable(&self) -> bool {
         self.has_room() || self.state != State::Established || self.sender.is_starved()
     }

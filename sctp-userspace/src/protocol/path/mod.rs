@@ -136,6 +136,12 @@ impl Path {
         if config.heartbeat_interval != self.config.heartbeat_interval {
             self.health.plan_again();
         }
+        // RFC 9260 section 7.2.5.1: the packets may now meet other queues.
+        if config.dscp != self.config.dscp {
+            let controller: Box<dyn Controller> =
+                first_controller(self.remote, self.route, &self.mtu, &config);
+            self.cwnd.restart(controller, &config);
+        }
         self.config = config;
     }
 

@@ -12,24 +12,6 @@ use crate::time::Timestamp;
 use crate::wire::DataFlags;
 
 impl Sender {
-    /// Whether the buffer takes `message` now. Messages of lower priority make way for it.
-    #[inline]
-    pub fn make_room_for(&mut self, message: &Message, paths: &mut Paths) -> bool {
-        while !self.has_room() {
-            let priority: Option<u32> = message.options().and_then(|it| it.priority);
-            let Some(key) = self.tracker.next_to_displace(priority) else {
-                return self.is_starved() && self.unsent.awaits_part_on(message.stream);
-            };
-            self.abandon(key, ReturnReason::Displaced, paths);
-        }
-        true
-    }
-
-    /// The buffer is full of messages that wait for the rest of another, so that must get in.
-    pub fn is_starved(&self) -> bool {
-        self.unsent.awaits_part() && !self.unsent.is_empty() && self.sent.is_empty()
-    }
-
     /// Gives up what has expired unsent, and what is next to be retransmitted and may not be.
     #[inline]
     pub fn abandon_spent(&mut self, paths: &mut Paths, now: Timestamp) {
@@ -60,7 +42,7 @@ impl Sender {
             .forward(most, |chunk| self.is_spent(chunk, now).is_some())
     }
 
-    fn abandon(&mut self, key: MessageKey, reason: ReturnReason, paths: &mut Paths) {
+    pub(super) fn abandon(&mut self, key: MessageKey, reason: ReturnReason, paths: &mut Paths) {
         let Some(tracked) = self.tracker.remove(key) else {
             return;
         };

@@ -1,11 +1,12 @@
 //! The sending half of an association: messages and SACKs in, DATA out.
 //!
 //! The state is in the parts of [`Sender`], each of which guards its own. `Sender` itself only
-//! passes events between them, in one file for each kind of event: `transmit`, `acknowledge`,
-//! `losses`, `timers`, `abandon` and `wake`.
+//! passes events between them, in one file for each kind of event: `admission`, `transmit`,
+//! `acknowledge`, `losses`, `timers`, `abandon` and `wake`.
 
 mod abandon;
 mod acknowledge;
+mod admission;
 mod congestion_response;
 mod losses;
 mod max_burst;

@@ -14,6 +14,8 @@ pub struct SendBuffer {
     capacity: Buffer,
     /// The bytes not yet acknowledged, and a surcharge for each tiny message.
     used: usize,
+    /// What was used when the last message that found room had got in.
+    filled_to: usize,
     messages_acked: u64,
     bytes_acked: u64,
 }
@@ -23,6 +25,7 @@ impl SendBuffer {
         Self {
             capacity: Buffer::new(config.send_buffer, config),
             used: 0,
+            filled_to: 0,
             messages_acked: 0,
             bytes_acked: 0,
         }
@@ -41,7 +44,16 @@ impl SendBuffer {
         self.bytes_acked
     }
 
+    /// How far the messages that found no room have taken it past that.
+    pub fn overrun(&self) -> usize {
+        self.used.saturating_sub(self.filled_to)
+    }
+
+    #[inline]
     pub fn on_message(&mut self, len: usize) {
+        if self.has_room() {
+            self.filled_to = self.used + charge(len);
+        }
         self.used += charge(len);
     }
 

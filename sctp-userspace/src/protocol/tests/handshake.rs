@@ -323,3 +323,18 @@ fn a_restart_with_new_addresses_is_refused_and_harms_nothing() {
     );
     assert_both_ways(&mut bed);
 }
+
+#[test]
+fn a_lost_cookie_ack_does_not_outlast_a_peer_with_short_timers() {
+    let mut bed = Testbed::new(
+        [&standard(""), &adjusted(Config::default(), "rto-min=50ms")],
+        1,
+        1,
+    );
+    bed.lose_first(1, SERVER, chunk::COOKIE_ACK);
+    bed.connect(CLIENT);
+    bed.run_for(4 * DELAY);
+    bed.send(SERVER, "early");
+    bed.run_for(ms(500));
+    assert_eq!(bed.receive(CLIENT), ["early".into()]);
+}

@@ -7,6 +7,7 @@ use sctp_common::Tsn;
 
 use super::numbers::Numbers;
 use crate::protocol::Message;
+use crate::protocol::message::charge;
 use crate::protocol::sender::tracker::{MessageKey, Tracker};
 use crate::wire::{DataFlags, DataFormat, DataHeader, Ssn, StreamId};
 
@@ -85,6 +86,23 @@ impl Lane {
     /// The bytes sent of that message.
     pub fn partly_sent(&self) -> usize {
         self.progress.map_or(0, |it| it.bytes)
+    }
+
+    /// The length of the first message, with what has been sent and with all its queued parts.
+    pub fn head_len(&self) -> usize {
+        let order: Option<u64> = self.head().map(|it| it.order);
+        let parts = self
+            .messages
+            .iter()
+            .take_while(|it| Some(it.order) == order);
+        parts.fold(self.partly_sent(), |len, it| {
+            len.saturating_add(it.data.len())
+        })
+    }
+
+    pub fn has_at_most(&self, limit: usize) -> bool {
+        let mut charges = self.messages.iter().map(|it| charge(it.data.len()));
+        charges.try_fold(limit, usize::checked_sub).is_some()
     }
 
     #[inline]

@@ -4,6 +4,7 @@
 //! lane for each stream.
 
 mod barriers;
+mod begun;
 mod lane;
 mod numbers;
 mod scheduler;
@@ -71,6 +72,16 @@ impl SendQueue {
         !self.is_empty() && self.streams.as_ref().is_none_or(|it| it.can_send())
     }
 
+    pub fn has_scheduler(&self) -> bool {
+        self.scheduler.is_some()
+    }
+
+    /// Whether no more than `limit` waits on `stream`, under a scheduler.
+    pub fn has_at_most(&self, stream: StreamId, limit: usize) -> bool {
+        let lane: Option<&Lane> = self.streams.as_ref().and_then(|it| it.lane(stream));
+        lane.is_none_or(|it| it.has_at_most(limit))
+    }
+
     pub fn bytes(&self) -> usize {
         self.bytes
     }
@@ -99,8 +110,10 @@ impl SendQueue {
         self.has_unfinished() && !self.can_send()
     }
 
+    /// Whether the stream has sent all the parts so far of its unfinished message.
     pub fn awaits_part_on(&self, stream: StreamId) -> bool {
-        (self.streams.as_ref()).is_some_and(|it| it.awaits_part_on(stream))
+        let lane: Option<&Lane> = self.streams.as_ref().and_then(|it| it.lane(stream));
+        lane.is_some_and(|it| it.head().is_none())
     }
 
     #[inline]

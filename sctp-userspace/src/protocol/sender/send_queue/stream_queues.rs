@@ -5,11 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use sctp_common::Tsn;
 
 use super::barriers::{BarrierId, Barriers};
+use super::begun::{Begun, Size};
 use super::lane::{Lane, NewChunk, Queued};
 use super::numbers::Numbers;
 use super::scheduler::{self, Contender, Rank, StreamSchedule};
 use crate::config::StreamScheduler;
-use crate::protocol::message::UNFINISHED_CHARGE;
 use crate::protocol::sender::tracker::Tracker;
 use crate::wire::{DataFormat, DataHeader, StreamId};
 
@@ -26,8 +26,8 @@ struct Stream {
     lane: Lane,
     /// While it may send.
     rank: Option<Rank>,
-    /// What its begun message adds to [`StreamQueues::interleaved`].
-    reserved: usize,
+    /// What its interleaved message counts for among those that have begun.
+    begun: Option<Size>,
 }
 
 pub struct StreamQueues {
@@ -43,10 +43,8 @@ pub struct StreamQueues {
     holder: Option<StreamId>,
     /// The stream that has the present packet to itself.
     packet_holder: Option<StreamId>,
-    /// The size of the messages that have begun, all of which the peer may have to hold at once.
-    interleaved: usize,
-    max_message: usize,
-    /// Streams whose next message would add too much to that.
+    begun: Begun,
+    /// Streams whose next message would add too much to those.
     postponed: BTreeSet<StreamId>,
     partly_sent: usize,
 }
@@ -59,7 +57,7 @@ impl StreamQueues {
         format: DataFormat,
         max_message: usize,
     ) -> Self {
-        let begun: Option<&Queued> = line.head().filter(|_| line.has_begun());
+        let begun: Option<StreamId> = line.head().filter(|_| line.has_begun()).map(|it| it.stream);
         let mut queues = Self {
             streams: BTreeMap::new(),
             turns: BTreeSet::new(),
@@ -69,18 +67,16 @@ impl StreamQueues {
             unfinished: BTreeMap::new(),
             holder: None,
             packet_holder: None,
-            interleaved: 0,
-            max_message,
+            begun: Begun::new(max_message),
             postponed: BTreeSet::new(),
             partly_sent: line.partly_sent(),
         };
-        if let Some(head) = begun {
-            let len: usize = line.partly_sent() + head.data.len();
-            queues.on_begun(head.stream, len, format);
-        }
         while let Some(id) = line.head().map(|it| it.stream) {
             line.pass_head_to(&mut queues.streams.entry(id).or_default().lane);
             queues.review(id);
+        }
+        if let Some(id) = begun {
+            queues.on_begun(id, format);
         }
         queues.postpone_oversized();
         queues
@@ -93,7 +89,7 @@ impl StreamQueues {
 
     /// The lane that the next chunk of this packet comes from.
     pub fn next(&self) -> Option<&Lane> {
-        Some(&self.streams.get(&self.next_stream()?)?.lane)
+        self.lane(self.next_stream()?)
     }
 
     /// Whether this packet or the next can take a chunk.
@@ -114,14 +110,15 @@ impl StreamQueues {
         self.unfinished.contains_key(&id)
     }
 
-    /// Whether the stream has sent all the parts so far of its unfinished message.
-    pub fn awaits_part_on(&self, id: StreamId) -> bool {
-        (self.streams.get(&id)).is_some_and(|it| it.lane.head().is_none())
+    pub fn lane(&self, id: StreamId) -> Option<&Lane> {
+        Some(&self.streams.get(&id)?.lane)
     }
 
     pub fn push(&mut self, mut queued: Queued) {
         let id: StreamId = queued.stream;
-        if let Some(first) = self.unfinished.remove(&id) {
+        let first: Option<FirstPart> = self.unfinished.remove(&id);
+        let is_last_part: bool = first.is_some() && !queued.more;
+        if let Some(first) = first {
             (queued.order, queued.ppid) = (first.order, first.ppid);
             queued.unordered = first.unordered;
         }
@@ -134,6 +131,16 @@ impl StreamQueues {
             self.unfinished.insert(id, first);
         }
         self.streams.entry(id).or_default().lane.push(queued);
+        if is_last_part {
+            self.postponed.remove(&id);
+            if self
+                .streams
+                .get(&id)
+                .is_some_and(|it| it.begun == Some(None))
+            {
+                self.recount(id, Some(self.size_of_head(id)));
+            }
+        }
         self.review(id);
         self.postpone_oversized();
     }
@@ -151,11 +158,11 @@ impl StreamQueues {
         self.scheduler.on_sent(contender, rank, lowest, len);
         self.packet_holder = self.scheduler.takes_whole_packets().then_some(id);
         let lane: &mut Lane = &mut self.streams.get_mut(&id)?.lane;
-        let (before, whole): (usize, usize) = (lane.partly_sent(), lane.head()?.data.len());
+        let before: usize = lane.partly_sent();
         let chunk: NewChunk = lane.cut(len, tsn, numbers, tracker)?;
         self.partly_sent = self.partly_sent - before + lane.partly_sent();
         if before == 0 && lane.has_begun() {
-            self.on_begun(id, whole, numbers.format());
+            self.on_begun(id, numbers.format());
         }
         self.after_removal(id);
         Some(chunk)
@@ -279,30 +286,43 @@ impl StreamQueues {
         self.postpone_oversized();
     }
 
-    fn on_begun(&mut self, id: StreamId, len: usize, format: DataFormat) {
-        if format == DataFormat::Plain {
-            self.holder = Some(id);
-            return;
+    fn size_of_head(&self, id: StreamId) -> Size {
+        let lane: &Lane = self.lane(id)?;
+        let is_open = |first: &FirstPart| lane.head().is_none_or(|it| it.order == first.order);
+        (!self.unfinished.get(&id).is_some_and(is_open)).then(|| lane.head_len())
+    }
+
+    fn on_begun(&mut self, id: StreamId, format: DataFormat) {
+        match format {
+            DataFormat::Plain => self.holder = Some(id),
+            DataFormat::Interleaved => self.recount(id, Some(self.size_of_head(id))),
         }
-        self.streams.entry(id).or_default().reserved = len + UNFINISHED_CHARGE;
-        self.interleaved += len + UNFINISHED_CHARGE;
+    }
+
+    /// The stream's interleaved message has begun, got its last part, or ended.
+    fn recount(&mut self, id: StreamId, begun: Option<Size>) {
+        let Some(stream) = self.streams.get_mut(&id) else {
+            return;
+        };
+        if let Some(size) = begun {
+            self.begun.add(size);
+        }
+        if let Some(size) = std::mem::replace(&mut stream.begun, begun) {
+            self.begun.remove(size);
+            for postponed in std::mem::take(&mut self.postponed) {
+                self.review(postponed);
+            }
+        }
     }
 
     /// Data has left the stream's lane, and the stream its turn.
     fn after_removal(&mut self, id: StreamId) {
-        if let Some(stream) = self.streams.get_mut(&id)
-            && !stream.lane.has_begun()
-        {
-            let freed: usize = std::mem::take(&mut stream.reserved);
-            if stream.lane.head().is_none() {
-                self.streams.remove(&id);
-            }
+        if let Some(lane) = self.lane(id).filter(|it| !it.has_begun()) {
+            let is_empty: bool = lane.head().is_none();
+            self.recount(id, None);
             self.holder.take_if(|it| *it == id);
-            if freed > 0 {
-                self.interleaved -= freed;
-                for postponed in std::mem::take(&mut self.postponed) {
-                    self.review(postponed);
-                }
+            if is_empty {
+                self.streams.remove(&id);
             }
         }
         self.review(id);
@@ -318,17 +338,11 @@ impl StreamQueues {
         {}
     }
 
-    /// A receiver with our settings holds twice `max-message-size` of unfinished messages (RFC 8260
-    /// section 2.2.2 asks that it can make progress). The last quarter is kept for small ones.
     fn postpone_if_oversized(&mut self, id: StreamId) -> bool {
-        let Some(lane) = self.streams.get(&id).map(|it| &it.lane) else {
-            return false;
-        };
-        let len: usize = lane.head().map_or(0, |it| it.data.len());
-        let halves: usize = if len <= self.max_message / 16 { 4 } else { 3 };
-        let fits: bool =
-            self.interleaved + len + UNFINISHED_CHARGE <= self.max_message / 2 * halves;
-        if fits || lane.has_begun() || self.interleaved == 0 {
+        if self.begun.is_empty()
+            || self.lane(id).is_none_or(Lane::has_begun)
+            || self.begun.admits(self.size_of_head(id))
+        {
             return false;
         }
         self.leave_turn(id);

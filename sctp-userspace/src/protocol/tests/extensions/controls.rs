@@ -108,6 +108,17 @@ fn every_packet_has_the_marking_of_its_path() {
 }
 
 #[test]
+fn another_dscp_starts_with_a_fresh_window() {
+    let mut bed = pair("");
+    let first = bed.path(CLIENT, 0).cwnd;
+    bed.send_numbered(100, 1400);
+    bed.expect_numbered(100, secs(1));
+    assert!(bed.path(CLIENT, 0).cwnd > first);
+    bed.configure(CLIENT, None, "dscp=ef").unwrap();
+    assert_eq!(bed.path(CLIENT, 0).cwnd, first);
+}
+
+#[test]
 fn a_destination_is_a_wish_that_a_dead_path_does_not_get() {
     let mut bed = Testbed::established(&usual(""), 2);
     let stranger = numbered(0, 10).destination(address(SERVER, 7));

@@ -75,6 +75,28 @@ fn a_small_message_overtakes_a_large_one() {
 }
 
 #[test]
+fn a_full_buffer_has_a_reserve_for_streams_with_little_queued() {
+    for (format, expected) in FORMATS.into_iter().zip([0, 100]) {
+        let mut bed = pair(&format!("{format} send-buffer=80kB"));
+        bed.send(CLIENT, numbered(0, 1_000_000));
+        let mut offer = |message: Message| {
+            bed.with(CLIENT, |it| {
+                it.make_room_for(&message)
+                    .then(|| it.send(message))
+                    .is_some()
+            })
+        };
+        assert!(!offer(numbered(0, 100)) && !offer(numbered(0, 20_000).stream(1)));
+        assert_eq!(
+            (1..1000)
+                .take_while(|&it| offer(numbered(1, 100).stream(it)))
+                .count(),
+            expected
+        );
+    }
+}
+
+#[test]
 fn many_of_the_largest_messages_at_once_fit_the_receiver() {
     let mut bed = pair("interleaving=true max-message-size=100kB receive-buffer=10kB");
     (0..20).for_each(|it| bed.send(CLIENT, numbered(it.into(), 100_000).stream(it)));

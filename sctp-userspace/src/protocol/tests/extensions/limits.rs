@@ -4,12 +4,15 @@ use super::*;
 use crate::wire::asconf::{Action, Asconf, Change};
 use crate::wire::reconfig::{Parameter, Request};
 
+/// The message identifier, flags and fragment number of the chunk at an offset.
+type Shape = fn(u32) -> (u32, u8, u32);
+
 const SMALL: &str = "profile=default receive-buffer=10kB max-message-size=20kB";
 
 #[test]
 fn unfinished_messages_fill_the_buffer_and_no_more() {
     // Each starts a message, adds to one, or leaves a hole in one.
-    let shapes: [fn(u32) -> (u32, u8, u32); 3] = [
+    let shapes: [Shape; 3] = [
         |it| (it, BEGIN, 0),
         |it| (it % 8, if it < 8 { BEGIN } else { 0 }, it / 8),
         |it| (0, 0, it + 1),

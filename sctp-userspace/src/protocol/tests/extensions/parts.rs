@@ -50,6 +50,15 @@ fn other_streams_wait_for_the_last_part_unless_they_are_interleaved() {
 }
 
 #[test]
+fn messages_in_parts_do_not_all_begin_at_once() {
+    let mut bed = pair("interleaving=true max-message-size=40kB receive-buffer=10kB");
+    for (stream, part) in (0..10).flat_map(|stream| (0..40).map(move |part| (stream, part))) {
+        bed.send(CLIENT, numbered(0, 1000).stream(stream).more(part < 39));
+    }
+    assert_eq!(bed.read_for(secs(600)).len(), 10);
+}
+
+#[test]
 fn a_reader_of_parts_learns_that_the_rest_will_not_come() {
     for (format, aborts) in FORMATS.into_iter().flat_map(|it| [(it, false), (it, true)]) {
         let mut bed = pair(&format!("{format} partial-delivery=1000"));

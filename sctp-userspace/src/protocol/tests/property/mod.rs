@@ -155,8 +155,9 @@ fn run(seed: u64) -> bool {
             bed.now = until;
         }
     }
-    for side in 0..if server.is_some() { 2 } else { 1 } {
-        bed.with(side, |it| flows[side].take_returns(it));
+    bed.with(CLIENT, |it| flows[CLIENT].take_returns(it));
+    if server.is_some() {
+        bed.with(SERVER, |it| flows[SERVER].take_returns(it));
     }
     flows.iter().for_each(Flow::check_end);
     let complete = flows.iter().all(Flow::is_complete);
@@ -179,8 +180,9 @@ fn run(seed: u64) -> bool {
 }
 
 fn check_memory(stats: &Stats, config: &Config, has_parts: bool) {
-    // A part that others wait for may overrun the buffer too.
-    let overrun = MAX_MESSAGE as u64 * (1 + u64::from(has_parts));
+    // A part that others wait for may overrun the buffer too, and a scheduler has a reserve.
+    let reserve = u64::from(config.send_buffer) / 8;
+    let overrun = MAX_MESSAGE as u64 * (1 + u64::from(has_parts)) + reserve;
     assert!(stats.send_buffered < u64::from(config.send_buffer) + overrun);
     let buffers = 3 * config.receive_buffer + config.reorder_buffer;
     let messages = 3 + u64::from(stats.extensions.interleaving);
