@@ -4,7 +4,6 @@ use std::ops::ControlFlow;
 
 use sctp_common::wire::chunk;
 
-use super::auth::Verdict;
 use super::{Association, State};
 use crate::congestion::PathId;
 use crate::congestion::ecn::Echo;
@@ -12,26 +11,21 @@ use crate::protocol::path::Recipient;
 use crate::protocol::receiver::Arrival;
 use crate::protocol::{Env, Event, Failure};
 use crate::time::Timestamp;
-use crate::wire::auth::Auth;
 use crate::wire::{
-    Chunk, Data, Ecn, Envelope, ForwardTsn, Packet, RawChunk, Sack, TAG_REFLECTED, Unrecognized,
-    cause, padded, tlv,
+    Chunk, Ecn, Envelope, Packet, RawChunk, Sack, TAG_REFLECTED, Unrecognized, cause, padded, tlv,
 };
 
 /// How much of an unknown chunk goes back in the report.
 const MAX_QUOTE: usize = 256;
 
-/// RFC 8260 sections 2.2.3 and 2.3.1.
-const WRONG_FORMAT: Failure =
-    Failure::Violation("it sent DATA where I-DATA was agreed, or the reverse");
 /// The most codes that the event for one ERROR chunk has.
 const MAX_CAUSES: usize = 16;
 
 /// How a packet came.
-struct Origin<'a> {
-    envelope: &'a Envelope,
+pub(super) struct Origin<'a> {
+    pub envelope: &'a Envelope,
     /// The first path to its sender, which keeps the counters for that address.
-    destination: PathId,
+    pub destination: PathId,
     /// The path with both its addresses, if one is kept.
     path: Option<PathId>,
 }
@@ -104,67 +98,6 @@ impl Association {
             self.probe_for_news(envelope, env);
         }
         !self.outbox.is_empty() || self.receiver.sacks.is_urgent()
-    }
-
-    /// An ASCONF may come from the address that it adds (RFC 5061 section 5.3.2). Nothing else in
-    /// its packet counts.
-    fn on_packet_from_new_address(
-        &mut self,
-        envelope: &Envelope,
-        packet: &Packet<'_>,
-        env: &mut Env,
-    ) -> bool {
-        let mut covered: usize = packet.body_len();
-        let mut is_signed: bool = false;
-        for raw in packet.chunks() {
-            match Chunk::parse(raw) {
-                _ if packet.header.tag != self.local.tag => break,
-                Some(Chunk::Auth(_)) => {
-                    if is_signed || !self.is_genuine(raw, packet.last_bytes(covered), envelope, env)
-                    {
-                        break;
-                    }
-                    is_signed = true;
-                }
-                Some(Chunk::Asconf(asconf)) if is_signed => self.on_asconf(&asconf, envelope, env),
-                _ => {}
-            }
-            covered = covered.saturating_sub(padded(raw.whole.len()));
-        }
-        !self.outbox.is_empty()
-    }
-
-    /// RFC 4895 section 6.3. `covered` runs from an AUTH chunk to the end of its packet.
-    fn is_genuine(
-        &mut self,
-        raw: RawChunk<'_>,
-        covered: &[u8],
-        envelope: &Envelope,
-        env: &mut Env,
-    ) -> bool {
-        let (Some(auth), Some(Chunk::Auth(chunk))) = (&mut self.auth, Chunk::parse(raw)) else {
-            return false;
-        };
-        let Auth { algorithm_id, .. } = chunk;
-        match auth.verify(chunk, covered, &self.endpoint.config) {
-            Verdict::Genuine { new_key } => {
-                if let Some(id) = new_key {
-                    self.events.push(Event::PeerKey { id });
-                }
-                return true;
-            }
-            Verdict::Forged => {}
-            Verdict::UnknownAlgorithm => {
-                self.report(
-                    envelope,
-                    cause::UNSUPPORTED_HMAC,
-                    &algorithm_id.to_be_bytes(),
-                    env,
-                );
-            }
-        }
-        self.rejected_signatures = self.rejected_signatures.saturating_add(1);
-        false
     }
 
     /// A packet with the right tag came.
@@ -255,87 +188,6 @@ impl Association {
         Ok(ControlFlow::Continue(()))
     }
 
-    #[inline]
-    fn on_data(
-        &mut self,
-        data: Data<'_>,
-        arrival: &mut Arrival,
-        now: Timestamp,
-    ) -> Result<(), Failure> {
-        if self.ending.has_peer_finished() && !self.receiver.has_seen(data.header.tsn) {
-            return Err(Failure::Violation("it sent new data after its shutdown"));
-        }
-        if !self.receives_data() {
-            self.repeat_cookie_early(now);
-            return Ok(());
-        }
-        if data.header.format != self.agreed.data_format() {
-            return Err(WRONG_FORMAT);
-        }
-        if data.payload.is_empty() {
-            let causes = tlv::encode(cause::NO_USER_DATA, &data.header.tsn.0.to_be_bytes());
-            self.abort_with(causes, Failure::Violation("it sent DATA without user data"));
-            return Ok(());
-        }
-        if self.reconfig.is_some() && self.is_premature(&data.header) {
-            arrival.demand_sack();
-            return Ok(());
-        }
-        self.receiver.on_data(data, arrival)
-    }
-
-    fn on_forward_tsn(
-        &mut self,
-        forward: &ForwardTsn<'_>,
-        arrival: &mut Arrival,
-    ) -> Result<(), Failure> {
-        if !self.receives_data() {
-            return Ok(());
-        }
-        if forward.format != self.agreed.data_format() {
-            return Err(WRONG_FORMAT);
-        }
-        self.receiver.on_forward_tsn(forward, arrival)
-    }
-
-    fn receives_data(&self) -> bool {
-        matches!(
-            self.state,
-            State::Established | State::ShutdownPending | State::ShutdownSent
-        )
-    }
-
-    fn after_data(&mut self, from: &Origin<'_>, arrival: &Arrival, env: &mut Env) {
-        let now: Timestamp = env.now;
-        let before: Option<Envelope> = self.reply_to.replace(*from.envelope);
-        if arrival.has_duplicate()
-            && let Some(before) = before.filter(|it| it.pair() != from.envelope.pair())
-        {
-            self.on_sacks_in_doubt(&before, env);
-        }
-        self.receiver.end_packet(
-            now,
-            arrival,
-            self.paths[self.paths.best_to(from.destination)].rtt.min(),
-            &self.endpoint.config,
-        );
-        if let Some(stream) = arrival.invalid_stream {
-            let [high, low] = stream.0.to_be_bytes();
-            self.report(
-                from.envelope,
-                cause::INVALID_STREAM,
-                &[high, low, 0, 0],
-                env,
-            );
-        }
-        if self.discarding {
-            self.discard_incoming();
-        }
-        if self.state == State::ShutdownSent {
-            self.on_data_while_shutting_down(now);
-        }
-    }
-
     /// The last of `count` SACKs from a path.
     pub(super) fn on_sack(
         &mut self,
@@ -377,7 +229,7 @@ impl Association {
     }
 
     /// Sends an ERROR, which needs the peer's tag.
-    fn report(&mut self, arrival: &Envelope, cause: u16, value: &[u8], env: &mut Env) {
+    pub(super) fn report(&mut self, arrival: &Envelope, cause: u16, value: &[u8], env: &mut Env) {
         if self.state != State::CookieWait {
             let to: Recipient = self.answer_to(arrival, env);
             self.queue(to, chunk::ERROR, tlv::encode(cause, value));
