@@ -10,7 +10,7 @@ use super::table;
 use super::terminal::{print, printable};
 use crate::config::file;
 use crate::sim::record::{Capture, Plot, Trace};
-use crate::sim::{self, Recorder, Report, Scenario};
+use crate::sim::{self, Recorder, Report, RequestReport, Scenario, TrafficReport};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -50,7 +50,7 @@ pub fn run(args: &Args) -> Result<()> {
     let text = if args.json {
         serde_json::to_string_pretty(&outcome?)? + "\n"
     } else {
-        summary(&outcome?)
+        summary(&outcome?, !scenario.transfers[0].is_plain())
     };
     print(&text).map(drop)
 }
@@ -98,9 +98,8 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
     identity(a).is_some_and(|it| Some(it) == identity(b))
 }
 
-fn summary(report: &Report) -> String {
+fn summary(report: &Report, shows_traffic: bool) -> String {
     let it = &report.transfer;
-    let micros = |seconds: f64| table::micros((seconds * 1e6) as u64);
     let mut text = format!(
         "{} bytes delivered intact in {:.3} s: {}, longest stall {}\n\
          {} retransmissions ({} fast, {} spurious), {} timeouts\n\n",
@@ -134,6 +133,12 @@ fn summary(report: &Report) -> String {
         rows.push(row);
     }
     text += &table::render(&rows, 2);
+    if shows_traffic {
+        text += &format!("\n{}", traffic_table(&it.traffic));
+    }
+    if !it.requests.is_empty() {
+        text += &format!("\n{}", request_table(&it.requests));
+    }
     for (number, competitor) in report.competitors.iter().enumerate() {
         text += &format!(
             "competitor {number}: {}\n",
@@ -141,4 +146,44 @@ fn summary(report: &Report) -> String {
         );
     }
     text
+}
+
+fn traffic_table(kinds: &[TrafficReport]) -> String {
+    let heading: &str = "TRAFFIC STREAM SENT DELIVERED ABANDONED GOODPUT MEDIAN P99 MAX";
+    let mut rows: Vec<Vec<String>> = vec![heading.split(' ').map(str::to_owned).collect()];
+    for kind in kinds {
+        let mut row: Vec<String> = vec![kind.name.clone(), kind.stream.to_string()];
+        let counts: [u64; 3] = [
+            kind.messages_sent,
+            kind.messages_delivered,
+            kind.messages_abandoned,
+        ];
+        row.extend(counts.map(table::count));
+        row.push(table::rate(kind.goodput_bps));
+        row.extend(match kind.delay_s {
+            Some(delay) => [delay.p50, delay.p99, delay.max].map(micros),
+            None => ["-"; 3].map(str::to_owned),
+        });
+        rows.push(row);
+    }
+    table::render(&rows, 1)
+}
+
+fn request_table(requests: &[RequestReport]) -> String {
+    let heading: &str = "REQUEST BY OUTCOME AT TOOK";
+    let mut rows: Vec<Vec<String>> = vec![heading.split(' ').map(str::to_owned).collect()];
+    for it in requests {
+        let mut row: Vec<String> = [it.request, it.by, it.outcome].map(str::to_owned).to_vec();
+        row.push(format!("{:.3}s", it.at_s));
+        row.push(
+            it.answered_s
+                .map_or("-".to_owned(), |at| micros(at - it.at_s)),
+        );
+        rows.push(row);
+    }
+    table::render(&rows, 3)
+}
+
+fn micros(seconds: f64) -> String {
+    table::micros((seconds * 1e6) as u64)
 }

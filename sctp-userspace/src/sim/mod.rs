@@ -12,14 +12,16 @@ mod node;
 pub mod record;
 mod relay;
 mod report;
+mod requests;
 mod scenario;
 mod seed;
 mod session;
+mod tsn_numbers;
 mod wire_log;
 mod world;
 
 pub use record::Recorder;
 pub use relay::relay;
-pub use report::Report;
+pub use report::{Report, RequestReport, TrafficReport};
 pub use scenario::{Scenario, read_link};
 pub use world::run;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rand::RngExt;
 
 use super::direction::Direction;
+use super::scenario::Transfer;
 use super::seed::Seed;
 use crate::Config;
 use crate::protocol::network::{Fragmentation, Input, Network, Route};
@@ -103,19 +104,18 @@ pub struct Node {
     interfaces: Interfaces,
     endpoint: EndpointId,
     association: Option<AssociationId>,
+    /// Removed addresses that the peer may still send to.
+    withdrawn: Vec<IpAddr>,
 }
 
 impl Node {
-    /// An end with an address on each of `paths`, all unplugged. The receiver listens.
-    pub fn new(
-        sends: Direction,
-        paths: std::ops::Range<usize>,
-        config: Arc<Config>,
-        seed: Seed,
-    ) -> Self {
+    /// One end of `transfer`, with all its paths unplugged. The receiver listens.
+    pub fn new(sends: Direction, transfer: &Transfer, seed: Seed) -> Self {
+        let config: Arc<Config> = transfer.configs[sends as usize].clone();
         let mut host = Host::new(seed.part(sends as usize).rng().random());
-        let mtus = vec![None; paths.end];
-        let addresses = paths.map(|path| address(path, sends).into()).collect();
+        let mtus = vec![None; transfer.paths.end];
+        let paths = transfer.addresses[sends as usize].iter();
+        let addresses = paths.map(|&path| address(path, sends).into()).collect();
         let endpoint = host.bind(addresses, port(sends), config);
         host.set_listening(endpoint, sends == Direction::Reverse);
         Self {
@@ -128,6 +128,7 @@ impl Node {
             },
             endpoint,
             association: None,
+            withdrawn: Vec::new(),
         }
     }
 
@@ -155,6 +156,16 @@ impl Node {
         }
     }
 
+    pub fn add_address(&mut self, local: IpAddr) {
+        self.withdrawn.retain(|&it| it != local);
+        self.host.add_address(self.endpoint, local);
+    }
+
+    pub fn remove_address(&mut self, local: IpAddr) {
+        self.host.withdraw_address(self.endpoint, local);
+        self.withdrawn.push(local);
+    }
+
     pub fn receive(&mut self, datagram: &Datagram, now: Timestamp) {
         let envelope = Envelope {
             local: datagram.destination().into(),
@@ -175,6 +186,13 @@ impl Node {
         self.host.on_timers(&mut self.interfaces, now);
         while self.host.transmit(&mut self.interfaces, now) == Progress::More {}
         while self.host.next_notice().is_some() {}
+        self.withdrawn.retain(|&local| {
+            let is_used: bool = self.host.uses_address(self.endpoint, local);
+            if !is_used {
+                self.host.forget_address(self.endpoint, local);
+            }
+            is_used
+        });
         sent.append(&mut self.interfaces.sent);
     }
 

@@ -6,6 +6,7 @@ use sctp_common::wire::chunk;
 use serde::Serialize;
 
 use crate::PathStats;
+use crate::time::Timestamp;
 
 /// Chunk types as scenarios and reports name them.
 pub const CHUNK_NAMES: &[(&str, u8)] = &[
@@ -24,6 +25,13 @@ pub const CHUNK_NAMES: &[(&str, u8)] = &[
     ("ecne", chunk::ECNE),
     ("cwr", chunk::CWR),
     ("shutdown-complete", chunk::SHUTDOWN_COMPLETE),
+    ("auth", chunk::AUTH),
+    ("i-data", chunk::I_DATA),
+    ("forward-tsn", chunk::FORWARD_TSN),
+    ("i-forward-tsn", chunk::I_FORWARD_TSN),
+    ("re-config", chunk::RE_CONFIG),
+    ("asconf", chunk::ASCONF),
+    ("asconf-ack", chunk::ASCONF_ACK),
 ];
 
 #[derive(Debug, Serialize)]
@@ -35,7 +43,7 @@ pub struct Report {
 
 #[derive(Debug, Serialize)]
 pub struct TransferReport {
-    /// From connecting to the last byte delivered, or to the end of the run.
+    /// From connecting to the last message delivered or given up, or to the end of the run.
     pub completion_s: f64,
     pub bytes_delivered: u64,
     pub goodput_bps: f64,
@@ -51,6 +59,51 @@ pub struct TransferReport {
     /// The length of all SACK chunks together.
     pub sack_bytes: u64,
     pub paths: Vec<PathReport>,
+    pub traffic: Vec<TrafficReport>,
+    pub requests: Vec<RequestReport>,
+}
+
+/// One kind of traffic.
+#[derive(Debug, Serialize)]
+pub struct TrafficReport {
+    pub name: String,
+    pub stream: u16,
+    /// Taken into the send buffer.
+    pub messages_sent: u64,
+    pub messages_delivered: u64,
+    /// Given up by the sender, and not delivered.
+    pub messages_abandoned: u64,
+    pub bytes_delivered: u64,
+    pub goodput_bps: f64,
+    /// `None` if no message was delivered after the warm-up.
+    pub delay_s: Option<Delay>,
+}
+
+/// From when the application wants to send a message to its delivery.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Delay {
+    pub p50: f64,
+    pub p99: f64,
+    pub max: f64,
+}
+
+/// What came of an event that an application acts on.
+#[derive(Clone, Debug, Serialize)]
+pub struct RequestReport {
+    pub at_s: f64,
+    pub by: &'static str,
+    /// Its key in the scenario.
+    pub request: &'static str,
+    pub outcome: &'static str,
+    /// On the scenario's clock.
+    pub answered_s: Option<f64>,
+}
+
+impl RequestReport {
+    pub(super) fn settle(&mut self, outcome: &'static str, now: Timestamp) {
+        self.outcome = outcome;
+        self.answered_s = Some((now - Timestamp::default()).as_secs_f64());
+    }
 }
 
 #[derive(Debug, Serialize)]

@@ -7,8 +7,9 @@ use anyhow::{Result, bail};
 use super::direction::Direction;
 use super::flow::Flow;
 use super::node::{Datagram, Node, address, path_of};
-use super::report::{Load, PathReport, TransferReport};
-use super::scenario::Transfer;
+use super::report::{Load, PathReport, RequestReport, TransferReport};
+use super::requests::Requests;
+use super::scenario::{Request, Transfer};
 use super::seed::Seed;
 use super::wire_log::WireLog;
 use crate::PathStats;
@@ -22,22 +23,21 @@ pub struct Session {
     pub nodes: [Node; 2],
     pub flow: Flow,
     pub wire_log: WireLog,
+    /// Those of each end.
+    requests: [Requests; 2],
     primary: usize,
     /// When measuring began, and the bytes delivered before.
     baseline: (Timestamp, u64),
-    /// When it last delivered something or had nothing to deliver, and its steps since.
+    /// When it last delivered or gave up something, or had nothing to deliver, and its steps since.
     progress: (Timestamp, u64),
 }
 
 impl Session {
     pub fn new(spec: &Transfer, seed: Seed) -> Self {
-        let node = |sends: Direction| {
-            let config = spec.configs[sends as usize].clone();
-            Node::new(sends, spec.paths.clone(), config, seed)
-        };
         let flow = Flow::new(spec.clone(), seed);
         Self {
-            nodes: Direction::BOTH.map(node),
+            nodes: Direction::BOTH.map(|sends| Node::new(sends, spec, seed)),
+            requests: Default::default(),
             wire_log: WireLog::new(spec.paths.end),
             primary: spec.paths.start,
             baseline: (flow.start(), 0),
@@ -51,8 +51,10 @@ impl Session {
     }
 
     pub fn connect(&mut self, now: Timestamp) -> Result<()> {
-        let mut paths: Vec<usize> = self.flow.spec.paths.clone().collect();
-        paths.sort_by_key(|&path| path != self.primary);
+        let spec: &Transfer = &self.flow.spec;
+        let joined: Vec<usize> = spec.joined_paths().collect();
+        let mut paths: Vec<usize> = spec.addresses[Direction::Reverse as usize].clone();
+        paths.sort_by_key(|path| (!joined.contains(path), *path != self.primary));
         Ok(self.sender().connect(paths.into_iter(), now)?)
     }
 
@@ -60,6 +62,11 @@ impl Session {
         self.primary = path;
         let remote = address(path, Direction::Reverse).into();
         self.sender().with(|it| it.set_primary(remote));
+    }
+
+    /// It is made when its end next works.
+    pub fn request(&mut self, request: Request) {
+        self.requests[request.by as usize].push(request);
     }
 
     /// Lets the application and the host at one end act. Returns when they next want to.
@@ -70,17 +77,28 @@ impl Session {
         now: Timestamp,
     ) -> Result<Option<Timestamp>> {
         let (node, flow) = (&mut self.nodes[sends as usize], &mut self.flow);
-        let before = flow.messages_delivered;
-        let was_idle = before == flow.messages_sent;
-        let next_message = match sends {
-            Direction::Forward => node.with(|it| flow.feed(it, now)).flatten(),
+        let requests: &mut Requests = &mut self.requests[sends as usize];
+        let (before, was_idle): (Option<Timestamp>, bool) = (flow.last_settled(), flow.is_idle());
+        requests.take_answers(node, now);
+        if !flow.is_complete() {
+            requests.make(node, now)?;
+        }
+        let mut next_message: Option<Timestamp> = match sends {
+            Direction::Forward => node.with(|it| flow.feed(it, now)).transpose()?.flatten(),
             Direction::Reverse => {
                 node.with(|it| flow.drain(it, now)).transpose()?;
                 None
             }
         };
         node.work(sent, now);
-        if was_idle || flow.messages_delivered > before {
+        requests.take_answers(node, now);
+        if sends == Direction::Forward
+            && node.with(|it| flow.take_returned(it, now)).transpose()? == Some(true)
+        {
+            // Their room is free for others.
+            next_message = Some(now);
+        }
+        if was_idle || flow.last_settled() != before {
             self.progress = (now, 0);
         } else {
             self.progress.1 += 1;
@@ -108,7 +126,8 @@ impl Session {
 
     pub fn restart_meter(&mut self, now: Timestamp) {
         if !self.flow.is_complete() {
-            self.baseline = (now.max(self.flow.start()), self.flow.bytes_delivered);
+            self.baseline = (now.max(self.flow.start()), self.flow.bytes_delivered());
+            self.flow.end_warm_up();
         }
     }
 
@@ -120,7 +139,7 @@ impl Session {
     pub fn report(&self, loads: &[Load], now: Timestamp) -> TransferReport {
         let (flow, wire_log) = (&self.flow, &self.wire_log);
         let is_over = flow.is_complete() || flow.end().is_some_and(|end| end < now);
-        let end: Timestamp = match flow.last_delivery {
+        let end: Timestamp = match flow.last_settled() {
             Some(last) if is_over => last,
             _ => now,
         };
@@ -138,10 +157,13 @@ impl Session {
         let mut paths: Vec<PathReport> = self.path_stats().into_iter().map(of_path).collect();
         paths.sort_by_key(|it| it.path);
         let counters = paths.iter().map(|it| &it.sender.counters);
+        let mut requests: Vec<RequestReport> =
+            self.requests.each_ref().map(Requests::reports).concat();
+        requests.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
         TransferReport {
             completion_s: (end - flow.start()).as_secs_f64(),
-            bytes_delivered: flow.bytes_delivered,
-            goodput_bps: (flow.bytes_delivered - self.baseline.1) as f64 * 8.0
+            bytes_delivered: flow.bytes_delivered(),
+            goodput_bps: (flow.bytes_delivered() - self.baseline.1) as f64 * 8.0
                 / measured.as_secs_f64(),
             longest_stall_s: flow.stall_until(end).as_secs_f64(),
             retransmissions: wire_log.retransmissions,
@@ -152,6 +174,8 @@ impl Session {
             chunks: wire_log.chunks(),
             sack_bytes: wire_log.sack_bytes,
             paths,
+            traffic: flow.report(measured),
+            requests,
         }
     }
 }

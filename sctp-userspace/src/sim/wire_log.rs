@@ -7,6 +7,7 @@ use sctp_common::wire::chunk;
 
 use super::node::Datagram;
 use super::report::{CHUNK_NAMES, WireCounters};
+use super::tsn_numbers::TsnNumbers;
 use crate::time::Timestamp;
 use crate::wire::{Chunk, Packet};
 
@@ -36,8 +37,7 @@ impl Copies {
 
 #[derive(Default)]
 pub struct WireLog {
-    /// The highest TSN sent, and its number.
-    highest: Option<(Tsn, u64)>,
+    numbers: TsnNumbers,
     open: BTreeMap<u64, Copies>,
     settled_spurious: u64,
     /// When DATA last left, and how many packets of it at that moment.
@@ -57,16 +57,14 @@ impl WireLog {
         }
     }
 
-    /// The TSNs sent so far, and so the number of the highest.
+    /// The number of the highest TSN that was sent or skipped.
     pub fn tsns_sent(&self) -> u64 {
-        self.highest.map_or(0, |(_, number)| number)
+        self.numbers.highest()
     }
 
     /// A TSN's place in the transfer, from 1.
     pub fn number(&self, tsn: Tsn) -> u64 {
-        let count_back =
-            |(highest, number): (Tsn, u64)| number.saturating_sub((highest - tsn).into());
-        self.highest.map_or(0, count_back)
+        self.numbers.number(tsn)
     }
 
     pub fn on_sent(&mut self, datagram: &Datagram, serial: Serial, now: Timestamp) {
@@ -76,17 +74,21 @@ impl WireLog {
             .flat_map(Packet::chunks)
         {
             *self.chunks.entry(raw.kind).or_default() += 1;
-            has_data |= raw.kind == chunk::DATA;
+            has_data |= matches!(raw.kind, chunk::DATA | chunk::I_DATA);
             if raw.kind == chunk::SACK {
                 self.sack_bytes += raw.whole.len() as u64;
             }
         }
-        for tsn in tsns(datagram) {
-            if self.highest.is_none_or(|(highest, _)| tsn > highest) {
-                self.highest = Some((tsn, self.tsns_sent() + 1));
-            } else {
-                resent += 1;
-                self.copies(tsn).resent.push(serial);
+        for chunk in chunks(datagram) {
+            match chunk {
+                Chunk::Data(data) if !self.numbers.advance(data.header.tsn) => {
+                    resent += 1;
+                    self.copies(data.header.tsn).resent.push(serial);
+                }
+                Chunk::ForwardTsn(forward) => {
+                    self.numbers.advance(forward.cumulative);
+                }
+                _ => {}
             }
         }
         if has_data {

@@ -11,7 +11,7 @@ use super::network::Path;
 use super::node::Datagram;
 use super::record::{Recorder, Recorders, Step};
 use super::report::{Load, Report};
-use super::scenario::{Change, Scenario};
+use super::scenario::{Change, Request, Scenario};
 use super::session::Session;
 use super::wire_log::Serial;
 use crate::time::Timestamp;
@@ -34,6 +34,7 @@ enum Happening {
     Connect(usize),
     WarmedUp,
     Change(usize, Change),
+    Request(Box<Request>),
     Wake(usize, Direction),
     Reach(Box<Transit>),
 }
@@ -54,7 +55,7 @@ struct World<'a> {
 pub fn run(scenario: &Scenario, recorders: &mut [Box<dyn Recorder>]) -> Result<Report> {
     let mut world = World::new(scenario, recorders);
     world.transfer().with_context(|| {
-        let delivered = world.sessions[MAIN].flow.bytes_delivered;
+        let delivered = world.sessions[MAIN].flow.bytes_delivered();
         let seconds = (world.now - Timestamp::default()).as_secs_f64();
         format!("the transfer cannot finish ({delivered} bytes delivered at {seconds:.3} s)")
     })?;
@@ -79,6 +80,12 @@ impl<'a> World<'a> {
             for &(path, change) in &event.changes {
                 agenda.add(start + event.at, Happening::Change(path, change));
             }
+        }
+        for request in &scenario.requests {
+            agenda.add(
+                start + request.at,
+                Happening::Request(request.clone().into()),
+            );
         }
         let transfers = scenario.transfers.iter().enumerate();
         for (index, transfer) in transfers.clone() {
@@ -145,6 +152,11 @@ impl<'a> World<'a> {
                 self.sessions.iter_mut().for_each(|it| it.restart_meter(at));
             }
             Happening::Change(path, change) => self.change(path, change)?,
+            Happening::Request(request) => {
+                let end: Direction = request.by;
+                self.sessions[MAIN].request(*request);
+                self.work(MAIN, end)?;
+            }
             Happening::Wake(session, end) => {
                 let alarm = &mut self.alarms[session][end as usize];
                 if alarm.take_if(|set| *set == at).is_some() {

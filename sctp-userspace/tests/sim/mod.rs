@@ -2,6 +2,7 @@
 
 mod barletta;
 mod brennan;
+mod extensions;
 mod iyengar;
 mod papers;
 mod qiao;

@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 use std::num::NonZeroU64;
 use std::time::Duration;
 
+use sctp_common::wire::chunk;
+
 use crate::wire::Packet;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +37,7 @@ impl Script {
         let packet = Packet::parse(sctp)?;
         let mut action = None;
         for (rule, seen) in &mut self.0 {
-            if packet.contains(rule.chunk) {
+            if packet.contains(rule.chunk) || packet.contains(interleaved(rule.chunk)) {
                 *seen += 1;
                 if rule.packets.contains(seen) || rule.every.is_some_and(|n| *seen % n == 0) {
                     action = action.or(Some(rule.action));
@@ -43,5 +45,14 @@ impl Script {
             }
         }
         action
+    }
+}
+
+/// The type that replaces `kind` under interleaving (RFC 8260), so that a script holds for both.
+fn interleaved(kind: u8) -> u8 {
+    match kind {
+        chunk::DATA => chunk::I_DATA,
+        chunk::FORWARD_TSN => chunk::I_FORWARD_TSN,
+        other => other,
     }
 }

@@ -63,7 +63,20 @@ impl<'a> Recorders<'a> {
                     }
                     number => Note::Data(step, number),
                 },
-                (Chunk::Sack(sack), Step::Arrived) => Note::Sack(wire_log.number(sack.cumulative)),
+                // The sender, too, answers a RE-CONFIG with a SACK, which counts other TSNs.
+                (Chunk::Sack(sack), Step::Arrived) if datagram.direction == Direction::Reverse => {
+                    Note::Sack(wire_log.number(sack.cumulative))
+                }
+                (Chunk::ForwardTsn(forward), Step::Sent) => {
+                    Note::ForwardTsn(wire_log.number(forward.cumulative))
+                }
+                (Chunk::Reconfig(_), Step::Sent) => {
+                    Note::Reconfiguration("re-config", self.tsns_sent)
+                }
+                (Chunk::Asconf(_), Step::Sent) => Note::Reconfiguration("asconf", self.tsns_sent),
+                (Chunk::AsconfAck(_), Step::Sent) => {
+                    Note::Reconfiguration("asconf-ack", self.tsns_sent)
+                }
                 _ => continue,
             };
             self.note(now, datagram.path, note)?;

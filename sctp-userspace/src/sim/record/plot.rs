@@ -25,6 +25,8 @@ pub struct Plot {
     paths: Vec<PathSeries>,
     marked: Series,
     lost: Series,
+    forwarded: Series,
+    reconfigured: Series,
     end: f64,
 }
 
@@ -44,6 +46,8 @@ impl Plot {
             paths: (0..paths).map(of_path).collect(),
             marked: Series::new("ECN mark", Style::Rings, paths + 1),
             lost: Series::new("lost", Style::Crosses, 0),
+            forwarded: Series::new("FORWARD TSN", Style::Rings, paths + 2),
+            reconfigured: Series::new("RE-CONFIG or ASCONF", Style::Rings, paths + 3),
             end: 0.0,
         })
     }
@@ -58,6 +62,8 @@ impl Recorder for Plot {
             Note::Data(Step::Marked, tsn) => (&mut self.marked, tsn as f64),
             Note::Data(Step::Lost, tsn) => (&mut self.lost, tsn as f64),
             Note::Resent(tsn) => (&mut path.resent, tsn as f64),
+            Note::ForwardTsn(tsn) => (&mut self.forwarded, tsn as f64),
+            Note::Reconfiguration(_, tsn) => (&mut self.reconfigured, tsn as f64),
             Note::Window(window) => {
                 path.last_window = f64::from(window.cwnd) / 1e3;
                 (&mut path.window, path.last_window)
@@ -76,7 +82,13 @@ impl Recorder for Plot {
             sent.push(path.sent);
             resent.push(path.resent);
         }
-        let tsns = [sent, resent, vec![self.marked.clone(), self.lost.clone()]].concat();
+        let marks: [&Series; 4] = [
+            &self.marked,
+            &self.lost,
+            &self.forwarded,
+            &self.reconfigured,
+        ];
+        let tsns = [sent, resent, marks.map(Series::clone).to_vec()].concat();
         let panel = |label: &str, series| Panel {
             y_label: label.to_owned(),
             series,

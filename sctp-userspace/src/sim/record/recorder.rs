@@ -31,6 +31,11 @@ pub enum Note<'a> {
     Resent(u64),
     /// A SACK with this cumulative TSN reaches the sender.
     Sack(u64),
+    /// A FORWARD TSN or I-FORWARD-TSN with this cumulative TSN leaves the sender.
+    ForwardTsn(u64),
+    /// Either end sends the chunk of this name, to change streams or addresses or to answer.
+    /// It comes with the highest TSN so far.
+    Reconfiguration(&'static str, u64),
     Window(Window),
 }
 

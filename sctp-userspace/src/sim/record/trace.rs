@@ -39,6 +39,8 @@ impl Recorder for Trace {
             Note::Data(Step::Arrived, tsn) => ("arrived", tsn),
             Note::Resent(tsn) => ("resent", tsn),
             Note::Sack(tsn) => ("sack", tsn),
+            Note::ForwardTsn(tsn) => ("forward-tsn", tsn),
+            Note::Reconfiguration(chunk, tsn) => (chunk, tsn),
             Note::Window(window) => {
                 if let Some(ssthresh) = window.ssthresh {
                     self.line(time, path, "ssthresh", ssthresh.into())?;

@@ -5,6 +5,8 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::path::rate;
+use super::request::{self, Request};
+use super::transfer::Transfer;
 use super::values::{path_number, time};
 use crate::config::file::Node;
 use crate::config::units::share;
@@ -28,14 +30,16 @@ pub struct Event {
     pub at: Duration,
     /// Each with the number of its path.
     pub changes: Vec<(usize, Change)>,
+    pub(super) requests: Vec<Request>,
 }
 
 impl Event {
-    pub(super) fn read(node: &Node, paths: usize) -> Result<Self> {
-        let table = node.table(&[
+    pub(super) fn read(node: &Node, transfer: &Transfer) -> Result<Self> {
+        let own: &[&str] = &[
             "at", "primary", "down", "unplug", "up", "path", "rate", "delay", "loss",
-        ])?;
-        let number = path_number(paths);
+        ];
+        let table = node.table(&[own, request::KEYS, request::QUALIFIERS].concat())?;
+        let number = path_number(transfer.paths.end);
         let mut changes = Vec::new();
         for (key, change) in [
             ("down", Change::Down),
@@ -52,11 +56,17 @@ impl Event {
             table.get("loss", share)?.map(Change::Loss),
         ];
         changes.extend(of_link.into_iter().flatten().map(|change| (path, change)));
-        if changes.is_empty() {
-            let cure = "add primary, down, unplug, up, rate, delay or loss";
-            return Err(node.error(format!("this event changes nothing: {cure}")));
+        if changes.is_empty() && request::KEYS.iter().all(|key| table.child(key).is_none()) {
+            return Err(node.error(format!(
+                "this event changes nothing: add one of primary, down, unplug, up, rate, delay, loss, {}",
+                request::KEYS.join(", ")
+            )));
         }
         let at = table.require("at", time)?;
-        Ok(Self { at, changes })
+        Ok(Self {
+            at,
+            changes,
+            requests: Request::read(table, at, transfer)?,
+        })
     }
 }

@@ -32,7 +32,7 @@ fn the_reverse_direction_has_the_same_link_without_its_loss() {
     assert_eq!((forward.queue, forward.loss), (84, 0.5));
     assert_eq!((reverse.rate, reverse.loss), (forward.rate, 0.0));
     assert_eq!(reverse.delay, Duration::from_millis(5));
-    assert_eq!(scenario.transfers[0].message, 1452);
+    assert_eq!(scenario.transfers[0].traffic[0].message, 1452);
 }
 
 #[test]
