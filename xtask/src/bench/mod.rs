@@ -5,6 +5,7 @@ mod contest;
 mod failover;
 mod fairness;
 mod guest;
+mod interleaving;
 mod loss;
 mod observe;
 mod page;
@@ -58,6 +59,8 @@ enum Suite {
     Failover,
     /// Sharing a bottleneck with TCP and with itself
     Fairness,
+    /// The delay of small messages behind a large one, with I-DATA and without
+    Interleaving,
     /// `analyze` against tshark, and the cost of `observe`
     Tools,
 }
@@ -71,6 +74,7 @@ impl Suite {
             Self::Guest => guest::run(bench),
             Self::Failover => failover::run(bench),
             Self::Fairness => fairness::run(bench),
+            Self::Interleaving => interleaving::run(bench),
             Self::Tools => {
                 let mut section = Section::default();
                 analyze::run(bench, &mut section)?;

@@ -1,5 +1,8 @@
 //! `sctpx bench`, hidden: the loads of `cargo xtask bench` that need the library's insides.
 
+mod interleaving;
+
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -9,7 +12,7 @@ use sctp_common::Tsn;
 use sctp_common::wire::chunk;
 use serde_json::json;
 
-use super::options::seconds;
+use super::options::{Settings, seconds};
 use super::terminal::{print, status};
 use crate::datapath::bare;
 use crate::datapath::observe::{Hook, Trial};
@@ -49,6 +52,18 @@ enum Work {
     },
     /// Time the observer on a packet with this many messages of this size, or on a SACK if none
     Observe { messages: u8, size: u16 },
+    /// Send large messages on one stream and small ones on another
+    SendMixed {
+        peer: SocketAddr,
+        #[command(flatten)]
+        settings: Settings,
+    },
+    /// Take the messages of send-mixed on the same machine, and report their delays
+    TimeMixed {
+        local: SocketAddr,
+        #[command(flatten)]
+        settings: Settings,
+    },
 }
 
 pub async fn run(Args { work, time }: Args) -> Result<()> {
@@ -67,6 +82,12 @@ pub async fn run(Args { work, time }: Args) -> Result<()> {
             loss_percent,
         } => window(Load::new(packets, f64::from(loss_percent) / 100.0), time)?,
         Work::Observe { messages, size } => observe(messages, size)?,
+        Work::SendMixed { peer, settings } => {
+            return interleaving::send(peer, settings.config()?, time).await;
+        }
+        Work::TimeMixed { local, settings } => {
+            interleaving::receive(local, settings.config()?).await?
+        }
     };
     print(&format!("{report}\n")).map(drop)
 }
