@@ -26,6 +26,8 @@ pub struct Plain {
     ends: BTreeSet<Tsn>,
     held_charge: usize,
     last_len: usize,
+    /// Since the last FORWARD TSN, a message was taken for abandoned because another followed it.
+    has_guessed: bool,
 }
 
 impl Plain {
@@ -70,6 +72,7 @@ impl Plain {
 
     /// The peer has given up a TSN that we lack, and all before `cumulative`.
     pub fn forward(&mut self, cumulative: Tsn, streams: &mut Streams) {
+        self.has_guessed = false;
         if let Some((partial, _)) = self.partial.take() {
             partial.abandon(streams);
         }
@@ -95,8 +98,10 @@ impl Plain {
             self.partial = Some((partial, header.tsn));
         }
         let Some((partial, next)) = &mut self.partial else {
-            // A FORWARD TSN may end in the middle of a message.
-            return streams.allows_skipping().then_some(()).ok_or(BROKEN);
+            // A FORWARD TSN may end in the middle of a message. Otherwise this is the rest of one
+            // that was not abandoned after all, and its loss must not go unnoticed.
+            let is_skipped: bool = streams.allows_skipping() && !self.has_guessed;
+            return is_skipped.then_some(()).ok_or(BROKEN);
         };
         if *next != header.tsn || !continues(partial.first(), &header) {
             return Err(BROKEN);
@@ -119,6 +124,7 @@ impl Plain {
         if !streams.allows_skipping() {
             return Err(BROKEN);
         }
+        self.has_guessed = true;
         let first: DataHeader = *partial.first();
         partial.abandon(streams);
         if !first.flags.has(DataFlags::UNORDERED) {
@@ -184,4 +190,33 @@ fn continues(first: &DataHeader, next: &DataHeader) -> bool {
     first.stream == next.stream
         && unordered == next.flags.has(DataFlags::UNORDERED)
         && (unordered || first.ssn == next.ssn)
+}
+
+#[test]
+fn the_rest_of_a_message_that_was_taken_for_abandoned_is_an_error() {
+    let agreed = crate::wire::Features {
+        partial_reliability: true,
+        ..Default::default()
+    };
+    for has_forwarded in [false, true] {
+        let mut streams = Streams::new(&crate::Config::default(), 1, agreed, 1500);
+        let mut plain = Plain::default();
+        let fragment = |tsn, flags| Data {
+            header: DataHeader {
+                tsn: Tsn(tsn),
+                flags,
+                ..DataHeader::default()
+            },
+            payload: b"x",
+        };
+        let first = fragment(1, DataFlags::BEGIN);
+        plain.append(first, Tsn(1), &mut streams).unwrap();
+        // TSN 2 is a whole message.
+        plain.release(Tsn(2), &mut streams).unwrap();
+        if has_forwarded {
+            plain.forward(Tsn(3), &mut streams);
+        }
+        let outcome = plain.append(fragment(4, DataFlags::END), Tsn(4), &mut streams);
+        assert_eq!(outcome.is_ok(), has_forwarded);
+    }
 }
