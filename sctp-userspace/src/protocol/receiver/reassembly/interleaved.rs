@@ -12,6 +12,9 @@ use crate::protocol::receiver::streams::{Streams, first_among};
 use crate::wire::{Data, DataFlags, DataHeader, Skip, Ssn, StreamId};
 
 const HALF_OF_ALL_NUMBERS: u32 = 1 << 31;
+const MISNUMBERED: Failure = Failure::Violation(
+    "it gives the second I-DATA fragment the first one's number, as Linux does: turn `interleaving` off",
+);
 
 /// A stream, and whether the messages are its unordered ones.
 type Series = (StreamId, bool);
@@ -54,6 +57,9 @@ pub struct Interleaved {
     beyond_gap: BTreeMap<Tsn, MessageId>,
     /// Each stream's last unordered message that was skipped, of which fragments may still come.
     skipped: BTreeMap<StreamId, Ssn>,
+    /// The peer has numbered a second fragment 1 (RFC 8260 section 2.1). Linux numbers it 0, so
+    /// that a message which lacks it looks whole.
+    numbers_correctly: bool,
     partial_len: usize,
     held_charge: usize,
 }
@@ -74,6 +80,9 @@ impl Interleaved {
         streams: &mut Streams,
     ) -> Result<(), Failure> {
         let header: DataHeader = data.header;
+        if !self.numbers_correctly && header.fsn() == 0 && !header.flags.has(DataFlags::BEGIN) {
+            return Err(MISNUMBERED);
+        }
         if self.is_stale(&header, cumulative, streams) {
             return streams.allows_skipping().then_some(()).ok_or(BROKEN);
         }
@@ -159,7 +168,7 @@ impl Interleaved {
         let Some(fragments) = self.messages.get_mut(&id) else {
             return Ok(());
         };
-        let are_all_here: bool = fragments.are_all_here();
+        let are_all_here: bool = self.numbers_correctly && fragments.are_all_here();
         let is_due = |(header, _): &Fragment| are_all_here || header.tsn <= cumulative;
         while fragments.held.get(&fragments.next_fsn).is_some_and(is_due)
             && let Some((header, payload)) = fragments.held.remove(&fragments.next_fsn)
@@ -170,6 +179,7 @@ impl Interleaved {
             fragments.append(Data { header, payload })?;
             self.partial_len += payload.len();
         }
+        self.numbers_correctly |= fragments.next_fsn > 1;
         let Some(partial) = &mut fragments.partial else {
             return Ok(());
         };
