@@ -88,6 +88,9 @@ impl Association {
                 Err(error) => self.finish_request(Err(error)),
             }
         }
+        if self.is_request_early() {
+            return Ok(());
+        }
         let requests: &mut Requests = &mut self.reconfig().requests;
         let (Some(in_flight), Some(id)) = (&requests.in_flight, requests.retry.timer.path()) else {
             return Ok(());
@@ -105,6 +108,19 @@ impl Association {
             in_flight.stage = Stage::Unanswered;
         }
         Ok(())
+    }
+
+    /// Another stack is asked to reset streams only once it has their last TSN. usrsctp comes back
+    /// to a deferred reset when further DATA arrives, and there may be none.
+    fn is_request_early(&self) -> bool {
+        let in_flight: Option<&InFlight> =
+            (self.reconfig.as_ref()).and_then(|it| it.requests.in_flight.as_ref());
+        match in_flight.map(|it| &it.request) {
+            Some(&Request::ResetOutgoing { last_tsn, .. }) => {
+                !self.agreed.far_resets && last_tsn > self.sender.cumulative()
+            }
+            _ => false,
+        }
     }
 
     /// A reset of outgoing streams goes on once their last TSN is acknowledged.

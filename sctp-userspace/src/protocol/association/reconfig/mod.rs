@@ -16,7 +16,7 @@ use super::chunk_timer::Retry;
 use crate::protocol::path::{Blocked, Paths, Recipient};
 use crate::protocol::{Direction, Env, Event, RequestError};
 use crate::time::Timestamp;
-use crate::wire::reconfig::{self, NextTsns, Parameter, Request};
+use crate::wire::reconfig::{self, NextTsns, Outcome, Parameter, Request, Response};
 use crate::wire::{DataHeader, Envelope};
 
 /// Exists from the first request of either side.
@@ -71,7 +71,15 @@ impl Association {
         for parameter in reconfig::parse(value) {
             match parameter {
                 Parameter::Request(number, request) => {
-                    Parameter::Response(self.on_request(number, request)).write(&mut responses);
+                    let is_association: bool = request == Request::ResetAssociation;
+                    let response: Response = self.on_request(number, request);
+                    // usrsctp takes this for a refusal, and would miss the new TSNs.
+                    let would_mislead: bool = is_association
+                        && response.outcome == Outcome::IN_PROGRESS
+                        && !self.agreed.far_resets;
+                    if !would_mislead {
+                        Parameter::Response(response).write(&mut responses);
+                    }
                 }
                 Parameter::Response(response) => self.on_response(response, env.now),
             }
@@ -132,9 +140,15 @@ impl Association {
     }
 
     fn next_tsns(&self, jump: u32) -> NextTsns {
+        let responder: Tsn = self.sender.highest_sent() + 1 + jump;
+        let mut requester: Tsn = self.receiver.cumulative() + 1 + answer::FAR;
+        // usrsctp mixes the two up, and then ignores every SACK that lies behind our next TSN.
+        if !self.agreed.far_resets && requester < responder {
+            requester = responder;
+        }
         NextTsns {
-            responder: self.sender.highest_sent() + 1 + jump,
-            requester: self.receiver.cumulative() + 1 + answer::FAR,
+            responder,
+            requester,
         }
     }
 
