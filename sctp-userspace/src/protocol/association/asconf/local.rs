@@ -19,16 +19,33 @@ use crate::wire::{Ecn, Envelope, cause, tlv};
 impl Association {
     /// The endpoint has gained or lost an address. Without the extension, that changes nothing.
     pub(in crate::protocol) fn want_address(&mut self, local: IpAddr, is_wanted: bool) {
-        let is_alike = |remote: IpAddr| {
-            (remote.is_ipv6(), remote.is_loopback()) == (local.is_ipv6(), local.is_loopback())
-        };
-        let is_useful: bool = is_routable_unicast(local) && self.paths.remotes().any(is_alike);
+        let is_useful: bool = self.is_useful(local);
         if let Some(asconf) = &mut self.asconf
             && (is_useful || !is_wanted)
         {
             asconf.requests.want(local, is_wanted);
             self.needs_transmit = true;
         }
+    }
+
+    /// Whether the peer has an address that could reach `local`. It ignores any other.
+    fn is_useful(&self, local: IpAddr) -> bool {
+        let is_alike = |remote: IpAddr| {
+            (remote.is_ipv6(), remote.is_loopback()) == (local.is_ipv6(), local.is_loopback())
+        };
+        is_routable_unicast(local) && self.paths.remotes().any(is_alike)
+    }
+
+    /// The address that an ASCONF from a new source is recognised by (RFC 5061 section 5.2).
+    fn known_as(&self, staying: &[IpAddr]) -> Option<IpAddr> {
+        self.sources.iter().copied().min_by_key(|&local| {
+            let is_in_use: bool = self.paths.iter().any(|it| it.local == Some(local));
+            (
+                !self.is_useful(local),
+                !staying.contains(&local),
+                !is_in_use,
+            )
+        })
     }
 
     /// Whether the peer may still send to `local`.
@@ -119,10 +136,10 @@ impl Association {
             && self
                 .pair_from(&staying, self.paths.current(), env)
                 .is_some();
-        let Some(asconf) = &mut self.asconf else {
+        let (Some(known_as), Some(asconf)) = (self.known_as(&staying), &mut self.asconf) else {
             return;
         };
-        if !asconf.requests.begin(&self.sources, may_delete) {
+        if !asconf.requests.begin(&self.sources, known_as, may_delete) {
             return;
         }
         let deleting: Vec<IpAddr> = asconf.requests.changing(Action::Delete).collect();

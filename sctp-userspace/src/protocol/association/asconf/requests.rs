@@ -96,7 +96,7 @@ impl Requests {
 
     /// Makes the next ASCONF, if there is cause. Additions go first and alone, so that a deletion
     /// never leaves the association without an address (rule F5 of RFC 5061 section 5.3).
-    pub fn begin(&mut self, sources: &[IpAddr], may_delete: bool) -> bool {
+    pub fn begin(&mut self, sources: &[IpAddr], known_as: IpAddr, may_delete: bool) -> bool {
         let staying: Vec<IpAddr> = self.staying(sources);
         let missing = |action: Action, all: &[IpAddr]| -> Vec<Change> {
             let others = all.iter().filter(|it| !staying.contains(it));
@@ -122,7 +122,6 @@ impl Requests {
         }
         self.has_news = !changes.is_empty();
         if self.has_news {
-            let known_as: IpAddr = *staying.first().unwrap_or(&sources[0]);
             self.in_flight = Some(InFlight {
                 value: Asconf::encode(self.serial, known_as, &changes),
                 changes,
