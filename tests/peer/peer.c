@@ -15,8 +15,6 @@
  */
 #include "stack.h"
 
-#include <arpa/inet.h>
-#include <err.h>
 #include <errno.h>
 #include <pthread.h>
 #include <stdbool.h>
@@ -78,22 +76,6 @@ static void parse_options(char **word) {
     if (!size || max_size > MAX_MESSAGE) errx(2, "sizes run from 1 to %d", MAX_MESSAGE);
     if (!streams || streams > MAX_STREAMS) errx(2, "--streams runs from 1 to %d", MAX_STREAMS);
 }
-
-union address { struct sockaddr any; struct sockaddr_in v4; struct sockaddr_in6 v6; };
-
-static socklen_t parse_address(const char *text, uint16_t sctp_port, union address *address) {
-    *address = (union address){.v6 = {.sin6_family = AF_INET6, .sin6_port = htons(sctp_port)}};
-    if (inet_pton(AF_INET6, text, &address->v6.sin6_addr) == 1) return sizeof address->v6;
-    address->v4.sin_family = AF_INET;
-    if (inet_pton(AF_INET, text, &address->v4.sin_addr) == 1) return sizeof address->v4;
-    errx(2, "%s is not an address", text);
-}
-
-#define SET(s, level, name, type, ...)                                       \
-    do {                                                                     \
-        type value = {__VA_ARGS__};                                          \
-        if (sock_option(s, level, name, &value, sizeof value)) err(1, #name); \
-    } while (0)
 
 static void configure(sock_t s, int family) {
 #ifdef KERNEL

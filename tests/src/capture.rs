@@ -1,5 +1,6 @@
 //! Packet captures, judged by tshark.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::net::IpAddr;
 use std::path::PathBuf;
@@ -59,7 +60,12 @@ impl Capture {
     }
 
     /// Stops once the link has been quiet for a moment, and decodes what was recorded.
-    pub fn finish(mut self) -> Result<Trace> {
+    pub fn finish(self) -> Result<Trace> {
+        self.finish_with(&[])
+    }
+
+    /// The same, with further numeric fields of tshark's for [`Packet::field`].
+    pub fn finish_with(mut self, further: &[&'static str]) -> Result<Trace> {
         let size = || fs::metadata(&self.file).map(|file| file.len());
         wait_for("the link to fall quiet", || {
             let before = size()?;
@@ -71,7 +77,7 @@ impl Capture {
 
         let mut tshark = Command::new("tshark");
         tshark.args(["-n", "-T", "fields", "-r"]).arg(&self.file);
-        tshark.args(FIELDS.iter().flat_map(|field| ["-e", field]));
+        tshark.args(FIELDS.iter().chain(further).flat_map(|field| ["-e", field]));
         // Payloads are random bytes, whatever protocol their PPID names.
         for option in [
             "sctp.checksum:crc-32c",
@@ -84,7 +90,7 @@ impl Capture {
         }
         let packets = output_of(&mut tshark)?
             .lines()
-            .map(Packet::parse)
+            .map(|line| Packet::parse(line, further))
             .collect::<Result<_>>()?;
         Ok(Trace { packets })
     }
@@ -144,11 +150,23 @@ pub struct Packet {
     pub flow_label: u32,
     /// Well formed, with good checksums.
     pub sound: bool,
+    further: BTreeMap<&'static str, Vec<u64>>,
 }
 
 impl Packet {
-    fn parse(line: &str) -> Result<Self> {
-        let fields: Vec<_> = line.split('\t').collect();
+    /// Each value of a field. It panics unless [`Capture::finish_with`] was given `name`.
+    pub fn field(&self, name: &str) -> &[u64] {
+        &self.further[name]
+    }
+
+    fn parse(line: &str, names: &[&'static str]) -> Result<Self> {
+        let mut fields: Vec<_> = line.split('\t').collect();
+        let mut further: BTreeMap<&str, Vec<u64>> = BTreeMap::new();
+        for &name in names.iter().rev() {
+            let values: &str = fields.pop().unwrap_or_default();
+            let values = values.split_terminator(',').map(any_number);
+            further.insert(name, values.collect::<Result<_>>()?);
+        }
         let &[
             v4,
             v6,
@@ -187,10 +205,21 @@ impl Packet {
             dscp: [dscp_v4, dscp_v6].concat().parse()?,
             flow_label: u32::from_str_radix(flow_label.strip_prefix("0x").unwrap_or("0"), 16)?,
             sound: good_crc && ip_sum != "0" && malformed.is_empty(),
+            further,
         })
     }
 }
 
 fn numbers<T: FromStr>(field: &str) -> Result<Vec<T>, T::Err> {
     field.split_terminator(',').map(str::parse).collect()
+}
+
+/// tshark prints some fields in hexadecimal, and from version 4.2 flags as words.
+fn any_number(text: &str) -> Result<u64> {
+    Ok(match (text, text.strip_prefix("0x")) {
+        ("False", _) => 0,
+        ("True", _) => 1,
+        (_, Some(digits)) => u64::from_str_radix(digits, 16)?,
+        (_, None) => text.parse()?,
+    })
 }

@@ -18,7 +18,7 @@ const PLAIN_VIRTIO: &str = "virtio-net-pci";
 /// This machine's programs, for the backported kernel. Busybox's shell would run its own `ip`.
 const TOOLS: &str = "/bin/sh /bin/ip /bin/ss /sbin/tc /sbin/ethtool /usr/sbin/nft";
 
-/// A running guest, with `sctpx`, `linux-peer` and busybox.
+/// A running guest, with `sctpx`, `linux-peer`, `linux-puppet` and busybox.
 pub(crate) struct Guest {
     _qemu: Process,
 }
@@ -47,6 +47,7 @@ impl Guest {
                     kernel.join("modules"),
                     scratch.path("bin/sctpx"),
                     programs::linux_peer()?,
+                    programs::linux_puppet()?,
                 ])
                 .args(tools.split_whitespace())
                 .stdout(File::create(&initramfs)?),

@@ -148,6 +148,12 @@ impl Lab {
             .install(&programs::usrsctp_peer()?, "usrsctp-peer")
     }
 
+    /// Makes `usrsctp-puppet` a command in the namespaces.
+    pub fn install_usrsctp_puppet(&self) -> Result<()> {
+        self.scratch
+            .install(&programs::usrsctp_puppet()?, "usrsctp-puppet")
+    }
+
     /// Takes a host's own interface down, which also deletes its routes.
     pub fn link_down(&self, host: &Host, path: Path) -> Result<()> {
         host.run(&format!("ip link set eth{path} down")).map(drop)

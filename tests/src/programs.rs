@@ -33,6 +33,15 @@ pub const TEST_PACKAGES: &[&str] = &[
 /// Names the `sctpx` binary to test. Without it the harness runs `cargo build`.
 pub const SCTPX_VARIABLE: &str = "SCTPX_BIN";
 
+/// A C program, and then its headers.
+const PEER: &[&str] = &["peer/peer.c", "peer/measure.h", "peer/stack.h"];
+const PUPPET: &[&str] = &[
+    "peer/puppet.c",
+    "peer/reports.h",
+    "peer/settings.h",
+    "peer/stack.h",
+];
+
 /// The `sctpx` binary under test.
 pub fn sctpx() -> Result<PathBuf> {
     static BUILT: OnceLock<PathBuf> = OnceLock::new();
@@ -53,12 +62,22 @@ pub fn sctpx() -> Result<PathBuf> {
 
 /// `peer/peer.c` on usrsctp.
 pub fn usrsctp_peer() -> Result<PathBuf> {
-    peer("usrsctp-peer", "-lusrsctp")
+    compile("usrsctp-peer", PEER, "-lusrsctp")
 }
 
 /// `peer/peer.c` on the kernel's sockets.
 pub fn linux_peer() -> Result<PathBuf> {
-    peer("linux-peer", "-DKERNEL")
+    compile("linux-peer", PEER, "-DKERNEL")
+}
+
+/// `peer/puppet.c` on usrsctp.
+pub fn usrsctp_puppet() -> Result<PathBuf> {
+    compile("usrsctp-puppet", PUPPET, "-lusrsctp")
+}
+
+/// `peer/puppet.c` on the kernel's sockets.
+pub fn linux_puppet() -> Result<PathBuf> {
+    compile("linux-puppet", PUPPET, "-DKERNEL")
 }
 
 /// A directory with the guest's `vmlinuz` and `modules`, downloaded from Debian.
@@ -96,13 +115,12 @@ pub(crate) fn source(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(name)
 }
 
-fn peer(name: &str, stack: &str) -> Result<PathBuf> {
+fn compile(name: &str, sources: &[&str], stack: &str) -> Result<PathBuf> {
     let mut cc = Command::new("cc");
     cc.args(["-O2", "-Wall", "-Wextra", "-Werror", "-pthread", "-o", name])
-        .arg(source("peer/peer.c"))
+        .arg(source(sources[0]))
         .arg(stack);
-    let sources = ["peer/peer.c", "peer/measure.h", "peer/stack.h"];
-    Ok(cached(name, &sources, &mut cc)?.join(name))
+    Ok(cached(name, sources, &mut cc)?.join(name))
 }
 
 /// The directory that `make` fills, made again when one of `sources` changes.

@@ -18,7 +18,8 @@ const EVERYTHING: &str = "--workspace --all-features";
 /// those of `tests/`, and the library's own, which holds the datapaths' tests.
 const SUDO_RUNNER: &str = r#"target.'cfg(all())'.runner = ['sh', '-c', '''
 case $CARGO_PKG_NAME:$1 in sctpx-tests:* | sctpx:*/deps/sctpx-*) ;; *) exec "$@" ;; esac
-exec sudo env SCTPX_BIN="$SCTPX_BIN" RUST_TEST_THREADS="$RUST_TEST_THREADS" ${CI+CI="$CI"} "$@"
+exec sudo env SCTPX_BIN="$SCTPX_BIN" RUST_TEST_THREADS="$RUST_TEST_THREADS" ${CI+CI="$CI"} \
+    SCTPX_CHECK="$SCTPX_CHECK" "$@"
 ''', 'runner']"#;
 
 #[derive(clap::Args)]
@@ -82,6 +83,8 @@ fn prepare_hosts(root: Root) -> Result<()> {
     packages::install(&[programs::LAB_PACKAGES, programs::TEST_PACKAGES].concat())?;
     programs::usrsctp_peer()?;
     programs::linux_peer()?;
+    programs::usrsctp_puppet()?;
+    programs::linux_puppet()?;
     for fetch in [programs::guest_kernel, programs::backports_kernel] {
         if fetch().is_err() {
             // The package lists are missing, or name a kernel that the mirrors no longer have.

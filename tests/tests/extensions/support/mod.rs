@@ -1,0 +1,15 @@
+//! What the tests share.
+
+pub mod chunk;
+mod library;
+mod note;
+mod pair;
+mod party;
+mod stage;
+mod traffic;
+
+pub use note::{Limit, Note};
+pub use pair::Pair;
+pub use party::Party;
+pub use stage::{Check, Role, Side, Stack, Stage, run};
+pub use traffic::Traffic;
