@@ -7,7 +7,7 @@ use sctpx_tests::Family::{self, V4, V6};
 use sctpx_tests::{Host, Path, Trace, wait_for};
 
 use crate::support::chunk::{ASCONF, ASCONF_ACK};
-use crate::support::{Check, Note, Pair, Party, Side, Stage, Traffic};
+use crate::support::{Check, Note, Pair, Party, Side, Stack, Stage, Traffic};
 
 pub const CHECKS: &[Check] = &[
     ("adaptation and the primary", primary),
@@ -154,6 +154,10 @@ fn with_wildcard<'a>(
     family: Family,
     paths: &[Path],
 ) -> Result<Pair<'a>> {
+    if (side, stage.theirs) == (Side::Right, Stack::Linux) {
+        // Linux announces a change of address half a second later, to the associations it has then.
+        stage.host(side).run("sleep 0.7")?;
+    }
     let [left, right] = [Side::Left, Side::Right].map(|it| -> Vec<IpAddr> {
         if it == side {
             return match family {
