@@ -2,13 +2,11 @@
 
 #ifdef KERNEL
 #define SCHEDULER SCTP_STREAM_SCHEDULER
-#define FIRST_COME SCTP_SS_FCFS
 #define ROUND_ROBIN SCTP_SS_RR
 #define SEND_BUFFER SO_SNDBUFFORCE
 #define RECEIVE_BUFFER SO_RCVBUFFORCE
 #else
 #define SCHEDULER SCTP_PLUGGABLE_SS
-#define FIRST_COME SCTP_SS_FIRST_COME
 #define ROUND_ROBIN SCTP_SS_ROUND_ROBIN
 #define SEND_BUFFER SO_SNDBUF
 #define RECEIVE_BUFFER SO_RCVBUF
@@ -76,7 +74,6 @@ static void set(const char *key, char *text) {
         OPTION(SCTP_FRAGMENT_INTERLEAVE, int, 2);
         VALUE(SCTP_INTERLEAVING_SUPPORTED, on);
     } else if (IS(key, "stream-scheduler") && IS(text, "round-robin")) VALUE(SCHEDULER, ROUND_ROBIN);
-    else if (IS(key, "stream-scheduler") && IS(text, "first-come")) VALUE(SCHEDULER, FIRST_COME);
     else if (IS(key, "auth")) VALUE(SCTP_AUTH_SUPPORTED, on);
     else if (IS(key, "auth-chunks")) {
         EACH(type, text) OPTION(SCTP_AUTH_CHUNK, struct sctp_authchunk, atoi(type));

@@ -44,7 +44,8 @@ const STEP: u8 = 10;
 fn primary(stage: &Stage) -> Result<()> {
     reset_hosts(stage)?;
     let [left, right] = [7, 4_000_000_000_u32].map(|it| format!("{SETTINGS} adaptation={it}"));
-    let pair = Pair::new(stage, &left, &right)?;
+    let pair = Pair::new(stage, &left, &(right + their_timers(stage)))?;
+    spare_their_asconf(stage)?;
     let router = &stage.lab.router;
     let trace = pair.run_on("any", &[], || {
         pair.left.expect("adaptation 4000000000")?;
@@ -67,6 +68,7 @@ fn primary(stage: &Stage) -> Result<()> {
                 mover.receive_from(other)?;
                 Ok((router.counted()? > 0).then_some(()))
             })?;
+            spare_their_asconf(stage)?;
             stage.lose()?;
             pair.exchange(8)?;
         }
@@ -84,7 +86,9 @@ fn replace_bound(stage: &Stage, family: Family) -> Result<()> {
             change(stage.host(side), "add", successor(old), path)?;
         }
     }
-    let pair = Pair::bound(stage, family, (SETTINGS, &left), (SETTINGS, &right))?;
+    let theirs: String = SETTINGS.to_owned() + their_timers(stage);
+    let pair = Pair::bound(stage, family, (SETTINGS, &left), (&theirs, &right))?;
+    spare_their_asconf(stage)?;
     let trace = under_traffic(&pair, |traffic| {
         for (mover, other) in pair.turns() {
             for old in both(mover.host, family) {
@@ -180,6 +184,24 @@ fn under_traffic(pair: &Pair, work: impl FnOnce(&Traffic) -> Result<()>) -> Resu
         Traffic::during(pair, work)?;
         pair.exchange(20)
     })
+}
+
+/// usrsctp must not repeat an ASCONF: if it does so on the same path, it frees that path while it
+/// is still in use, and may crash. So none is lost, and it waits longer for the answer.
+fn spare_their_asconf(stage: &Stage) -> Result<()> {
+    if stage.theirs == Stack::Usrsctp {
+        let router = &stage.lab.router;
+        router.add_rule("iifname { right0, right1 } sctp chunk asconf exists accept")?;
+        router.add_rule("iifname { left0, left1 } sctp chunk asconf-ack exists accept")?;
+    }
+    Ok(())
+}
+
+fn their_timers(stage: &Stage) -> &'static str {
+    match stage.theirs {
+        Stack::Usrsctp => " rto-max=700 rto-initial=700 rto-min=700",
+        _ => "",
+    }
 }
 
 fn await_addition(party: &Party, address: IpAddr) -> Result<()> {

@@ -23,11 +23,13 @@ fn abandon(stage: &Stage, interleaving: bool) -> Result<()> {
     let buffer: u32 = if is_short { 10_000 } else { 70_000 };
     let settings =
         format!("partial-reliability=true interleaving={interleaving} send-buffer={buffer}");
-    // With a fragment, usrsctp gives up the TSNs that follow it, whichever messages they belong to.
-    let theirs = format!("{settings} stream-scheduler=first-come");
-    let mut pair = Pair::new(stage, &settings, &theirs)?;
+    let mut pair = Pair::new(stage, &settings, &settings)?;
     if interleaving {
         pair.avoid_linux_fragments();
+    }
+    // With a fragment, usrsctp gives up the TSNs that follow it, whichever messages they belong to.
+    if interleaving && stage.theirs == Stack::Usrsctp {
+        pair.right.longest = 1200;
     }
     let trace = pair.run(&[], || {
         for policy in POLICIES {
