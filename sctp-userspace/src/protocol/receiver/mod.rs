@@ -27,7 +27,9 @@ use super::path::Recipient;
 use super::{Failure, Message, Stats};
 use crate::config::Config;
 use crate::time::Timestamp;
-use crate::wire::{Data, DataFlags, DataFormat, Features, ForwardTsn, PacketBuilder, StreamId};
+use crate::wire::{
+    Data, DataFlags, DataFormat, DataHeader, Features, ForwardTsn, PacketBuilder, StreamId,
+};
 
 /// Less free space than this is advertised as none (RFC 9260 section 6.2, silly window syndrome).
 const SMALLEST_WINDOW: usize = 1024;
@@ -187,9 +189,15 @@ impl Receiver {
             return Ok(());
         }
         self.tsns.forward(forward.cumulative);
-        self.reassembly.forward(forward, &mut self.streams);
+        let cut_short: Option<DataHeader> = self.reassembly.forward(forward, &mut self.streams);
         for skip in forward.skips().filter(|it| !it.unordered) {
             self.streams.skip(skip.stream, skip.ssn, tsns);
+        }
+        // Linux does not name a message of which it has given up only the unsent rest.
+        if let Some(first) = cut_short
+            && !first.flags.has(DataFlags::UNORDERED)
+        {
+            self.streams.skip(first.stream, first.ssn, 0);
         }
         (self.reassembly).release(self.tsns.cumulative(), &mut self.streams)
     }

@@ -79,11 +79,16 @@ impl Reassembly {
         }
     }
 
-    /// Drops the messages that the peer has given up (RFC 3758 section 3.6).
-    pub fn forward(&mut self, forward: &ForwardTsn<'_>, streams: &mut Streams) {
+    /// Drops the messages that the peer has given up (RFC 3758 section 3.6). Returns the first
+    /// header of a DATA message that is cut short.
+    pub fn forward(
+        &mut self,
+        forward: &ForwardTsn<'_>,
+        streams: &mut Streams,
+    ) -> Option<DataHeader> {
         match self.in_use(forward.format) {
             Self::Unused => {}
-            Self::Plain(it) => it.forward(forward.cumulative, streams),
+            Self::Plain(it) => return it.forward(forward.cumulative, streams),
             Self::Interleaved(it) => {
                 for skip in forward.skips() {
                     if streams.has(skip.stream) {
@@ -92,6 +97,7 @@ impl Reassembly {
                 }
             }
         }
+        None
     }
 
     /// Message identifiers start again on the streams that `is_reset`.

@@ -70,13 +70,15 @@ impl Plain {
         Ok(())
     }
 
-    /// The peer has given up a TSN that we lack, and all before `cumulative`.
-    pub fn forward(&mut self, cumulative: Tsn, streams: &mut Streams) {
+    /// The peer has given up a TSN that we lack, and all before `cumulative`. Returns the first
+    /// header of the message that this cuts short.
+    pub fn forward(&mut self, cumulative: Tsn, streams: &mut Streams) -> Option<DataHeader> {
         self.has_guessed = false;
-        if let Some((partial, _)) = self.partial.take() {
-            partial.abandon(streams);
-        }
         while self.take_up_to(cumulative).is_some() {}
+        let (partial, _) = self.partial.take()?;
+        let first: DataHeader = *partial.first();
+        partial.abandon(streams);
+        Some(first)
     }
 
     pub fn clear(&mut self, streams: &mut Streams) {
