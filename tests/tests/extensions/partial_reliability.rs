@@ -1,6 +1,7 @@
 //! Partial reliability (RFC 3758 and RFC 7496), with DATA and with I-DATA.
 
 use anyhow::{Result, ensure};
+use sctpx_tests::wait_for;
 
 use crate::support::chunk::{DATA, FORWARD_TSN, I_DATA, I_FORWARD_TSN};
 use crate::support::{Check, Limit, Note, Pair, Party, Stack, Stage};
@@ -80,6 +81,15 @@ fn phase(stage: &Stage, sender: &Party, receiver: &Party, policy: fn(u32) -> Lim
         })
         .collect();
     let name: &str = policy(0).words().0;
+    // Chunks that still await a lost SACK could fill the window, and then nothing new would leave.
+    stage.lab.router.heal()?;
+    sender.send(&[Note::new(0, 1)])?;
+    receiver.receive_from(sender)?;
+    if let Some(monitor) = sender.monitor() {
+        wait_for("an empty send buffer", || {
+            Ok((monitor.stats().send_buffered == 0).then_some(()))
+        })?;
+    }
     let ids = stage.during_outage(|| {
         let ids = sender.send(&notes[..80])?;
         sender.expect(&format!("abandoned {name}"))?;
