@@ -76,6 +76,7 @@ impl Endpoint {
             batched_sacks: config.detects_loss_by_time(),
             incremental_sacks: config.sack_format == SackFormat::Incremental,
             far_resets: config.stream_reconfiguration,
+            never_reneges: config.partial_reliability,
             partial_reliability: config.partial_reliability,
             stream_reconfiguration: config.stream_reconfiguration,
             interleaving: config.interleaving,

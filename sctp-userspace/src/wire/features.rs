@@ -15,6 +15,8 @@ pub struct Features {
     pub incremental_sacks: bool,
     /// After an association reset, it goes on from any TSN that it is given.
     pub far_resets: bool,
+    /// Its receiver never drops what it has reported in a gap block.
+    pub never_reneges: bool,
     pub partial_reliability: bool,
     pub stream_reconfiguration: bool,
     pub interleaving: bool,
@@ -24,7 +26,7 @@ pub struct Features {
 
 impl Features {
     /// Those of [`to_bits`](Self::to_bits) that sctpx's own parameter carries.
-    pub(super) const PRIVATE_BITS: u16 = 0b1_1110;
+    pub(super) const PRIVATE_BITS: u16 = 0b11_1110;
 
     pub fn to_bits(self) -> u16 {
         u16::from(self.ecn)
@@ -32,11 +34,12 @@ impl Features {
             | u16::from(self.batched_sacks) << 2
             | u16::from(self.incremental_sacks) << 3
             | u16::from(self.far_resets) << 4
-            | u16::from(self.partial_reliability) << 5
-            | u16::from(self.stream_reconfiguration) << 6
-            | u16::from(self.interleaving) << 7
-            | u16::from(self.auth) << 8
-            | u16::from(self.address_reconfiguration) << 9
+            | u16::from(self.never_reneges) << 5
+            | u16::from(self.partial_reliability) << 6
+            | u16::from(self.stream_reconfiguration) << 7
+            | u16::from(self.interleaving) << 8
+            | u16::from(self.auth) << 9
+            | u16::from(self.address_reconfiguration) << 10
     }
 
     pub fn from_bits(bits: u16) -> Self {
@@ -47,11 +50,12 @@ impl Features {
             batched_sacks: bit(2),
             incremental_sacks: bit(3),
             far_resets: bit(4),
-            partial_reliability: bit(5),
-            stream_reconfiguration: bit(6),
-            interleaving: bit(7),
-            auth: bit(8),
-            address_reconfiguration: bit(9),
+            never_reneges: bit(5),
+            partial_reliability: bit(6),
+            stream_reconfiguration: bit(7),
+            interleaving: bit(8),
+            auth: bit(9),
+            address_reconfiguration: bit(10),
         }
     }
 

@@ -60,7 +60,7 @@ fn interleaving_lets_small_messages_pass_a_large_one() {
 
 #[test]
 fn a_delay_includes_the_wait_for_room() {
-    let it = run("interleaving --set send-buffer=1MB");
+    let it = run("interleaving --set send-buffer=1MB --set stream-scheduler=first-come");
     // The buffer has no room until 9 MB are acknowledged.
     assert!(it.get("traffic/1/delay_s/max") > 9e6 * 8.0 / 50e6);
 }

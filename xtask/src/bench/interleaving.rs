@@ -26,8 +26,6 @@ enum Link {
 enum Mode {
     Data,
     Interleaved,
-    /// The large message fills the send buffer until that has grown.
-    InterleavedGrowing,
 }
 
 #[derive(PartialEq)]
@@ -47,7 +45,6 @@ impl Mode {
         match self {
             Self::Data => "data",
             Self::Interleaved => "i-data",
-            Self::InterleavedGrowing => "i-data/buffer-growth",
         }
     }
 }
@@ -81,8 +78,8 @@ impl Display for Delays {
 }
 
 pub fn run(bench: &Bench) -> Result<Section> {
-    let modes: [Mode; 3] = [Mode::Data, Mode::Interleaved, Mode::InterleavedGrowing];
-    let cases: [[Case; 3]; 2] =
+    let modes: [Mode; 2] = [Mode::Data, Mode::Interleaved];
+    let cases: [[Case; 2]; 2] =
         [Link::Veth, Link::Shaper].map(|link| modes.map(|mode| Case(link, mode)));
     let time: Duration = MEASURED_TIMES * bench.time;
     let results: Results<Case, Delays> =
@@ -109,8 +106,7 @@ pub fn run(bench: &Bench) -> Result<Section> {
          way, from when the message is due to when the receiver has it, by the clock that the hosts share.\n\
          `veth` is a plain veth pair, and\n\
          `shaper` is a router with tbf at {MEGABITS} Mbit/s and a queue of 50 ms. `i-data` has `interleaving`\n\
-         on. `buffer-growth` is off except where it is named, so that the send buffer holds a large message\n\
-         and the small ones from the start."
+         on, and all other settings are the defaults."
     ));
     Ok(section)
 }
@@ -124,10 +120,9 @@ fn measure(&Case(link, mode): &Case, time: Duration) -> Result<Delays> {
     if link == Link::Shaper {
         lab.router.limit_rate(MEGABITS)?;
     }
-    let (interleaves, grows): (bool, bool) = (mode != Mode::Data, mode == Mode::InterleavedGrowing);
+    let interleaves: bool = mode == Mode::Interleaved;
     let options: String = format!(
-        "{server}:5000 --time {}ms --set datapath=xdp --set interleaving={interleaves} \
-         --set buffer-growth={grows}",
+        "{server}:5000 --time {}ms --set datapath=xdp --set interleaving={interleaves}",
         time.as_millis()
     );
     let mut receiver: Process = lab

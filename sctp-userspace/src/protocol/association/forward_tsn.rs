@@ -91,7 +91,10 @@ impl Association {
         }
         let format: DataFormat = self.agreed.data_format();
         let most: usize = SKIPS_LEN / Skip::wire_len(format);
-        let Some(forward) = self.sender.forward(most, env.now) else {
+        let Some(forward) = self
+            .sender
+            .forward(most, self.agreed.never_reneges, env.now)
+        else {
             return Ok(());
         };
         let cumulative: Tsn = self.sender.cumulative();

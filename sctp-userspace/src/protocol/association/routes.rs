@@ -140,6 +140,9 @@ impl Association {
         }
         self.paths[id].health.probe();
         self.probe_around(id, env);
+        if let Some(asconf) = &mut self.asconf {
+            asconf.on_path_failed(id, &self.paths);
+        }
         // A SACK may have gone down with the path.
         if stranded
             && let Some(arrival) = reply_to

@@ -36,10 +36,11 @@ impl Sender {
         self.sent.head().is_some_and(|chunk| chunk.abandoned)
     }
 
-    /// The content of a FORWARD TSN with at most `most` streams.
-    pub fn forward(&self, most: usize, now: Timestamp) -> Option<Forward> {
+    /// The content of a FORWARD TSN with at most `most` streams, for a peer that `keeps` all that
+    /// it has reported or may not.
+    pub fn forward(&self, most: usize, keeps: bool, now: Timestamp) -> Option<Forward> {
         self.sent
-            .forward(most, |chunk| self.is_spent(chunk, now).is_some())
+            .forward(most, keeps, |chunk| self.is_spent(chunk, now).is_some())
     }
 
     pub(super) fn abandon(&mut self, key: MessageKey, reason: ReturnReason, paths: &mut Paths) {

@@ -24,7 +24,7 @@ impl Sender {
             path.tail_probe.settle();
             let begins_recovery: bool = self.response.on_loss(id, entry.psn, path, &self.sent, now);
             self.urgent.on_loss(begins_recovery);
-            self.fast_retransmit(entry.tsn, paths);
+            self.fast_retransmit(entry.tsn, paths, now);
         }
         let path: &mut Path = &mut paths[id];
         self.review_flight(id, path);
@@ -51,7 +51,7 @@ impl Sender {
             .retransmits(&lowest, sack, self.sent.highest_sent(), can_send)
         {
             self.urgent.allow_only_one();
-            self.fast_retransmit(lowest.tsn, paths);
+            self.fast_retransmit(lowest.tsn, paths, sack.now);
             self.review_flight(lowest.path, &mut paths[lowest.path]);
         }
     }
@@ -75,12 +75,12 @@ impl Sender {
         }
     }
 
-    fn fast_retransmit(&mut self, tsn: Tsn, paths: &mut Paths) {
+    fn fast_retransmit(&mut self, tsn: Tsn, paths: &mut Paths, now: Timestamp) {
         let Some(chunk) = self.sent.get(tsn).filter(|chunk| !chunk.sent.lost) else {
             return;
         };
         let from: PathId = chunk.sent.path;
-        paths[from].counters.fast_retransmits += 1;
+        paths[from].counters.fast_retransmits += u64::from(self.is_spent(chunk, now).is_none());
         let target: PathId =
             self.selector
                 .for_fast_retransmit(from, paths, self.peer_window.largest());

@@ -178,7 +178,7 @@ impl Sender {
             path.mtu
                 .on_silence(path.ip_size(newest.history.packet_len()));
         }
-        path.counters.tail_probes += 1;
+        path.counters.tail_probes += u64::from(self.is_spent(newest, now).is_none());
         self.sent.mark(newest.sent.tsn, id, paths);
         // T3-rtx runs on, even if the probe was all that was in flight.
         self.sent.find_oldest(id, &mut paths[id].flight);

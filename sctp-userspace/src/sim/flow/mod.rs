@@ -87,8 +87,9 @@ impl Flow {
             self.open(sender, now);
         }
         let may_displace: bool = self.spec.traffic.iter().any(|it| it.priority.is_some());
-        while (may_displace || sender.has_room()) && self.send_one(sender, now)? {}
-        if !may_displace && !sender.has_room() {
+        let may_send = |sender: &Association| may_displace || sender.may_have_room();
+        while may_send(sender) && self.send_one(sender, now)? {}
+        if !may_send(sender) {
             return Ok(None);
         }
         let times = self.sources.iter().filter_map(Source::due);

@@ -2,7 +2,6 @@
 
 use std::net::IpAddr;
 
-use rand::RngExt;
 use sctp_common::Tsn;
 use sctp_common::wire::chunk;
 
@@ -109,18 +108,14 @@ impl Association {
         };
         let id: PathId = self.paths.prefer(id);
         // The old addresses may be gone, or lead nowhere (RFC 5061 section 5.3.2).
-        let tries_new: bool =
-            self.paths[id].route.is_none() || (requests.retry.timeouts() > 0 && env.rng.random());
         let adding: Vec<IpAddr> = requests.changing(Action::Add).collect();
-        let from_new: Option<Recipient> = (tries_new && !adding.is_empty())
-            .then(|| self.pair_from(&adding, id, env))
-            .flatten();
-        self.send_chunk(
-            from_new.unwrap_or(Recipient::Path(id)),
-            chunk::ASCONF,
-            value,
-            env,
-        )?;
+        if (!self.paths[id].is_sound() || requests.retry.timeouts() > 0)
+            && !adding.is_empty()
+            && let Some(from_new) = self.pair_from(&adding, id, env)
+        {
+            self.send_chunk(from_new, chunk::ASCONF, value, env)?;
+        }
+        self.send_chunk(Recipient::Path(id), chunk::ASCONF, value, env)?;
         if let Some(asconf) = &mut self.asconf {
             asconf.requests.retry.timer.on_sent(id, env.now);
         }

@@ -13,6 +13,7 @@ use sctp_common::Tsn;
 use self::requests::Requests;
 use self::source_numbers::SourceNumbers;
 use super::chunk_timer::Retry;
+use crate::congestion::PathId;
 use crate::protocol::path::Paths;
 use crate::time::Timestamp;
 
@@ -51,6 +52,14 @@ impl AddressReconfig {
 
     pub fn deadline(&self, paths: &Paths) -> Option<Timestamp> {
         self.requests.retry.deadline(paths)
+    }
+
+    /// An ASCONF that waits on a path which has just failed need not wait for its timer.
+    pub fn on_path_failed(&mut self, id: PathId, paths: &Paths) {
+        let timer = &mut self.requests.retry.timer;
+        if timer.path() == Some(id) {
+            timer.start(paths.current());
+        }
     }
 
     /// An ASCONF that had no route, or a deletion that would have left none, may go now.

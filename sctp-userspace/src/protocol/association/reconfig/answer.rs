@@ -116,6 +116,7 @@ impl Association {
             return Outcome::BUSY;
         }
         let barrier: BarrierId = self.sender.unsent.hold_all();
+        self.sender.drain();
         self.reconfig().responses.deferred = Some((number, Deferred::Association(barrier)));
         Outcome::IN_PROGRESS
     }

@@ -77,6 +77,10 @@ impl Association {
             Reconfiguration::ResetAssociation => Some(self.sender.unsent.hold_later(&[])),
             _ => None,
         };
+        // It goes on when what is in front of it has been acknowledged.
+        if barrier.is_some() {
+            self.sender.drain();
+        }
         self.reconfig().requests.push(change, barrier, ticket);
     }
 

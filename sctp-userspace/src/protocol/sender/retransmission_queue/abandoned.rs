@@ -59,9 +59,15 @@ impl RetransmissionQueue {
 
     /// Rules C2 and C4, with at most `most` skips.
     ///
-    /// It also passes gap-acknowledged messages that `is_spent`, and so would never be sent again.
-    /// Otherwise each hole would take a round trip of its own.
-    pub fn forward(&self, most: usize, is_spent: impl Fn(&SentChunk) -> bool) -> Option<Forward> {
+    /// Each hole would take a round trip of its own if it stopped at every gap-acknowledged chunk.
+    /// So it passes those that the peer `keeps`, and those that `is_spent` and would never be sent
+    /// again.
+    pub fn forward(
+        &self,
+        most: usize,
+        keeps: bool,
+        is_spent: impl Fn(&SentChunk) -> bool,
+    ) -> Option<Forward> {
         let mut skips: BTreeMap<(StreamId, bool), Ssn> = BTreeMap::new();
         let mut passed: Vec<((StreamId, bool), Ssn)> = Vec::new();
         let mut cumulative: Option<Tsn> = None;
@@ -69,6 +75,9 @@ impl RetransmissionQueue {
             let DataHeader {
                 tsn, flags, format, ..
             } = chunk.header;
+            if keeps && chunk.gap_acked && !chunk.abandoned {
+                continue;
+            }
             // Some receivers drop every fragment that the cumulative TSN is moved past.
             let is_apart: bool = format == DataFormat::Plain
                 || (flags.has(DataFlags::BEGIN) && flags.has(DataFlags::END));

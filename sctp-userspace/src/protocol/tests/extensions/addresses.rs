@@ -114,6 +114,15 @@ fn a_wildcard_follows_a_host_whose_only_address_changes() {
 }
 
 #[test]
+fn a_new_address_takes_over_at_the_first_timeout_of_a_silent_one() {
+    let mut bed = pair(ASCONF);
+    bed.lose(|it| [it.envelope.local, it.envelope.remote].contains(&address(CLIENT, 0)));
+    bed.add_address(CLIENT, 1);
+    bed.send_numbered(10, 1400);
+    bed.expect_numbered(10, ms(1500));
+}
+
+#[test]
 fn an_added_address_gets_no_data_until_it_has_answered() {
     let mut bed = pair(ASCONF);
     bed.lose(|it| it.envelope.remote == address(CLIENT, 1));

@@ -132,14 +132,34 @@ fn a_forward_tsn_that_never_passes_fails_the_association() {
 
 #[test]
 fn many_holes_do_not_take_a_round_trip_each() {
-    let mut bed = pair("initial-cwnd=1MB pacing=false");
-    bed.lose(|it| it.data().iter().any(|data| data.header.ppid % 2 == 0));
-    (0..200).for_each(|it| bed.send(CLIENT, numbered(it, 1400).max_retransmissions(0)));
-    assert_eq!(
-        bed.ppids_within(10 * DELAY),
-        Vec::from_iter((1..200).step_by(2))
-    );
-    assert_eq!(bed.returned(CLIENT).len(), 100);
+    // The last stands for another stack, which may renege on reliable data.
+    for (is_sctpx, format) in [(true, FORMATS[0]), (true, FORMATS[1]), (false, FORMATS[0])] {
+        let mut bed = Testbed::new(
+            [&usual(&format!("{format} initial-cwnd=1MB pacing=false")); 2],
+            1,
+            5,
+        );
+        bed.faults = Box::new(move |it| {
+            if let (false, Some(at)) = (is_sctpx, it.bytes.windows(3).position(|it| it == b"spx")) {
+                it.bytes[at] = 0;
+                checksum::seal(&mut it.bytes);
+            }
+            vec![DELAY]
+        });
+        bed.connect(CLIENT);
+        bed.run_for(ms(100));
+        bed.lose(|it| it.data().iter().any(|data| data.header.ppid % 2 == 0));
+        for number in 0..200 {
+            let limit = if is_sctpx && number % 2 == 1 { 9 } else { 0 };
+            bed.send(CLIENT, numbered(number, 1400).max_retransmissions(limit));
+        }
+        assert_eq!(
+            bed.ppids_within(10 * DELAY),
+            Vec::from_iter((1..200).step_by(2))
+        );
+        assert_eq!(bed.returned(CLIENT).len(), 100);
+        assert_eq!(bed.path(CLIENT, 0).counters.fast_retransmits, 0);
+    }
 }
 
 #[test]
