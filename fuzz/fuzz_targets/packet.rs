@@ -3,7 +3,7 @@
 
 use libfuzzer_sys::fuzz_target;
 use sctpx::internals::wire::{
-    Chunk, ForwardTsn, Packet, Parameters, Skip, cause, checksum, reconfig, tlv,
+    Chunk, Features, ForwardTsn, Packet, Parameters, Skip, cause, checksum, reconfig, tlv,
 };
 
 fuzz_target!(|bytes: &[u8]| {
@@ -20,7 +20,13 @@ fuzz_target!(|bytes: &[u8]| {
                 let again = Parameters::parse(&written);
                 assert_eq!(again.addresses, parameters.addresses);
                 assert_eq!(again.cookie, parameters.cookie);
-                assert_eq!(again.features, parameters.features);
+                assert_eq!(
+                    again.features,
+                    Features {
+                        linux_i_data: false,
+                        ..parameters.features
+                    }
+                );
                 assert_eq!(again.auth, parameters.auth);
                 assert_eq!(again.auth.key_suffix(&parameters.auth).len() % 2, 0);
                 std::hint::black_box((again.auth.required(), again.auth.algorithms().count()));

@@ -82,6 +82,7 @@ impl Endpoint {
             interleaving: config.interleaving,
             auth: config.auth,
             address_reconfiguration: config.address_reconfiguration,
+            linux_i_data: false,
         };
         let auth: Option<AuthParameters> = config.auth.then(|| self.auth_parameters(rng));
         Offer {

@@ -151,6 +151,19 @@ pub struct Returned {
     pub reason: ReturnReason,
     /// Some of it had left, so the peer may have it after all.
     pub was_sent: bool,
+    /// It is a part, and not its message's first. The peer may have acknowledged the earlier ones.
+    pub continues: bool,
+}
+
+impl Returned {
+    pub(super) fn new(message: Message, reason: ReturnReason, was_sent: bool) -> Self {
+        Self {
+            message,
+            reason,
+            was_sent,
+            continues: false,
+        }
+    }
 }
 
 /// Why a message has come back to its sender.

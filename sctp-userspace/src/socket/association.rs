@@ -104,7 +104,7 @@ impl Association {
         self.handle.recv_many(messages, limit).await
     }
 
-    /// Waits until the peer has acknowledged every message.
+    /// Waits until every message is acknowledged or [returned](Monitor::next_returned).
     pub async fn flush(&self) -> Result<(), Error> {
         self.handle.flush().await
     }
@@ -114,7 +114,8 @@ impl Association {
         self.handle.poll_flush(cx)
     }
 
-    /// Shuts down gracefully: `Ok` means that the peer has acknowledged every message.
+    /// Shuts down gracefully: `Ok` means that the peer has acknowledged every message that was
+    /// not [returned](Monitor::next_returned).
     ///
     /// SCTP has no half-close, so the peer stops sending too. What it had queued still arrives,
     /// and must be read meanwhile if it is more than the receive buffer. The shutdown goes on if

@@ -40,6 +40,8 @@ pub struct ByteStream {
 
 impl ByteStream {
     pub(super) fn new(association: Association, stream: StreamId, ppid: u32) -> Self {
+        // Bytes cannot go on after a hole. This change is always valid.
+        let _ = (association.monitor()).configure(|it| it.survive_restart = false);
         Self {
             association,
             stream,

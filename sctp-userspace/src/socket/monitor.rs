@@ -123,13 +123,8 @@ impl Monitor {
         direction: Direction,
         streams: &[StreamId],
     ) -> Result<(), Error> {
-        let mut batches = streams.chunks(Association::MAX_STREAMS_IN_REQUEST);
-        let first: &[StreamId] = batches.next().unwrap_or_default();
-        for batch in [first].into_iter().chain(batches) {
-            self.reconfigure(Reconfiguration::ResetStreams(direction, batch.to_vec()))
-                .await?;
-        }
-        Ok(())
+        self.reconfigure(Reconfiguration::ResetStreams(direction, streams.to_vec()))
+            .await
     }
 
     /// Adds `count` streams. For incoming ones, `Ok` means that the peer has agreed to add them.

@@ -22,6 +22,10 @@ pub struct Features {
     pub interleaving: bool,
     pub auth: bool,
     pub address_reconfiguration: bool,
+    /// Its I-DATA is that of Linux, which alone has partial reliability with it and lists no
+    /// I-FORWARD-TSN. It numbers the second fragment 0, and expects the same. An I-FORWARD-TSN makes
+    /// it drop earlier fragments of every message.
+    pub linux_i_data: bool,
 }
 
 impl Features {
@@ -40,6 +44,7 @@ impl Features {
             | u16::from(self.interleaving) << 8
             | u16::from(self.auth) << 9
             | u16::from(self.address_reconfiguration) << 10
+            | u16::from(self.linux_i_data) << 11
     }
 
     pub fn from_bits(bits: u16) -> Self {
@@ -56,6 +61,7 @@ impl Features {
             interleaving: bit(8),
             auth: bit(9),
             address_reconfiguration: bit(10),
+            linux_i_data: bit(11),
         }
     }
 
@@ -66,6 +72,7 @@ impl Features {
             // Each sender says for itself whether its SACKs may be batched.
             batched_sacks: peer.batched_sacks,
             address_reconfiguration: both.address_reconfiguration && both.auth,
+            linux_i_data: peer.linux_i_data && both.interleaving,
             ..both
         }
     }
@@ -104,11 +111,13 @@ impl Features {
         ALL.into_iter().filter(|&it| self.allows(it)).collect()
     }
 
-    /// Linux uses I-FORWARD-TSN without listing it, so that is not asked for.
+    /// `kinds` are the values of all Supported Extensions parameters, and the others have been read.
     pub(super) fn read_extension_chunks(&mut self, kinds: &[u8]) {
         self.partial_reliability |= kinds.contains(&chunk::FORWARD_TSN);
         self.stream_reconfiguration |= kinds.contains(&chunk::RE_CONFIG);
         self.interleaving |= kinds.contains(&chunk::I_DATA);
+        self.linux_i_data =
+            self.interleaving && self.partial_reliability && !kinds.contains(&chunk::I_FORWARD_TSN);
         self.address_reconfiguration |=
             kinds.contains(&chunk::ASCONF) && kinds.contains(&chunk::ASCONF_ACK);
     }

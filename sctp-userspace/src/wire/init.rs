@@ -106,6 +106,7 @@ pub struct Parameters<'a> {
 impl<'a> Parameters<'a> {
     pub fn parse(bytes: &'a [u8]) -> Self {
         let mut found = Self::default();
+        let mut extensions: Vec<u8> = Vec::new();
         for entry in tlv::parse(bytes) {
             let mut value = entry.value();
             match entry.kind {
@@ -127,7 +128,7 @@ impl<'a> Parameters<'a> {
                     }
                 }
                 parameter::FORWARD_TSN_SUPPORTED => found.features.partial_reliability = true,
-                parameter::SUPPORTED_EXTENSIONS => found.features.read_extension_chunks(value),
+                parameter::SUPPORTED_EXTENSIONS => extensions.extend(value),
                 parameter::ADAPTATION => found.adaptation = value.try_get_u32().ok(),
                 parameter::SET_PRIMARY => found.primary = Item::parse(entry).address,
                 auth::RANDOM => found.auth.random = Some(value.to_vec()),
@@ -145,6 +146,7 @@ impl<'a> Parameters<'a> {
                 }
             }
         }
+        found.features.read_extension_chunks(&extensions);
         found.features.auth = found.auth.is_offered();
         found
     }

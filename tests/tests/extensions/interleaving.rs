@@ -72,9 +72,14 @@ fn long_messages(stage: &Stage, left: bool, right: bool) -> Result<()> {
     Ok(())
 }
 
-/// Linux numbers three fragments 0, 0 and 1. Without the second, they must not pass for a message.
+/// Linux numbers three fragments 0, 0 and 1. Without the second, they must not pass for a message,
+/// even if sctpx cannot tell from the handshake that the peer is Linux.
 fn misnumbered(stage: &Stage) -> Result<()> {
-    let pair = Pair::new(stage, "interleaving=true", "interleaving=true")?;
+    let pair = Pair::new(
+        stage,
+        "interleaving=true",
+        "interleaving=true partial-reliability=false",
+    )?;
     let router = &stage.lab.router;
     // The type and flags of a packet's first chunk: I-DATA in the middle, with or without the I bit.
     router.add_rule("@th,96,16 { 0x4000, 0x4008 } counter drop")?;
@@ -87,7 +92,7 @@ fn misnumbered(stage: &Stage) -> Result<()> {
         })?;
         router.heal()?;
         pair.left.wait("the refusal", |reports| {
-            reports.iter().any(|it| it.contains("as Linux does"))
+            reports.iter().any(|it| it.contains("if it is Linux"))
         })?;
         let received = pair.left.monitor().map(|it| it.stats().messages_received);
         ensure!(received == Some(0), "a part of the message was delivered");

@@ -32,7 +32,7 @@ macro_rules! suites {
 suites! {
     linux_addresses: (Xdp, Linux, addresses::CHECKS, addresses::WITH_WILDCARD_PEER);
     linux_auth_and_restart: (Xdp, Linux, auth::CHECKS, restart::CHECKS);
-    linux_messages: (Xdp, Linux, partial_reliability::CHECKS, interleaving::FALLBACK, interleaving::LINUX_FRAGMENTS);
+    linux_messages: (Xdp, Linux, partial_reliability::CHECKS, interleaving::FALLBACK, interleaving::FRAGMENTS, interleaving::LINUX_FRAGMENTS);
     linux_reconfiguration: (Xdp, Linux, reconfiguration::CHECKS);
     usrsctp_addresses: (Xdp, Usrsctp, addresses::CHECKS);
     usrsctp_auth_and_restart: (Xdp, Usrsctp, auth::CHECKS, restart::CHECKS);

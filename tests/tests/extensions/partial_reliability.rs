@@ -20,14 +20,10 @@ const POLICIES: [fn(u32) -> Limit; 3] = [
 
 fn abandon(stage: &Stage, interleaving: bool) -> Result<()> {
     // What is sent during an outage is three times as much.
-    let is_short: bool = interleaving && stage.theirs == Stack::Linux;
-    let buffer: u32 = if is_short { 10_000 } else { 70_000 };
+    let buffer: u32 = 70_000;
     let settings =
         format!("partial-reliability=true interleaving={interleaving} send-buffer={buffer}");
     let mut pair = Pair::new(stage, &settings, &settings)?;
-    if interleaving {
-        pair.avoid_linux_fragments();
-    }
     // With a fragment, usrsctp gives up the TSNs that follow it, whichever messages they belong to.
     if interleaving && stage.theirs == Stack::Usrsctp {
         pair.right.longest = 1200;

@@ -34,10 +34,7 @@ fn pair<'a>(stage: &'a Stage, accept: bool, more: &str) -> Result<Pair<'a>> {
 }
 
 fn reset_streams(stage: &Stage, interleaving: bool) -> Result<()> {
-    let mut pair = pair(stage, true, &format!("interleaving={interleaving}"))?;
-    if interleaving {
-        pair.avoid_linux_fragments();
-    }
+    let pair = pair(stage, true, &format!("interleaving={interleaving}"))?;
     let trace = pair.run(FIELDS, || {
         for (asker, other) in pair.turns() {
             other.send(&Note::batch(40))?;

@@ -106,11 +106,19 @@ impl Authenticator {
         }
     }
 
-    /// Whether a packet's COOKIE ECHO, which carries these `terms`, may be acted on.
+    /// Whether a packet's COOKIE ECHO, which carries these `terms`, may be acted on. It must
+    /// protect all that `config` asks for, which may be that of an association that it would end.
     pub fn admits_cookie(terms: &Terms, packet: &Packet<'_>, config: &Config) -> bool {
         let Some(mut authenticator) = Self::new(terms, config) else {
-            return !packet.contains(chunk::AUTH);
+            return config.auth_chunks.is_empty() && !packet.contains(chunk::AUTH);
         };
+        if !config
+            .auth_chunks
+            .iter()
+            .all(|&it| authenticator.requires(it))
+        {
+            return false;
+        }
         match packet.leading_auth() {
             None => !authenticator.requires(chunk::COOKIE_ECHO),
             Some(auth) => matches!(

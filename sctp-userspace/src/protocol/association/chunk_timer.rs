@@ -61,6 +61,8 @@ impl ChunkTimer {
 pub struct Retry {
     pub timer: ChunkTimer,
     timeouts: u32,
+    /// The peer has said that it needs time, so the next expiry is no error.
+    is_excused: bool,
 }
 
 impl Retry {
@@ -79,6 +81,16 @@ impl Retry {
     /// The path that has let it expire.
     pub fn silent_path(&self, paths: &Paths, now: Timestamp) -> Option<PathId> {
         (self.deadline(paths)? <= now).then(|| self.timer.path())?
+    }
+
+    /// Rule H2 of RFC 6525 section 5.2.7.
+    pub fn excuse(&mut self, now: Timestamp) {
+        self.is_excused = true;
+        self.on_progress(now);
+    }
+
+    pub fn take_excuse(&mut self) -> bool {
+        std::mem::take(&mut self.is_excused)
     }
 
     pub fn on_timeout(&mut self, next: PathId) {

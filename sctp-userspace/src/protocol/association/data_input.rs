@@ -5,7 +5,7 @@ use super::{Association, State};
 use crate::protocol::receiver::Arrival;
 use crate::protocol::{Env, Failure};
 use crate::time::Timestamp;
-use crate::wire::{Data, Envelope, ForwardTsn, cause, tlv};
+use crate::wire::{Data, DataFlags, Envelope, ForwardTsn, cause, tlv};
 
 /// RFC 8260 sections 2.2.3 and 2.3.1.
 const WRONG_FORMAT: Failure =
@@ -15,7 +15,7 @@ impl Association {
     #[inline]
     pub(super) fn on_data(
         &mut self,
-        data: Data<'_>,
+        mut data: Data<'_>,
         arrival: &mut Arrival,
         now: Timestamp,
     ) -> Result<(), Failure> {
@@ -37,6 +37,9 @@ impl Association {
         if self.reconfig.is_some() && self.is_premature(&data.header) {
             arrival.demand_sack();
             return Ok(());
+        }
+        if self.agreed.linux_i_data && !data.header.flags.has(DataFlags::BEGIN) {
+            data.header.ppid = data.header.fsn().wrapping_add(1);
         }
         self.receiver.on_data(data, arrival)
     }

@@ -85,9 +85,13 @@ impl Association {
             let Some(mut retry) = pick(self).map(std::mem::take) else {
                 continue;
             };
-            if let Some(silent) = retry.silent_path(&self.paths, env.now) {
-                self.on_unanswered(silent, env);
-                retry.on_timeout(self.paths.alternate(silent));
+            match retry.silent_path(&self.paths, env.now) {
+                None => {}
+                Some(path) if retry.take_excuse() => retry.timer.start(path),
+                Some(silent) => {
+                    self.on_unanswered(silent, env);
+                    retry.on_timeout(self.paths.alternate(silent));
+                }
             }
             if retry.timeouts() > self.config().association_max_retransmits {
                 return self.abort_with(Vec::new(), Failure::Unreachable);

@@ -9,6 +9,7 @@ use super::chunk_timer::Retry;
 use crate::congestion::PathId;
 use crate::protocol::Env;
 use crate::protocol::path::{Blocked, Paths, Recipient};
+use crate::protocol::sender::Bounds;
 use crate::time::{Timestamp, earliest};
 use crate::wire::{DataFormat, ForwardTsn, Skip};
 
@@ -90,14 +91,18 @@ impl Association {
             return Ok(());
         }
         let format: DataFormat = self.agreed.data_format();
-        let most: usize = SKIPS_LEN / Skip::wire_len(format);
-        let Some(forward) = self
-            .sender
-            .forward(most, self.agreed.never_reneges, env.now)
-        else {
+        let cumulative: Tsn = self.sender.cumulative();
+        // The peer may have reset a stream already, and would take its old numbers for new ones.
+        let reset_at: Option<Tsn> = self.reconfig.as_ref().and_then(|it| it.resets_at());
+        let bounds = Bounds {
+            most_skips: SKIPS_LEN / Skip::wire_len(format),
+            last_tsn: (reset_at.filter(|&it| it > cumulative))
+                .unwrap_or(self.sender.highest_sent()),
+            peer_keeps: self.agreed.never_reneges,
+        };
+        let Some(forward) = self.sender.forward(bounds, env.now) else {
             return Ok(());
         };
-        let cumulative: Tsn = self.sender.cumulative();
         let forwarding: &mut Forwarding = (self.forwarding)
             .get_or_insert_with(|| Box::new(Forwarding::new(cumulative, self.paths.current())));
         forwarding.on_cumulative(cumulative, env.now);

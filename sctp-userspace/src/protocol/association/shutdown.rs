@@ -54,6 +54,7 @@ impl Association {
             self.on_progress(now);
         }
         self.receiver.check_complete()?;
+        self.receiver.end_parts();
         let first = self.ending.on_shutdown();
         if first {
             self.events.push(Event::PeerShutdown);

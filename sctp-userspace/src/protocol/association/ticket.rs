@@ -17,3 +17,9 @@ impl Ticket {
         self.0.get_or_init(|| outcome);
     }
 }
+
+impl PartialEq for Ticket {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}

@@ -7,6 +7,7 @@ use sctp_common::wire::chunk;
 use super::dispatch::Incoming;
 use super::refusals::Reason;
 use super::{AssociationId, EndpointId, Host, Notice};
+use crate::config::Config;
 use crate::congestion::PathId;
 use crate::protocol::association::{Authenticator, Peer, State};
 use crate::protocol::cookie::Cookie;
@@ -99,9 +100,14 @@ impl Host {
             (false, false)
                 if cookie.tie_tags == association.tie_tags() && association.survives_restart() =>
             {
+                let config: Arc<Config> = association.settings();
+                let present = Arc::new(Endpoint {
+                    config,
+                    ..Endpoint::clone(&self.table.endpoint(endpoint).endpoint)
+                });
                 self.renegotiate(id, incoming, |old, env| {
                     old.close_offload(env);
-                    let new = accepted(old.number(), old.endpoint().clone(), cookie, &arrival, env);
+                    let new = accepted(old.number(), present, cookie, &arrival, env);
                     old.restart_as(new);
                 });
                 Some(id)

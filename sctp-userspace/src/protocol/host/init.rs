@@ -51,7 +51,7 @@ impl Host {
                 return None;
             }
         };
-        let (offer, tie_tags) = self.offer(id, &peer, &peer_addresses, incoming)?;
+        let (mut offer, tie_tags) = self.offer(id, &peer, &peer_addresses, incoming)?;
         let life = endpoint.config.cookie_life;
         let extension = Duration::from_millis(asked.cookie_preservative.unwrap_or(0).into());
         let cookie = Cookie {
@@ -75,6 +75,8 @@ impl Host {
         if !addresses.contains(&incoming.envelope.local) {
             addresses.push(incoming.envelope.local);
         }
+        // A peer without it would answer the parameter with an ERROR.
+        offer.features.partial_reliability &= asked.features.partial_reliability;
         let parameters = Parameters {
             cookie: Some(&sealed),
             unrecognized: asked

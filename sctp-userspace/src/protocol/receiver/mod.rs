@@ -173,6 +173,9 @@ impl Receiver {
         }
         if in_sequence {
             self.reassembly.release(cumulative, &mut self.streams)?;
+            if self.streams.waiting_charge() > 0 && !self.tsns.has_gaps() {
+                self.reassembly.on_no_gaps(&mut self.streams);
+            }
         }
         Ok(())
     }
@@ -202,11 +205,10 @@ impl Receiver {
         (self.reassembly).release(self.tsns.cumulative(), &mut self.streams)
     }
 
-    /// Rule E3 of RFC 6525 section 5.2.2. `streams` are sorted, and none stand for all.
+    /// Rule E3 of RFC 6525 section 5.2.2. No streams stand for all.
     pub fn reset_streams(&mut self, streams: &[StreamId]) {
-        let is_reset = |it: StreamId| streams.is_empty() || streams.binary_search(&it).is_ok();
-        self.reassembly.reset(is_reset, &mut self.streams);
-        self.streams.reset(is_reset);
+        self.reassembly.reset(streams, &mut self.streams);
+        self.streams.reset(streams);
     }
 
     /// How many messages and parts have become ready, read or not.

@@ -148,16 +148,18 @@ impl Streams {
         }
     }
 
-    /// Whether `len` bytes of an unfinished message are to be handed over now.
+    /// Whether `len` bytes of an unfinished message are to be handed over now, when `all` such
+    /// messages hold so many.
     #[inline]
     pub fn takes_part(
         &self,
         first: &DataHeader,
         len: usize,
+        all: usize,
         has_begun: bool,
     ) -> Result<bool, Failure> {
         let is_over: bool = len > self.max_message();
-        let is_wanted = |point: u32| len >= point as usize || is_over;
+        let is_wanted = |point: u32| len >= point as usize || (len > 0 && all > self.max_message());
         let is_its_turn = || {
             let scope: StreamId = self.scope(first.stream);
             (first.flags.has(DataFlags::UNORDERED) || self.distance_to(first) == 0)
@@ -206,14 +208,24 @@ impl Streams {
         }
     }
 
-    /// The next message on each stream that `is_reset` is number zero.
-    pub fn reset(&mut self, is_reset: impl Fn(StreamId) -> bool) {
-        for stream in (0..self.expected.len() as u16).map(StreamId) {
-            if is_reset(stream) {
-                self.pass(stream, u32::MAX);
-                self.expected[usize::from(stream.0)] = Ssn::default();
-            }
+    /// The next message on each of `streams` is number zero. No streams stand for all.
+    pub fn reset(&mut self, streams: &[StreamId]) {
+        for &stream in streams {
+            self.pass(stream, u32::MAX);
+            self.expected[usize::from(stream.0)] = Ssn::default();
         }
+        if streams.is_empty() {
+            while let Some(stream) = self.first_waiting().map(|it| it.0) {
+                self.pass(stream, u32::MAX);
+            }
+            self.expected = Vec::new();
+        }
+    }
+
+    /// A stream whose messages wait for an earlier one, and the number of that.
+    pub fn first_waiting(&self) -> Option<(StreamId, Ssn)> {
+        let (&(stream, _), _) = self.waiting.as_ref()?.in_order.first_key_value()?;
+        Some((stream, self.expected(stream)))
     }
 
     pub fn shrink(&mut self) {

@@ -1,7 +1,7 @@
 //! Giving messages up: by their policy (RFC 3758 section 3.5, RFC 7496), or all at once.
 
 use super::Sender;
-use super::retransmission_queue::{Forward, RetransmissionQueue, SentChunk};
+use super::retransmission_queue::{Bounds, Forward, RetransmissionQueue, SentChunk};
 use super::returns::Returns;
 use super::send_queue::SendQueue;
 use super::tracker::MessageKey;
@@ -36,11 +36,8 @@ impl Sender {
         self.sent.head().is_some_and(|chunk| chunk.abandoned)
     }
 
-    /// The content of a FORWARD TSN with at most `most` streams, for a peer that `keeps` all that
-    /// it has reported or may not.
-    pub fn forward(&self, most: usize, keeps: bool, now: Timestamp) -> Option<Forward> {
-        self.sent
-            .forward(most, keeps, |chunk| self.is_spent(chunk, now).is_some())
+    pub fn forward(&self, bounds: Bounds, now: Timestamp) -> Option<Forward> {
+        (self.sent).forward(bounds, |chunk| self.is_spent(chunk, now).is_some())
     }
 
     pub(super) fn abandon(&mut self, key: MessageKey, reason: ReturnReason, paths: &mut Paths) {
@@ -57,13 +54,13 @@ impl Sender {
         if let Some(end) = self.unsent.remove(stream, tracked.order, next_tsn) {
             self.sent.push_abandoned(end);
         }
-        self.give_back(tracked.message, reason, tracked.tsns.is_some());
+        self.give_back(tracked.into_returned(reason));
     }
 
-    pub(super) fn give_back(&mut self, message: Message, reason: ReturnReason, was_sent: bool) {
+    pub(super) fn give_back(&mut self, returned: Returned) {
         let returns: &mut Returns = self.returns.get_or_insert_default();
         returns.keep_within(2 * self.buffer.size());
-        returns.push(message, reason, was_sent);
+        returns.push(returned);
     }
 
     fn review_flights(&mut self, paths: &mut Paths) {
@@ -99,8 +96,8 @@ impl Sender {
         let unsent = unsent.into_messages().into_iter();
         for (key, message, was_sent) in sent.chain(unsent.map(|it| (it.key, it.message(), false))) {
             match key.map(|key| self.tracker.remove(key)) {
-                None => returns.push(message, reason, was_sent),
-                Some(Some(whole)) => returns.push(whole.message, reason, whole.tsns.is_some()),
+                None => returns.push(Returned::new(message, reason, was_sent)),
+                Some(Some(whole)) => returns.push(whole.into_returned(reason)),
                 Some(None) => {}
             }
         }

@@ -31,6 +31,7 @@ use self::congestion_response::CongestionResponse;
 use self::max_burst::MaxBurst;
 use self::path_selector::PathSelector;
 use self::peer_window::PeerWindow;
+pub use self::retransmission_queue::Bounds;
 use self::retransmission_queue::RetransmissionQueue;
 use self::returns::Returns;
 use self::send_buffer::SendBuffer;
@@ -40,7 +41,7 @@ pub use self::timers::Silence;
 use self::too_large::TooLarge;
 use self::tracker::Tracker;
 use self::urgent_packets::UrgentPackets;
-use super::{Message, ReturnReason, Stats};
+use super::{Message, ReturnReason, Returned, Stats};
 use crate::config::Config;
 use crate::congestion::early_retransmit::EarlyRetransmit;
 use crate::congestion::loss::{DetectorStatus, LossDetector};
@@ -89,7 +90,7 @@ impl Sender {
             returns: None,
             has_other_tsns: false,
             buffer: SendBuffer::new(&config),
-            unsent: SendQueue::new(&config, agreed.data_format()),
+            unsent: SendQueue::new(&config, agreed),
             sent: RetransmissionQueue::new(initial_tsn),
             reads_increments: agreed.incremental_sacks,
             peer_window: PeerWindow::new(a_rwnd),
@@ -127,6 +128,9 @@ impl Sender {
 
     /// Takes the place of a sender whose peer has restarted.
     pub fn inherit(&mut self, mut earlier: Self) {
+        if let Some(returns) = &mut earlier.returns {
+            returns.keep_within(earlier.buffer.size());
+        }
         earlier.abandon_all(ReturnReason::Restarted);
         self.buffer.inherit(&earlier.buffer);
         self.returns = earlier.returns;
@@ -207,7 +211,10 @@ impl Sender {
         if let Some(returns) = &mut self.returns
             && returns.is_cut_short(&message)
         {
-            return self.give_back(message, ReturnReason::Restarted, false);
+            return self.give_back(Returned {
+                continues: true,
+                ..Returned::new(message, ReturnReason::Restarted, false)
+            });
         }
         self.max_burst.on_message(self.unsent.is_empty());
         self.buffer.on_message(message.data.len());

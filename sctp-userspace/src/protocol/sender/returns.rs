@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use crate::protocol::message::charge;
-use crate::protocol::{Message, ReturnReason, Returned, Stats};
+use crate::protocol::{Message, Returned, Stats};
 use crate::wire::StreamId;
 
 #[derive(Debug, Default)]
@@ -26,7 +26,8 @@ impl Returns {
         self.queue.is_empty()
     }
 
-    pub fn push(&mut self, message: Message, reason: ReturnReason, was_sent: bool) {
+    pub fn push(&mut self, returned: Returned) {
+        let (message, was_sent): (&Message, bool) = (&returned.message, returned.was_sent);
         if self.queue.is_empty() {
             (self.is_news, self.longest) = (true, 0);
         }
@@ -34,11 +35,7 @@ impl Returns {
         self.sent += u64::from(was_sent);
         self.unsent += u64::from(!was_sent);
         self.charge += charge(message.data.len());
-        self.queue.push_back(Returned {
-            message,
-            reason,
-            was_sent,
-        });
+        self.queue.push_back(returned);
     }
 
     pub fn pop(&mut self) -> Option<Returned> {

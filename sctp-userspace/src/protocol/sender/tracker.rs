@@ -11,7 +11,7 @@ use sctp_common::Tsn;
 use slab::Slab;
 
 use crate::protocol::message::{SendOptions, charge};
-use crate::protocol::{Message, ReturnReason};
+use crate::protocol::{Message, ReturnReason, Returned};
 use crate::time::Timestamp;
 
 /// The expiry of a message that has yet to see the clock. It sorts first.
@@ -36,6 +36,7 @@ pub struct Tracked {
     pub order: u64,
     /// From its first chunk to its latest.
     pub tsns: Option<RangeInclusive<Tsn>>,
+    continues: bool,
     unacknowledged: usize,
     expires: Option<Timestamp>,
 }
@@ -45,6 +46,13 @@ impl Tracked {
     pub fn charge(&self) -> usize {
         let len: usize = self.message.data.len();
         self.unacknowledged + charge(len) - len
+    }
+
+    pub fn into_returned(self, reason: ReturnReason) -> Returned {
+        Returned {
+            continues: self.continues,
+            ..Returned::new(self.message, reason, self.tsns.is_some())
+        }
     }
 
     fn expendability(&self, key: MessageKey) -> Option<Expendability> {
@@ -73,11 +81,13 @@ impl Tracker {
         self.partial_reliability = partial_reliability;
     }
 
-    pub fn insert(&mut self, message: Message, order: u64) -> MessageKey {
+    /// A part `continues` a message if it is not the first.
+    pub fn insert(&mut self, message: Message, order: u64, continues: bool) -> MessageKey {
         let records: &mut Records = self.records.get_or_insert_default();
         let key = MessageKey(NonZeroU32::MIN.saturating_add(records.messages.vacant_key() as u32));
         let tracked = Tracked {
             order,
+            continues,
             tsns: None,
             unacknowledged: message.data.len(),
             expires: message

@@ -9,7 +9,7 @@ use super::transfer::Transfer;
 use super::values::{path_number, settings, within};
 use crate::config::file::{Assignment, Node, Table};
 use crate::config::{Changes, Scope, units};
-use crate::protocol::{self, Association, Reconfiguration};
+use crate::protocol::{self, Reconfiguration};
 use crate::sim::direction::Direction;
 use crate::{Config, StreamId};
 
@@ -161,11 +161,9 @@ fn action(table: Table, key: &str, paths: usize) -> Result<Action> {
 
 /// None stand for all, as on the wire.
 fn streams(table: Table, key: &str) -> Result<Vec<StreamId>> {
-    let most: usize = Association::MAX_STREAMS_IN_REQUEST;
     let nodes: &[Node] = table.list(key);
-    if !(1..=most).contains(&nodes.len()) {
-        let cure: String =
-            format!("`{key}` takes 1 to {most} streams: list some, or write \"all\"");
+    if nodes.is_empty() {
+        let cure: String = format!("`{key}` needs streams: list some, or write \"all\"");
         return Err(table.child(key).unwrap_or(table.node).error(cure));
     }
     let parse = |text: &str| {

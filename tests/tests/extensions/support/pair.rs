@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow, ensure};
 use sctpx_tests::{Family, Packet, Trace};
 
 use super::chunk::{ABORT, ERROR};
-use super::{Note, Party, Role, Side, Stack, Stage};
+use super::{Note, Party, Role, Side, Stage};
 
 const SOURCE_PORT: &str = "sctp.srcport";
 
@@ -45,14 +45,6 @@ impl<'a> Pair<'a> {
             right: bind(Side::Right, right)?,
             targets: [Side::Left, Side::Right].map(target),
         })
-    }
-
-    /// Against Linux, keeps messages too short to be cut. It numbers the fragments of I-DATA from 0
-    /// for the second one, against RFC 8260 section 2.1, and expects the same.
-    pub fn avoid_linux_fragments(&mut self) {
-        if self.right.stack == Stack::Linux {
-            (self.left.longest, self.right.longest) = (500, 500);
-        }
     }
 
     /// Each side, and then the other.

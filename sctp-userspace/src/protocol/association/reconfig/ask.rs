@@ -14,13 +14,12 @@ use crate::time::Timestamp;
 use crate::wire::reconfig::{Outcome, Parameter, Request, Response};
 
 const MAX_WAITING: usize = 32;
+/// As many streams as one request can name and still fit any path.
+const MAX_STREAMS: usize = 200;
 const TOO_MANY: RequestError =
     RequestError::Invalid("that would go past `inbound-streams` or 65,535 streams: add fewer");
 
 impl Association {
-    /// As many streams as one request can name and still fit any path.
-    pub const MAX_STREAMS_IN_REQUEST: usize = 200;
-
     /// Whether [`request`](Self::request) would take one more.
     pub fn has_room_for_request(&self) -> bool {
         (self.reconfig.as_ref()).is_none_or(|it| it.requests.count(true) < MAX_WAITING)
@@ -37,7 +36,15 @@ impl Association {
         }
         self.check_request(&change)?;
         let ticket = Ticket::default();
-        self.enqueue_request(change, Some(ticket.clone()));
+        match change {
+            Reconfiguration::ResetStreams(direction, streams) if !streams.is_empty() => {
+                for batch in streams.chunks(MAX_STREAMS) {
+                    let change = Reconfiguration::ResetStreams(direction, batch.to_vec());
+                    self.enqueue_request(change, Some(ticket.clone()));
+                }
+            }
+            change => self.enqueue_request(change, Some(ticket.clone())),
+        }
         self.needs_transmit = true;
         Ok(ticket)
     }
@@ -211,7 +218,7 @@ impl Association {
         match (response.outcome, &in_flight.request) {
             (Outcome::IN_PROGRESS, _) => {
                 in_flight.stage = Stage::InProgress;
-                requests.retry.on_progress(now);
+                requests.retry.excuse(now);
             }
             (outcome, request) if !outcome.is_success() => {
                 match *request {
@@ -256,7 +263,9 @@ impl Association {
 
     fn conclude(&mut self, pending: Pending, outcome: Result<(), RequestError>) {
         let (succeeded, direction): (bool, Direction) = (outcome.is_ok(), Direction::Outgoing);
-        pending.settle(outcome);
+        if !(succeeded && self.reconfig().requests.has_rest_of(&pending)) {
+            pending.settle(outcome);
+        }
         match pending.change {
             Reconfiguration::ResetStreams(Direction::Outgoing, streams) if succeeded => {
                 self.sender.unsent.reset(&streams);

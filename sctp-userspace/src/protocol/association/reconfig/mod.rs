@@ -44,6 +44,14 @@ impl Reconfig {
         }
     }
 
+    /// The last TSN in front of the reset of outgoing streams that is under way.
+    pub fn resets_at(&self) -> Option<Tsn> {
+        match self.requests.in_flight.as_ref()?.request {
+            Request::ResetOutgoing { last_tsn, .. } => Some(last_tsn),
+            _ => None,
+        }
+    }
+
     pub fn has_requests(&self) -> bool {
         !self.requests.is_empty()
     }

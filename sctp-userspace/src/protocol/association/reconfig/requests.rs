@@ -92,6 +92,11 @@ impl Requests {
         alike.count()
     }
 
+    /// Whether the user's call that `pending` stems from has further requests waiting.
+    pub fn has_rest_of(&self, pending: &Pending) -> bool {
+        pending.ticket.is_some() && self.queue.iter().any(|it| it.ticket == pending.ticket)
+    }
+
     pub fn push(
         &mut self,
         change: Reconfiguration,

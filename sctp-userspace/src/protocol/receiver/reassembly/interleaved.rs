@@ -13,7 +13,8 @@ use crate::wire::{Data, DataFlags, DataHeader, Skip, Ssn, StreamId};
 
 const HALF_OF_ALL_NUMBERS: u32 = 1 << 31;
 const MISNUMBERED: Failure = Failure::Violation(
-    "it gives the second I-DATA fragment the first one's number, as Linux does: turn `interleaving` off",
+    "it gives the second I-DATA fragment the first one's number: if it is Linux, turn its partial \
+     reliability on, or `interleaving` off",
 );
 
 /// A stream, and whether the messages are its unordered ones.
@@ -57,8 +58,8 @@ pub struct Interleaved {
     beyond_gap: BTreeMap<Tsn, MessageId>,
     /// Each stream's last unordered message that was skipped, of which fragments may still come.
     skipped: BTreeMap<StreamId, Ssn>,
-    /// The peer has numbered a second fragment 1 (RFC 8260 section 2.1). Linux numbers it 0, so
-    /// that a message which lacks it looks whole.
+    /// The peer has numbered a second fragment 1 (RFC 8260 section 2.1). A Linux that was not
+    /// recognised numbers it 0, so that a message which lacks it looks whole.
     numbers_correctly: bool,
     partial_len: usize,
     held_charge: usize,
@@ -88,6 +89,17 @@ impl Interleaved {
         }
         let series: Series = (header.stream, header.flags.has(DataFlags::UNORDERED));
         let (id, fsn): (MessageId, u32) = ((series, header.ssn), header.fsn());
+        // As in `drop_overtaken`.
+        let before: Ssn = header.ssn.plus(u32::MAX);
+        if fsn == 0
+            && header.tsn == cumulative
+            && self.beyond_gap.is_empty()
+            && streams.allows_skipping()
+            && self.abandon_up_to((series, before), streams)
+            && !header.flags.has(DataFlags::UNORDERED)
+        {
+            streams.skip(header.stream, before, 0);
+        }
         let fragments: &mut Fragments = self.messages.entry(id).or_insert_with(|| {
             self.partial_len += UNFINISHED_CHARGE;
             Fragments::default()
@@ -127,23 +139,48 @@ impl Interleaved {
         if skip.unordered {
             self.skipped.insert(skip.stream, skip.ssn);
         }
-        let series: Series = (skip.stream, skip.unordered);
-        let from: Ssn = skip.ssn.plus(HALF_OF_ALL_NUMBERS + 1);
-        while let Some(ssn) = first_among(&self.messages, series, from, HALF_OF_ALL_NUMBERS) {
-            self.abandon((series, ssn), streams);
+        self.abandon_up_to(((skip.stream, skip.unordered), skip.ssn), streams);
+    }
+
+    /// Drops what there is of the streams that are `named`, or of all if none are.
+    pub fn reset(&mut self, named: &[StreamId], streams: &mut Streams) {
+        let mut ranges: Vec<(StreamId, StreamId)> = named.iter().map(|&it| (it, it)).collect();
+        ranges.extend(
+            named
+                .is_empty()
+                .then_some((StreamId(0), StreamId(u16::MAX))),
+        );
+        for (first, last) in ranges {
+            while let Some((&stream, _)) = self.skipped.range(first..=last).next() {
+                self.skipped.remove(&stream);
+            }
+            let ids = ((first, false), Ssn(0))..=((last, true), Ssn(u32::MAX));
+            while let Some((&id, _)) = self.messages.range(ids.clone()).next() {
+                self.abandon(id, streams);
+            }
         }
     }
 
-    /// Drops what there is of the streams that `is_reset`.
-    pub fn reset(&mut self, is_reset: impl Fn(StreamId) -> bool, streams: &mut Streams) {
-        self.skipped.retain(|&stream, _| !is_reset(stream));
-        let ids = self.messages.keys().copied();
-        for id in ids
-            .filter(|it| is_reset(it.0.0))
-            .collect::<Vec<MessageId>>()
+    /// A sender finishes one message of a stream before it begins the next (RFC 8260 section
+    /// 2.2.2). So one that others wait for, with no TSN missing, was given up without a FORWARD
+    /// TSN, as Linux does when it has no TSN to skip.
+    pub fn drop_overtaken(&mut self, streams: &mut Streams) {
+        while streams.allows_skipping()
+            && let Some((stream, awaited)) = streams.first_waiting()
+            && self.messages.contains_key(&((stream, false), awaited))
         {
-            self.abandon(id, streams);
+            self.abandon(((stream, false), awaited), streams);
+            streams.skip(stream, awaited, 0);
         }
+    }
+
+    /// Returns whether there were any.
+    fn abandon_up_to(&mut self, (series, last): MessageId, streams: &mut Streams) -> bool {
+        let (from, count): (Ssn, usize) = (last.plus(HALF_OF_ALL_NUMBERS + 1), self.messages.len());
+        while let Some(ssn) = first_among(&self.messages, series, from, HALF_OF_ALL_NUMBERS) {
+            self.abandon((series, ssn), streams);
+        }
+        self.messages.len() < count
     }
 
     fn is_stale(&mut self, header: &DataHeader, cumulative: Tsn, streams: &Streams) -> bool {
@@ -168,7 +205,9 @@ impl Interleaved {
         let Some(fragments) = self.messages.get_mut(&id) else {
             return Ok(());
         };
-        let are_all_here: bool = self.numbers_correctly && fragments.are_all_here();
+        // With partial reliability, the handshake has told how the peer numbers.
+        let is_trusted: bool = self.numbers_correctly || streams.allows_skipping();
+        let are_all_here: bool = is_trusted && fragments.are_all_here();
         let is_due = |(header, _): &Fragment| are_all_here || header.tsn <= cumulative;
         while fragments.held.get(&fragments.next_fsn).is_some_and(is_due)
             && let Some((header, payload)) = fragments.held.remove(&fragments.next_fsn)
@@ -185,7 +224,7 @@ impl Interleaved {
         };
         if fragments.last_fsn != Some(fragments.next_fsn.wrapping_sub(1)) {
             let before: usize = partial.len();
-            partial.offer(streams)?;
+            partial.offer(self.partial_len, streams)?;
             self.partial_len -= before - partial.len();
             return Ok(());
         }

@@ -100,10 +100,18 @@ impl Reassembly {
         None
     }
 
-    /// Message identifiers start again on the streams that `is_reset`.
-    pub fn reset(&mut self, is_reset: impl Fn(StreamId) -> bool, streams: &mut Streams) {
+    /// Message identifiers start again on the streams that are `named`, or on all if none are.
+    pub fn reset(&mut self, named: &[StreamId], streams: &mut Streams) {
         if let Self::Interleaved(it) = self {
-            it.reset(is_reset, streams);
+            it.reset(named, streams);
+        }
+    }
+
+    /// Every TSN that was sent before the latest has arrived.
+    #[inline]
+    pub fn on_no_gaps(&mut self, streams: &mut Streams) {
+        if let Self::Interleaved(it) = self {
+            it.drop_overtaken(streams);
         }
     }
 
@@ -111,7 +119,7 @@ impl Reassembly {
     pub fn clear(&mut self, streams: &mut Streams) {
         match self {
             Self::Plain(it) => it.clear(streams),
-            _ => self.reset(|_| true, streams),
+            _ => self.reset(&[], streams),
         }
     }
 

@@ -36,10 +36,11 @@ impl Partial {
         self.bytes.extend_from_slice(payload);
     }
 
-    /// More is to come. Hands over what there is, if the user wants it by now.
+    /// More is to come. Hands over what there is, if the user wants it by now, or `all` unfinished
+    /// messages together have grown too large.
     #[inline]
-    pub fn offer(&mut self, streams: &mut Streams) -> Result<(), Failure> {
-        if streams.takes_part(&self.first, self.len(), self.is_in_parts)? {
+    pub fn offer(&mut self, all: usize, streams: &mut Streams) -> Result<(), Failure> {
+        if streams.takes_part(&self.first, self.len(), all, self.is_in_parts)? {
             self.is_in_parts = true;
             let data: Bytes = self.take_bytes();
             streams.deliver_part(&self.first, data);

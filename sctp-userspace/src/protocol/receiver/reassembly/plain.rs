@@ -111,7 +111,7 @@ impl Plain {
         *next = header.tsn + 1;
         partial.append(payload);
         if !header.flags.has(DataFlags::END) {
-            return partial.offer(streams);
+            return partial.offer(partial.len(), streams);
         }
         self.last_len = partial.len();
         let finished: Option<(Partial, Tsn)> = self.partial.take();

@@ -20,6 +20,15 @@ const LONGEST_STEP: usize = 4000;
 /// From here on, the end of a message ends the step.
 const LONG_STEP: u32 = 2000;
 
+/// How far a FORWARD TSN may go.
+#[derive(Clone, Copy, Debug)]
+pub struct Bounds {
+    pub most_skips: usize,
+    pub last_tsn: Tsn,
+    /// The peer never drops what it has reported.
+    pub peer_keeps: bool,
+}
+
 /// The content of a FORWARD TSN.
 #[derive(Debug)]
 pub struct Forward {
@@ -57,25 +66,25 @@ impl RetransmissionQueue {
         self.board.push(chunk);
     }
 
-    /// Rules C2 and C4, with at most `most` skips.
+    /// Rules C2 and C4.
     ///
     /// Each hole would take a round trip of its own if it stopped at every gap-acknowledged chunk.
-    /// So it passes those that the peer `keeps`, and those that `is_spent` and would never be sent
+    /// So it passes those that the peer keeps, and those that `is_spent` and would never be sent
     /// again.
     pub fn forward(
         &self,
-        most: usize,
-        keeps: bool,
+        bounds: Bounds,
         is_spent: impl Fn(&SentChunk) -> bool,
     ) -> Option<Forward> {
         let mut skips: BTreeMap<(StreamId, bool), Ssn> = BTreeMap::new();
         let mut passed: Vec<((StreamId, bool), Ssn)> = Vec::new();
         let mut cumulative: Option<Tsn> = None;
-        for chunk in self.chunks().take(LONGEST_STEP) {
+        let (most, count): (usize, u32) = (bounds.most_skips, bounds.last_tsn - self.cumulative());
+        for chunk in self.chunks().take(LONGEST_STEP.min(count as usize)) {
             let DataHeader {
                 tsn, flags, format, ..
             } = chunk.header;
-            if keeps && chunk.gap_acked && !chunk.abandoned {
+            if bounds.peer_keeps && chunk.gap_acked && !chunk.abandoned {
                 continue;
             }
             // Some receivers drop every fragment that the cumulative TSN is moved past.

@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 
 use sctp_common::Tsn;
 
-pub use self::abandoned::Forward;
+pub use self::abandoned::{Bounds, Forward};
 use self::missed_reports::MissedReports;
 use self::scoreboard::Scoreboard;
 pub use self::sent_chunk::SentChunk;

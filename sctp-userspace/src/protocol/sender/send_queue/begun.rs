@@ -14,6 +14,7 @@ pub struct Begun {
     known: usize,
     /// Together they count as one of the largest. Waiting for each other could hang their user.
     open_ended: usize,
+    admits_only_one: bool,
 }
 
 impl Begun {
@@ -22,6 +23,7 @@ impl Begun {
             max_message,
             known: 0,
             open_ended: 0,
+            admits_only_one: false,
         }
     }
 
@@ -29,8 +31,15 @@ impl Begun {
         self.known == 0 && self.open_ended == 0
     }
 
+    pub fn admit_only_one(&mut self) {
+        self.admits_only_one = true;
+    }
+
     /// The last quarter is kept for small messages.
     pub fn admits(&self, size: Size) -> bool {
+        if self.admits_only_one {
+            return self.is_empty();
+        }
         let is_small: bool = size.is_some_and(|len| len <= self.max_message / 16);
         let limit: usize = self.max_message / 2 * if is_small { 4 } else { 3 };
         let has_open: bool = size.is_none() || self.open_ended > 0;

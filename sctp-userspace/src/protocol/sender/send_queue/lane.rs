@@ -68,7 +68,9 @@ struct Progress {
 
 #[derive(Debug, Default)]
 pub struct Lane {
+    /// One that is removed leaves a hole without data, though never at the front.
     messages: VecDeque<Queued>,
+    holes: usize,
     progress: Option<Progress>,
 }
 
@@ -122,11 +124,11 @@ impl Lane {
         let head: &mut Queued = self.messages.front_mut()?;
         let uses_up: bool = len == head.data.len();
         if !uses_up && head.key.is_none() {
-            head.key = Some(tracker.insert(head.message(), head.order));
+            head.key = Some(tracker.insert(head.message(), head.order, false));
         }
         let progress: Progress = self.progress.take().unwrap_or_else(|| Progress {
             ssn: numbers.take(head.stream, head.unordered),
-            fsn: 0,
+            fsn: 0_u32.wrapping_sub(numbers.is_for_linux().into()),
             bytes: 0,
         });
         let (ends, key): (bool, Option<MessageKey>) = (uses_up && !head.more, head.key);
@@ -142,7 +144,7 @@ impl Lane {
             });
         }
         let payload: Bytes = if uses_up {
-            self.messages.pop_front()?.data
+            self.pop()?.data
         } else {
             head.data.split_to(len)
         };
@@ -162,23 +164,49 @@ impl Lane {
         format: DataFormat,
     ) -> Option<(usize, Option<DataHeader>)> {
         let place: usize = (self.messages.binary_search_by_key(&order, |it| it.order)).ok()?;
-        let queued: Queued = self.messages.remove(place)?;
+        let queued: &mut Queued = self
+            .messages
+            .get_mut(place)
+            .filter(|it| !it.data.is_empty())?;
         let progress: Option<Progress> = self.progress.take_if(|_| place == 0);
         let end: Option<DataHeader> = progress.map(|it| queued.header(&it, true, tsn, format));
-        Some((queued.data.len(), end))
+        let len: usize = std::mem::take(&mut queued.data).len();
+        if place == 0 {
+            self.pop();
+        } else if 2 * self.holes < self.messages.len() {
+            self.holes += 1;
+        } else {
+            self.messages.retain(|it| !it.data.is_empty());
+            self.holes = 0;
+        }
+        Some((len, end))
     }
 
     /// Moves the first message to `other`, with its progress.
     pub fn pass_head_to(&mut self, other: &mut Self) {
         other.progress = other.progress.or(self.progress.take());
-        other.messages.extend(self.messages.pop_front());
+        other.messages.extend(self.pop());
     }
 
-    pub fn into_messages(self) -> VecDeque<Queued> {
-        self.messages
+    pub fn into_messages(self) -> impl Iterator<Item = Queued> {
+        self.messages.into_iter().filter(|it| !it.data.is_empty())
     }
 
     pub fn shrink(&mut self) {
         self.messages.shrink_to_fit();
+    }
+
+    #[inline]
+    fn pop(&mut self) -> Option<Queued> {
+        let head: Option<Queued> = self.messages.pop_front();
+        while self.holes > 0
+            && self
+                .messages
+                .pop_front_if(|it| it.data.is_empty())
+                .is_some()
+        {
+            self.holes -= 1;
+        }
+        head
     }
 }

@@ -20,7 +20,7 @@ use self::stream_queues::StreamQueues;
 use super::tracker::{MessageKey, Tracker};
 use crate::config::{Config, StreamScheduler};
 use crate::protocol::Message;
-use crate::wire::{DataFormat, DataHeader, StreamId};
+use crate::wire::{DataFormat, DataHeader, Features, StreamId};
 
 /// A fragment smaller than this is not worth its header; the next packet takes it.
 const SMALLEST_FILLER: usize = 128;
@@ -48,10 +48,10 @@ pub struct SendQueue {
 }
 
 impl SendQueue {
-    pub fn new(config: &Config, format: DataFormat) -> Self {
+    pub fn new(config: &Config, agreed: Features) -> Self {
         let mut queue = Self {
             max_message: config.max_message_size,
-            numbers: Numbers::new(format),
+            numbers: Numbers::new(agreed),
             ..Self::default()
         };
         queue.set_scheduler(config.stream_scheduler);
@@ -121,9 +121,13 @@ impl SendQueue {
         let order: u64 = self.queued;
         self.queued += 1;
         self.bytes += message.data.len();
-        let is_part: bool = message.more || self.is_unfinished(message.stream);
+        let continues: bool = self.is_unfinished(message.stream);
+        let is_part: bool = message.more || continues;
         let key: Option<MessageKey> = (is_part || message.options().is_some())
-            .then(|| tracker.insert(message.clone(), order));
+            .then(|| tracker.insert(message.clone(), order, continues));
+        if self.numbers.is_for_linux() && message.options().is_some_and(|it| !it.is_reliable()) {
+            self.by_stream().take_turns_by_message();
+        }
         let queued = Queued {
             order,
             key,
@@ -240,7 +244,7 @@ impl SendQueue {
 
     pub fn into_messages(self) -> Vec<Queued> {
         match self.streams {
-            None => self.line.into_messages().into(),
+            None => self.line.into_messages().collect(),
             Some(streams) => streams.into_messages(),
         }
     }

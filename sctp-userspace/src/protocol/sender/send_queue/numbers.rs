@@ -1,24 +1,31 @@
 //! The number of the next message on each outgoing stream.
 
-use crate::wire::{DataFormat, Ssn, StreamId};
+use crate::wire::{DataFormat, Features, Ssn, StreamId};
 
 #[derive(Debug, Default)]
 pub struct Numbers {
     /// Up to the highest stream used. I-DATA numbers unordered messages too, so it has two each.
     next: Vec<Ssn>,
     format: DataFormat,
+    is_for_linux: bool,
 }
 
 impl Numbers {
-    pub fn new(format: DataFormat) -> Self {
+    pub fn new(agreed: Features) -> Self {
         Self {
             next: Vec::new(),
-            format,
+            format: agreed.data_format(),
+            is_for_linux: agreed.linux_i_data,
         }
     }
 
     pub fn format(&self) -> DataFormat {
         self.format
+    }
+
+    /// See [`Features::linux_i_data`].
+    pub fn is_for_linux(&self) -> bool {
+        self.is_for_linux
     }
 
     #[inline]

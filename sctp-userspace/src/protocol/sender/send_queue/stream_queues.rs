@@ -199,6 +199,13 @@ impl StreamQueues {
         self.review_all();
     }
 
+    /// From now on, no message begins while another is unfinished. So none has fragments on both
+    /// sides of an abandoned one.
+    pub fn take_turns_by_message(&mut self) {
+        self.begun.admit_only_one();
+        self.postpone_oversized();
+    }
+
     pub fn set_value(&mut self, id: StreamId, value: u16) {
         self.values.insert(id, value);
         self.leave_turn(id);

@@ -142,3 +142,16 @@ fn handshakes_that_cross_agree_on_the_key() {
     bed.send_numbered(1, 10);
     bed.expect_numbered(1, ms(100));
 }
+
+#[test]
+fn a_restart_cannot_shed_what_the_association_requires() {
+    let mut bed = pair("auth=true auth-chunks=cookie-echo,data auth-keys=1:secret");
+    let server = &mut bed.nodes[SERVER];
+    server.host.configure(server.endpoint, usual("").into());
+    bed.nodes[CLIENT] = Node::new(CLIENT, 1, &usual(""), 99);
+    let before = bed.nodes[SERVER].association;
+    bed.connect(CLIENT);
+    bed.run_for(secs(1));
+    assert!(bed.is_up(SERVER) && !bed.is_up(CLIENT));
+    assert_eq!(bed.nodes[SERVER].association, before);
+}

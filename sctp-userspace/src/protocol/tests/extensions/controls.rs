@@ -154,7 +154,8 @@ fn a_failure_returns_each_message_whole_and_gives_its_cause() {
             Some(Returned {
                 message,
                 reason,
-                was_sent
+                was_sent,
+                continues: false
             })
         );
     }
@@ -228,4 +229,32 @@ fn either_side_can_survive_a_restart() {
         assert_eq!(bed.receive(side), [numbered(1, 10), numbered(5, 10)]);
         assert_eq!(bed.receive(peer), [numbered(4, 10)]);
     }
+}
+
+#[test]
+fn a_returned_part_says_that_it_is_not_the_first() {
+    let mut bed = pair("");
+    bed.send(CLIENT, numbered(0, 10).more(true));
+    bed.run_for(ms(100));
+    bed.send(CLIENT, numbered(0, 20));
+    bed.with(CLIENT, |it| it.abort(b""));
+    let returned = bed.with(CLIENT, |it| it.next_returned()).unwrap();
+    assert_eq!(
+        (returned.message.data.len(), returned.continues),
+        (20, true)
+    );
+}
+
+#[test]
+fn restarts_do_not_pile_up_returned_messages() {
+    let config = usual("survive-restart=true send-buffer=10kB");
+    let mut bed = Testbed::established(&config, 1);
+    bed.lose(|it| it.contains(chunk::DATA));
+    for seed in 100..120 {
+        (0..10).for_each(|it| bed.send(SERVER, numbered(it, 1000)));
+        bed.nodes[CLIENT] = Node::new(CLIENT, 1, &config, seed);
+        bed.connect(CLIENT);
+        bed.run_for(ms(100));
+    }
+    assert_eq!(bed.returned(SERVER).len(), 21);
 }

@@ -140,3 +140,26 @@ fn the_wrong_kind_of_data_aborts() {
         Some(cause::PROTOCOL_VIOLATION)
     );
 }
+
+#[test]
+fn linux_gets_its_own_numbering_and_no_fragments_around_an_abandoned_message() {
+    let mut bed = Testbed::new([&usual("interleaving=true"); 2], 1, 5);
+    // Each side takes the other for Linux.
+    bed.faults = Box::new(|it| {
+        let listed = [chunk::FORWARD_TSN, chunk::I_FORWARD_TSN, chunk::RE_CONFIG];
+        if let Some(at) = it.bytes.windows(3).position(|it| it == listed) {
+            it.bytes[at + 1] = chunk::FORWARD_TSN;
+            checksum::seal(&mut it.bytes);
+        }
+        vec![DELAY]
+    });
+    bed.connect(CLIENT);
+    bed.run_for(ms(100));
+    bed.send(CLIENT, numbered(7, 4000));
+    bed.send(CLIENT, numbered(8, 10).stream(1).lifetime(secs(1)));
+    assert_eq!(bed.ppids_within(secs(1)), [7, 8]);
+    assert_eq!(
+        Vec::from_iter(bed.data_sent().iter().map(|it| it.ppid)),
+        [7, 0, 1, 8]
+    );
+}

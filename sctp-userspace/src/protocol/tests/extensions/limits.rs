@@ -18,7 +18,9 @@ fn unfinished_messages_fill_the_buffer_and_no_more() {
         |it| (0, 0, it + 1),
     ];
     for (shape, len) in shapes.into_iter().flat_map(|it| [(it, 1), (it, 1000)]) {
-        let mut bed = server(&format!("{SMALL} interleaving=true"));
+        let mut bed = server(&format!(
+            "{SMALL} interleaving=true partial-reliability=false"
+        ));
         bed.log = None;
         for offset in 0.. {
             let (ssn, flags, ppid) = shape(offset);

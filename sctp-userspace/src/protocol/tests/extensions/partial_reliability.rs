@@ -201,3 +201,58 @@ fn a_message_that_its_sender_breaks_off_in_silence_is_skipped() {
         assert_eq!(delivered(&mut bed), [1]);
     }
 }
+
+#[test]
+fn an_interleaved_message_that_is_broken_off_in_silence_is_skipped_too() {
+    for (order, next) in [
+        (0, &[WHOLE][..]),
+        (0, &[BEGIN, END]),
+        (UNORDERED, &[BEGIN, END]),
+    ] {
+        let mut bed = server("partial-reliability=true interleaving=true");
+        for (offset, &flags) in (0..).zip([BEGIN].iter().chain(next)) {
+            let header = DataHeader {
+                tsn: bed.first_tsn() + offset,
+                ssn: Ssn(offset.min(1)),
+                ppid: offset.min(1),
+                flags: DataFlags(flags | order),
+                format: DataFormat::Interleaved,
+                ..DataHeader::default()
+            };
+            let data = Data {
+                header,
+                payload: b"x",
+            };
+            bed.inject_signed(SERVER, envelope(SERVER, 0), |it| assert!(it.data(data)));
+        }
+        assert_eq!(delivered(&mut bed), [1]);
+        assert_eq!(bed.stats(SERVER).receive_buffered, 0);
+    }
+}
+
+#[test]
+fn messages_expire_from_among_reliable_ones() {
+    let mut bed = pair("");
+    bed.send(CLIENT, numbered(0, 100_000));
+    for number in 1..3000 {
+        let lifetime = if number % 4 == 0 {
+            secs(9)
+        } else {
+            ms(u64::from(number % 7))
+        };
+        bed.send(CLIENT, numbered(number, 10).lifetime(lifetime));
+    }
+    assert_eq!(
+        bed.ppids_within(secs(1)),
+        Vec::from_iter((0..3000).step_by(4))
+    );
+}
+
+#[test]
+fn a_client_without_the_extension_is_not_offered_it() {
+    let bed = between("profile=rfc9260", "");
+    let answer = bed.sent(SERVER, chunk::INIT_ACK).remove(0);
+    let offers =
+        |it| matches!(it, Chunk::InitAck(init) if init.parameters().features.partial_reliability);
+    assert!(!answer.chunks().any(offers));
+}

@@ -108,3 +108,26 @@ fn a_part_cannot_be_unreliable() {
         Err(Refusal::UnreliablePart)
     );
 }
+
+#[test]
+fn a_reader_of_parts_takes_any_number_of_messages_at_once() {
+    let mut bed =
+        pair("interleaving=true max-message-size=64kB partial-delivery=64kB receive-buffer=100kB");
+    for (part, stream) in (0..100).flat_map(|part| (0..16).map(move |stream| (part, stream))) {
+        bed.send(CLIENT, numbered(0, 1000).stream(stream).more(part < 99));
+        bed.run_for(ms(5));
+        bed.receive(SERVER);
+    }
+    bed.read_for(secs(10));
+    assert_eq!(bed.stats(SERVER).messages_received, 16);
+}
+
+#[test]
+fn a_shutdown_in_the_middle_of_a_message_ends_its_parts() {
+    let mut bed = server("partial-reliability=true partial-delivery=1 shutdown-grace=1s");
+    bed.inject_data(0, (0, 0), BEGIN, b"a");
+    let acknowledged = bed.with(SERVER, |it| it.local_fields().initial_tsn) - 1;
+    bed.forge(chunk::SHUTDOWN, &acknowledged.0.to_be_bytes());
+    let parts = bed.receive(SERVER);
+    assert!(parts[0].more && parts[1].abandoned);
+}

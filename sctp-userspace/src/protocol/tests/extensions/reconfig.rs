@@ -187,3 +187,52 @@ fn a_request_that_is_never_answered_fails_the_association() {
     assert_eq!(bed.failure(CLIENT), Some(Failure::Unreachable));
     assert_eq!(ticket.outcome(), Some(Err(RequestError::Ended)));
 }
+
+#[test]
+fn a_forward_tsn_names_no_message_from_before_a_reset_that_may_have_happened() {
+    for format in FORMATS {
+        let mut bed = pair(format);
+        bed.lose(|it| it.side == SERVER || it.data().iter().any(|it| it.header.stream.0 == 2));
+        bed.send(CLIENT, numbered(0, 10).stream(1).max_retransmissions(0));
+        bed.ask(CLIENT, ResetStreams(Outgoing, vec![StreamId(1)]));
+        bed.run_for(ms(1));
+        bed.send(CLIENT, numbered(1, 10).stream(2).max_retransmissions(0));
+        bed.send(CLIENT, numbered(2, 3000).stream(1));
+        bed.run_for(secs(2));
+        bed.lose(|_| false);
+        assert_eq!(bed.ppids_within(secs(60)), [0, 2]);
+    }
+}
+
+#[test]
+fn a_long_list_of_streams_is_held_at_once_and_answered_at_the_end() {
+    let mut bed = pair("");
+    bed.send(CLIENT, numbered(0, 10).stream(999));
+    let ticket = bed.ask(
+        CLIENT,
+        ResetStreams(Outgoing, (0..1000).map(StreamId).collect()),
+    );
+    bed.send(CLIENT, numbered(1, 10).stream(999));
+    assert_eq!(
+        (bed.ppids_within(9 * DELAY), ticket.outcome()),
+        (vec![0], None)
+    );
+    assert_eq!(
+        (bed.ppids_within(secs(1)), ticket.outcome()),
+        (vec![1], Some(Ok(())))
+    );
+    assert_eq!(numbers_on(&bed, 999), [0, 0]);
+}
+
+#[test]
+fn a_request_in_progress_counts_no_errors() {
+    let mut bed = pair(OPEN);
+    bed.send(SERVER, numbered(0, 10).more(true));
+    bed.run_for(ms(1));
+    let ticket = bed.ask(CLIENT, ResetAssociation);
+    bed.run_for(secs(600));
+    assert_eq!(bed.events(CLIENT), []);
+    bed.send(SERVER, numbered(0, 10));
+    bed.run_for(secs(1));
+    assert_eq!(ticket.outcome(), Some(Ok(())));
+}

@@ -114,12 +114,14 @@ impl Flow {
             let (pause, message) = self.unsent.pop_front().unwrap();
             (self.next_write, self.begun) = (now + pause, message.ppid + 1);
             sender.send(message);
+            self.take_returns(sender);
         }
         self.take_returns(sender);
     }
 
     pub fn take_returns(&mut self, sender: &mut Association) {
         while let Some(returned) = sender.next_returned() {
+            assert_eq!(sender.stats().returned_unread, 0);
             let number = returned.message.ppid;
             if matches!(
                 returned.reason,
@@ -139,7 +141,6 @@ impl Flow {
             let earlier = self.given_up.insert(number, returned.was_sent);
             assert_eq!(earlier, None, "it came back twice");
         }
-        assert_eq!(sender.stats().returned_unread, 0);
     }
 
     /// The sender asks for a reset now. A stream that carries nothing tells this one from others.
@@ -174,8 +175,8 @@ impl Flow {
                 "delivered in part"
             );
             assert!(
-                receiver.stats().extensions.interleaving
-                    || self.unfinished.keys().all(|&it| it == part.stream),
+                self.unfinished.keys().all(|&it| it == part.stream)
+                    || receiver.stats().extensions.interleaving,
                 "a message came between two parts"
             );
             if !part.more {
