@@ -52,7 +52,7 @@ pub enum Refusal {
 
 impl Association {
     /// Whether [`send`](Self::send) may take `message`, now or once there is room.
-    #[inline]
+    #[inline(always)] // The call would cost as much as the checks.
     pub fn check(&self, message: &Message) -> Result<(), Refusal> {
         let (len, limit) = (message.data.len(), self.config().max_message_size as usize);
         let (stream, count) = (message.stream, self.sender.stream_count());
@@ -109,7 +109,7 @@ impl Association {
     }
 
     /// Queues a message that has passed [`check`](Self::check), room or no room.
-    #[inline]
+    #[inline(always)] // A call would copy each message once more.
     pub fn send(&mut self, message: Message) {
         self.sender.enqueue(message);
         (self.needs_transmit, self.has_news_when_dry) = (true, true);

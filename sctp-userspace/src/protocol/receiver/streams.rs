@@ -287,7 +287,7 @@ impl Streams {
             .unordered(first.flags.has(DataFlags::UNORDERED))
     }
 
-    #[inline]
+    #[inline(always)] // A call would copy each message once more.
     fn make_ready(&mut self, message: Message) {
         let scope: StreamId = self.scope(message.stream);
         if (self.waiting.as_ref()).is_some_and(|it| it.behind_parts.contains_key(&scope)) {

@@ -206,10 +206,10 @@ impl Sender {
         !self.sent.is_empty()
     }
 
-    #[inline]
+    #[inline(always)] // A call would copy each message once more.
     pub fn enqueue(&mut self, message: Message) {
         if let Some(returns) = &mut self.returns
-            && returns.is_cut_short(&message)
+            && returns.is_cut_short(message.stream, message.more)
         {
             return self.give_back(Returned {
                 continues: true,

@@ -65,12 +65,12 @@ impl Returns {
         self.cut_short.extend(streams);
     }
 
-    /// Whether `message` is such a rest. Its last part frees the stream.
-    pub fn is_cut_short(&mut self, message: &Message) -> bool {
-        if message.more {
-            return self.cut_short.contains(&message.stream);
+    /// Whether a part on `stream` is such a rest. The last part frees the stream.
+    pub fn is_cut_short(&mut self, stream: StreamId, more: bool) -> bool {
+        if more {
+            return self.cut_short.contains(&stream);
         }
-        self.cut_short.remove(&message.stream)
+        self.cut_short.remove(&stream)
     }
 
     pub fn report(&self, stats: &mut Stats) {

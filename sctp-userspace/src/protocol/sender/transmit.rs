@@ -7,6 +7,7 @@ use sctp_common::Tsn;
 use super::Sender;
 use super::retransmission_queue::SentChunk;
 use super::send_queue::Cut;
+use super::tracker::MessageKey;
 use crate::congestion::scheduler::Backlog;
 use crate::congestion::{PathId, Psn, Sent};
 use crate::protocol::message::{SendOptions, charge};
@@ -63,7 +64,12 @@ impl Sender {
     /// The active path that the next message asks for.
     #[inline]
     fn chosen_path(&self, paths: &Paths) -> Option<PathId> {
-        let options: &SendOptions = self.tracker.options(self.unsent.first_key()?)?;
+        self.destination_of(self.unsent.first_key()?, paths)
+    }
+
+    #[inline(never)]
+    fn destination_of(&self, key: MessageKey, paths: &Paths) -> Option<PathId> {
+        let options: &SendOptions = self.tracker.options(key)?;
         let best: PathId = paths.best_to(paths.find(options.destination?)?);
         paths[best].is_active().then_some(best)
     }

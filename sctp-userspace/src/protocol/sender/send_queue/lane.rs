@@ -25,6 +25,19 @@ pub struct Queued {
 }
 
 impl Queued {
+    #[inline]
+    pub fn new(message: Message, order: u64, key: Option<MessageKey>) -> Self {
+        Self {
+            order,
+            key,
+            stream: message.stream,
+            ppid: message.ppid,
+            unordered: message.unordered,
+            more: message.more,
+            data: message.data,
+        }
+    }
+
     pub fn message(&self) -> Message {
         Message::new(self.data.clone())
             .stream(self.stream)
@@ -113,7 +126,7 @@ impl Lane {
     }
 
     /// Cuts `len` bytes off the first message.
-    #[inline]
+    #[inline(always)] // A call would pass each chunk through memory, which slows small messages.
     pub fn cut(
         &mut self,
         len: usize,
@@ -144,7 +157,9 @@ impl Lane {
             });
         }
         let payload: Bytes = if uses_up {
-            self.pop()?.data
+            let data: Bytes = self.messages.pop_front()?.data;
+            self.pass_holes();
+            data
         } else {
             head.data.split_to(len)
         };
@@ -196,17 +211,17 @@ impl Lane {
         self.messages.shrink_to_fit();
     }
 
-    #[inline]
     fn pop(&mut self) -> Option<Queued> {
         let head: Option<Queued> = self.messages.pop_front();
-        while self.holes > 0
-            && self
-                .messages
-                .pop_front_if(|it| it.data.is_empty())
-                .is_some()
-        {
+        self.pass_holes();
+        head
+    }
+
+    #[inline]
+    fn pass_holes(&mut self) {
+        while self.holes > 0 && self.head().is_some_and(|it| it.data.is_empty()) {
+            self.messages.pop_front();
             self.holes -= 1;
         }
-        head
     }
 }

@@ -116,11 +116,21 @@ impl SendQueue {
         lane.is_some_and(|it| it.head().is_none())
     }
 
-    #[inline]
+    #[inline(always)] // As for `Lane::cut`.
     pub fn push(&mut self, message: Message, tracker: &mut Tracker) {
         let order: u64 = self.queued;
         self.queued += 1;
         self.bytes += message.data.len();
+        let is_plain: bool = !message.more && message.options().is_none();
+        if is_plain && self.scheduler.is_none() && self.streams.is_none() {
+            self.line.push(Queued::new(message, order, None));
+        } else {
+            self.push_with_extras(message, order, tracker);
+        }
+    }
+
+    #[inline(never)]
+    fn push_with_extras(&mut self, message: Message, order: u64, tracker: &mut Tracker) {
         let continues: bool = self.is_unfinished(message.stream);
         let is_part: bool = message.more || continues;
         let key: Option<MessageKey> = (is_part || message.options().is_some())
@@ -128,15 +138,7 @@ impl SendQueue {
         if self.numbers.is_for_linux() && message.options().is_some_and(|it| !it.is_reliable()) {
             self.by_stream().take_turns_by_message();
         }
-        let queued = Queued {
-            order,
-            key,
-            stream: message.stream,
-            ppid: message.ppid,
-            unordered: message.unordered,
-            more: message.more,
-            data: message.data,
-        };
+        let queued = Queued::new(message, order, key);
         if is_part || self.scheduler.is_some() || self.streams.is_some() {
             self.by_stream().push(queued);
         } else {
@@ -175,7 +177,7 @@ impl SendQueue {
     }
 
     /// Cuts the next chunk, of the length that [`next_len`](Self::next_len) gave.
-    #[inline]
+    #[inline(always)] // As for `Lane::cut`.
     pub fn take(&mut self, len: usize, tsn: Tsn, tracker: &mut Tracker) -> Option<NewChunk> {
         self.bytes -= len;
         match &mut self.streams {
