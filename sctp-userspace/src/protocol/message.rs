@@ -29,22 +29,20 @@ pub struct Message {
     /// The message goes on in the next one on this stream. One that is received has this only
     /// under the `partial-delivery` setting.
     pub more: bool,
-    /// In place of a received message's last part, and without data: the sender has given the
-    /// message up, so its earlier parts are to be thrown away.
-    pub abandoned: bool,
-    options: Option<Box<SendOptions>>,
+    options: Option<Box<MessageOptions>>,
 }
 
-/// What few messages have.
+/// What few messages have. One more field in `Message` itself would slow small messages down.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct SendOptions {
+pub(super) struct MessageOptions {
     pub lifetime: Option<Duration>,
     pub max_retransmissions: Option<u16>,
     pub priority: Option<u32>,
     pub destination: Option<IpAddr>,
+    abandoned: bool,
 }
 
-impl SendOptions {
+impl MessageOptions {
     pub fn is_reliable(&self) -> bool {
         self.lifetime.is_none() && self.max_retransmissions.is_none() && self.priority.is_none()
     }
@@ -120,8 +118,18 @@ impl Message {
         self
     }
 
+    /// Whether this came in place of a message's last part, and without data: the sender has given
+    /// the message up, so its earlier parts are to be thrown away.
+    pub fn is_abandoned(&self) -> bool {
+        self.options().is_some_and(|it| it.abandoned)
+    }
+
+    pub(super) fn mark_abandoned(&mut self) {
+        self.options.get_or_insert_default().abandoned = true;
+    }
+
     #[inline]
-    pub(super) fn options(&self) -> Option<&SendOptions> {
+    pub(super) fn options(&self) -> Option<&MessageOptions> {
         self.options.as_deref()
     }
 }

@@ -67,11 +67,11 @@ impl ByteStream {
         message.stream == self.stream
             && message.ppid == self.ppid
             && !message.unordered
-            && !message.abandoned
+            && !message.is_abandoned()
     }
 
     fn error_for(&self, other: &Message) -> io::Error {
-        let kind: &str = match (other.abandoned, other.unordered) {
+        let kind: &str = match (other.is_abandoned(), other.unordered) {
             (true, _) => "an abandoned",
             (false, true) => "an unordered",
             (false, false) => "a",

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use super::{Association, State};
 use crate::congestion::PathId;
-use crate::protocol::message::SendOptions;
+use crate::protocol::message::MessageOptions;
 use crate::protocol::path::{Heartbeat, Recipient};
 use crate::protocol::{Event, Failure, Message, Returned, Stats};
 use crate::wire::{StreamId, cause, tlv};
@@ -73,7 +73,7 @@ impl Association {
         }
     }
 
-    fn check_options(&self, options: &SendOptions, is_part: bool) -> Result<(), Refusal> {
+    fn check_options(&self, options: &MessageOptions, is_part: bool) -> Result<(), Refusal> {
         match options.destination {
             Some(remote) if self.paths.find(remote).is_none() => {
                 Err(Refusal::NoSuchDestination(remote))

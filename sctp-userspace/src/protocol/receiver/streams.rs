@@ -186,7 +186,9 @@ impl Streams {
     pub fn end_parts(&mut self, first: &DataHeader, last: Option<Bytes>) {
         let is_whole: bool = last.is_some();
         let mut part: Message = self.message(first, last.unwrap_or_default());
-        part.abandoned = !is_whole;
+        if !is_whole {
+            part.mark_abandoned();
+        }
         self.messages_received += u64::from(is_whole);
         self.inbox.push(part);
         let scope: StreamId = self.scope(first.stream);

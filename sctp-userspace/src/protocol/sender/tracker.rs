@@ -10,7 +10,7 @@ use std::time::Duration;
 use sctp_common::Tsn;
 use slab::Slab;
 
-use crate::protocol::message::{SendOptions, charge};
+use crate::protocol::message::{MessageOptions, charge};
 use crate::protocol::{Message, ReturnReason, Returned};
 use crate::time::Timestamp;
 
@@ -115,7 +115,7 @@ impl Tracker {
         Some(tracked)
     }
 
-    pub fn options(&self, key: MessageKey) -> Option<&SendOptions> {
+    pub fn options(&self, key: MessageKey) -> Option<&MessageOptions> {
         self.get(key)?.message.options()
     }
 

@@ -10,7 +10,7 @@ use super::send_queue::Cut;
 use super::tracker::MessageKey;
 use crate::congestion::scheduler::Backlog;
 use crate::congestion::{PathId, Psn, Sent};
-use crate::protocol::message::{SendOptions, charge};
+use crate::protocol::message::{MessageOptions, charge};
 use crate::protocol::path::{Path, Paths};
 use crate::protocol::receiver::REACH;
 use crate::time::Timestamp;
@@ -69,7 +69,7 @@ impl Sender {
 
     #[inline(never)]
     fn destination_of(&self, key: MessageKey, paths: &Paths) -> Option<PathId> {
-        let options: &SendOptions = self.tracker.options(key)?;
+        let options: &MessageOptions = self.tracker.options(key)?;
         let best: PathId = paths.best_to(paths.find(options.destination?)?);
         paths[best].is_active().then_some(best)
     }

@@ -121,7 +121,7 @@ impl Verifier {
 
     /// Checks a message or a part of one. Returns the message that it completes.
     pub fn on_received(&mut self, part: &Message) -> Result<Option<Sent>> {
-        if part.abandoned {
+        if part.is_abandoned() {
             return Ok(None);
         }
         let stream: &mut Stream = self.streams.entry(part.stream).or_default();

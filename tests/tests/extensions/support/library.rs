@@ -262,7 +262,7 @@ impl Shared {
         while let Some(message) = association.recv().await? {
             let (id, stream, size) = (message.ppid, message.stream, message.data.len());
             ensure!(
-                !message.more && !message.abandoned,
+                !message.more && !message.is_abandoned(),
                 "only a part of message {id} came"
             );
             ensure!(message.data == content(id, size), "message {id} is changed");

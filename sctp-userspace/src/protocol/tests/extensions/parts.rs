@@ -69,7 +69,7 @@ fn a_reader_of_parts_learns_that_the_rest_will_not_come() {
         }
         let mut parts = bed.read_for(secs(1));
         let last = parts.pop().unwrap();
-        assert!(last.abandoned && !last.more && last.data.is_empty() && last.ppid == 3);
+        assert!(last.is_abandoned() && !last.more && last.data.is_empty() && last.ppid == 3);
         assert!(!parts.is_empty() && parts.iter().all(|it| it.more));
     }
 }
@@ -129,5 +129,5 @@ fn a_shutdown_in_the_middle_of_a_message_ends_its_parts() {
     let acknowledged = bed.with(SERVER, |it| it.local_fields().initial_tsn) - 1;
     bed.forge(chunk::SHUTDOWN, &acknowledged.0.to_be_bytes());
     let parts = bed.receive(SERVER);
-    assert!(parts[0].more && parts[1].abandoned);
+    assert!(parts[0].more && parts[1].is_abandoned());
 }

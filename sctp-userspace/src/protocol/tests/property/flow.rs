@@ -171,7 +171,7 @@ impl Flow {
         {
             let takes_parts = receiver.settings().partial_delivery.is_some();
             assert!(
-                takes_parts || !(part.more || part.abandoned),
+                takes_parts || !(part.more || part.is_abandoned()),
                 "delivered in part"
             );
             assert!(
@@ -198,9 +198,9 @@ impl Flow {
         }
         let number = part.ppid;
         let original = &self.messages[number as usize];
-        if part.abandoned || part.more {
+        if part.is_abandoned() || part.more {
             assert!(original.data.starts_with(&part.data), "damaged");
-            if part.abandoned {
+            if part.is_abandoned() {
                 self.broken_off.insert(number);
             } else {
                 self.unfinished.insert(part.stream, (first_read, part));
