@@ -50,6 +50,17 @@ fn an_abandoned_message_is_no_goodput_and_no_round_trip() {
 }
 
 #[test]
+fn a_repeat_of_another_length_leaves_the_abandoned_bytes_alone() {
+    for repeated_len in [4, 1400] {
+        let mut script = Script::running();
+        let lost = script.fresh(100);
+        script.wait(1000).send(Client, &data(lost, repeated_len));
+        script.wait(1000).send(Client, &forward(lost, &[(0, 0)]));
+        assert_eq!(abandoned(&script), [1, 1, 100]);
+    }
+}
+
+#[test]
 fn what_waited_behind_it_is_no_round_trip_either() {
     let mut script = Script::running();
     let before = association(&script)["paths"][0]["srtt_us"].clone();

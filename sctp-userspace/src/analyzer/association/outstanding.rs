@@ -95,7 +95,9 @@ impl OutstandingChunks {
             let earlier = self.entries[index];
             self.entries[index] = Sent {
                 repeated: true,
+                // The data was counted by its first transmission, whatever a repeat claims.
                 origin: earlier.origin,
+                len: earlier.len,
                 wandered: earlier.wandered || earlier.path != sent.path,
                 ..sent
             };
