@@ -9,6 +9,7 @@
  *   add-streams outgoing|incoming COUNT
  *   reset-association
  *   add-address A | remove-address A | peer-primary A
+ *   await-acks                     Waits until the peer has acknowledged all that was sent
  *   shutdown | nothing
  *
  * Every command but `send` prints "done" once the stack has taken it. What happens later is
@@ -88,6 +89,10 @@ static void reset_streams(bool outgoing, char *list) {
     free(reset);
 }
 
+static void await_acks(void) {
+    while (read_status().sstat_unackdata) usleep(5000);
+}
+
 static void at_address(int (*call)(sock_t, struct sockaddr *, socklen_t), char *text, int port) {
     union address address;
     socklen_t length = parse_address(text, port, &address);
@@ -139,6 +144,8 @@ static void obey(const char *verb, char **word) {
         at_address(sock_unbind, word[0], local_port);
     } else if (IS(verb, "peer-primary")) {
         at_address(call_peer_primary, word[0], local_port);
+    } else if (IS(verb, "await-acks")) {
+        await_acks();
     } else if (IS(verb, "shutdown")) {
         if (sock_shutdown(sock, SHUT_WR)) err(1, "shutdown");
     } else if (!IS(verb, "nothing")) {

@@ -42,11 +42,16 @@ static void report_reset(const struct sctp_stream_reset_event *reset) {
         printf("stream-reset %s %u\n", outgoing ? "outgoing" : "incoming", reset->strreset_stream_list[i]);
 }
 
-/* The event has the totals in usrsctp, and the increase in Linux. */
-static void report_streams(void) {
+static struct sctp_status read_status(void) {
     struct sctp_status status = {0};
     if (sock_get_option(sock, IPPROTO_SCTP, SCTP_STATUS, &status, &(socklen_t){sizeof status}))
         err(1, "status");
+    return status;
+}
+
+/* The event has the totals in usrsctp, and the increase in Linux. */
+static void report_streams(void) {
+    struct sctp_status status = read_status();
     printf("streams %u %u\n", status.sstat_outstrms, status.sstat_instrms);
 }
 

@@ -9,6 +9,7 @@ use std::thread;
 
 use anyhow::{Context, Result, bail, ensure};
 use nix::sys::signal::{Signal, kill};
+use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid};
 use nix::unistd::Pid;
 
 use crate::wait::wait_for;
@@ -99,7 +100,16 @@ impl Process {
 
     /// Signals the process. For a guest's command this reaches only the connection to it.
     pub fn signal(&self, signal: Signal) -> Result<()> {
-        Ok(kill(Pid::from_raw(self.child.id().try_into()?), signal)?)
+        Ok(kill(self.pid()?, signal)?)
+    }
+
+    /// The signal that has ended the process, if one has.
+    pub fn fatal_signal(&self) -> Option<Signal> {
+        let peek: WaitPidFlag = WaitPidFlag::WEXITED | WaitPidFlag::WNOHANG | WaitPidFlag::WNOWAIT;
+        match waitid(Id::Pid(self.pid().ok()?), peek) {
+            Ok(WaitStatus::Signaled(_, signal, _)) => Some(signal),
+            _ => None,
+        }
     }
 
     /// Ends the process with SIGKILL.
@@ -127,6 +137,10 @@ impl Process {
 
     pub(crate) fn log(&self) -> PathBuf {
         self.log.clone()
+    }
+
+    fn pid(&self) -> Result<Pid> {
+        Ok(Pid::from_raw(self.child.id().try_into()?))
     }
 
     fn describe(&self) -> String {

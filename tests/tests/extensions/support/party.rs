@@ -237,7 +237,7 @@ impl<'a> Party<'a> {
         Ok(())
     }
 
-    /// For a failed check: the latest events, and sctpx's counters.
+    /// For a failed check: the latest events, and sctpx's counters or another stack's crash.
     pub fn describe(&self) -> String {
         let mut events = self.reports();
         events.retain(|it| {
@@ -247,8 +247,13 @@ impl<'a> Party<'a> {
                 && !it.starts_with("returned")
         });
         let latest = &events[events.len().saturating_sub(20)..];
-        let stats = self.monitor().map(Monitor::stats);
-        format!("\n  {}: {latest:?} {stats:?}", self.side)
+        let state: String = match &self.puppet {
+            Puppet::Ours(library) => format!("{:?}", library.monitor().map(Monitor::stats)),
+            Puppet::Theirs(process) => {
+                (process.fatal_signal()).map_or_else(String::new, |it| format!("ENDED BY {it}"))
+            }
+        };
+        format!("\n  {}: {latest:?} {state}", self.side)
     }
 
     fn write(&self, lines: String) -> Result<()> {

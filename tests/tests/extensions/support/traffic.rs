@@ -29,16 +29,23 @@ impl Traffic {
 
     /// Runs `delete`, which takes an address away from the peer of `sender`.
     ///
-    /// Another stack sends nothing meanwhile, since both may lose the timer of a chunk that is on its
-    /// way to a deleted address. usrsctp retransmits to that address, and starts no timer for it.
+    /// Another stack has nothing in flight meanwhile, since both may lose the timer of a chunk that is
+    /// on its way to a deleted address. usrsctp retransmits to that address, and starts no timer for it.
     /// Linux moves the chunk to a path without counting it there, and the next SACK stops the timer.
+    ///
+    /// Arrival is not enough. If only the SACK is missing, usrsctp's T3 timer outlives the address,
+    /// and reads freed memory when it fires after a second deletion.
     pub fn while_deleting(
         &self,
         sender: &Party,
         delete: impl FnOnce() -> Result<()>,
     ) -> Result<()> {
-        let _pause =
-            matches!(sender.stack, Stack::Usrsctp | Stack::Linux).then(|| self.right_turn.lock());
+        if matches!(sender.stack, Stack::Xdp | Stack::Raw) {
+            return delete();
+        }
+        let _pause = self.right_turn.lock();
+        sender.tell("await-acks")?;
+        sender.settle()?;
         delete()
     }
 
