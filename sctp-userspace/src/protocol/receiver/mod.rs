@@ -172,10 +172,16 @@ impl Receiver {
             (self.reassembly).insert(data, &self.tsns, &mut self.streams)?;
         }
         if in_sequence {
-            self.reassembly.release(cumulative, &mut self.streams)?;
-            if self.streams.waiting_charge() > 0 && !self.tsns.has_gaps() {
-                self.reassembly.on_no_gaps(&mut self.streams);
-            }
+            self.on_cumulative_moved()?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn on_cumulative_moved(&mut self) -> Result<(), Failure> {
+        (self.reassembly).release(self.tsns.cumulative(), &mut self.streams)?;
+        if self.streams.waiting_charge() > 0 && !self.tsns.has_gaps() {
+            self.reassembly.on_no_gaps(&mut self.streams);
         }
         Ok(())
     }
@@ -202,7 +208,7 @@ impl Receiver {
         {
             self.streams.skip(first.stream, first.ssn, 0);
         }
-        (self.reassembly).release(self.tsns.cumulative(), &mut self.streams)
+        self.on_cumulative_moved()
     }
 
     /// Rule E3 of RFC 6525 section 5.2.2. No streams stand for all.

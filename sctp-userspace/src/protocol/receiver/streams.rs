@@ -1,6 +1,6 @@
 //! Delivery in stream order, whole or in parts (RFC 9260 sections 6.5, 6.6 and 6.9).
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use sctp_common::Tsn;
@@ -8,7 +8,7 @@ use sctp_common::Tsn;
 use super::inbox::Inbox;
 use crate::config::Config;
 use crate::protocol::{Failure, Message, Stats};
-use crate::wire::{DataFlags, DataFormat, DataHeader, Features, Ssn, StreamId};
+use crate::wire::{DataFlags, DataFormat, DataHeader, Features, Skip, Ssn, StreamId};
 
 /// Senders number a stream's messages in the order of their TSNs. This much disorder is forgiven.
 const NUMBERING_SLACK: u32 = 16;
@@ -21,9 +21,18 @@ struct Waiting {
     /// For an earlier message of their stream.
     in_order: BTreeMap<(StreamId, Ssn), Message>,
     /// For the last part of another, by [`Streams::scope`].
-    behind_parts: BTreeMap<StreamId, Vec<Message>>,
+    behind_parts: BTreeMap<StreamId, InParts>,
+    /// The keys of `behind_parts` where a message has arrived since the first part.
+    overtaken: BTreeSet<StreamId>,
     charge: usize,
     excess: usize,
+}
+
+/// A message of which the user has parts, and the whole ones that wait for its end.
+#[derive(Debug)]
+struct InParts {
+    first: DataHeader,
+    behind: Vec<Message>,
 }
 
 #[derive(Debug, Default)]
@@ -124,6 +133,12 @@ impl Streams {
             return Err(TOO_LARGE);
         }
         self.messages_received += 1;
+        let scope: StreamId = self.scope(header.stream);
+        if let Some(waiting) = &mut self.waiting
+            && waiting.behind_parts.contains_key(&scope)
+        {
+            waiting.overtaken.insert(scope);
+        }
         let message: Message = self.message(header, data);
         if message.unordered {
             self.make_ready(message);
@@ -177,7 +192,10 @@ impl Streams {
     pub fn deliver_part(&mut self, first: &DataHeader, data: Bytes) {
         let scope: StreamId = self.scope(first.stream);
         let waiting: &mut Waiting = self.waiting.get_or_insert_default();
-        waiting.behind_parts.entry(scope).or_default();
+        waiting.behind_parts.entry(scope).or_insert(InParts {
+            first: *first,
+            behind: Vec::new(),
+        });
         let part: Message = self.message(first, data).more(true);
         self.inbox.push(part);
     }
@@ -192,9 +210,13 @@ impl Streams {
         self.messages_received += u64::from(is_whole);
         self.inbox.push(part);
         let scope: StreamId = self.scope(first.stream);
-        let behind = (self.waiting.as_mut()).and_then(|it| it.behind_parts.remove(&scope));
-        for message in behind.unwrap_or_default() {
-            self.end_wait(message);
+        if let Some(waiting) = &mut self.waiting
+            && let Some(ended) = waiting.behind_parts.remove(&scope)
+        {
+            waiting.overtaken.remove(&scope);
+            for message in ended.behind {
+                self.end_wait(message);
+            }
         }
         if is_whole && !first.flags.has(DataFlags::UNORDERED) && self.distance_to(first) == 0 {
             self.pass(first.stream, 1);
@@ -217,17 +239,30 @@ impl Streams {
             self.expected[usize::from(stream.0)] = Ssn::default();
         }
         if streams.is_empty() {
-            while let Some(stream) = self.first_waiting().map(|it| it.0) {
+            while let Some(stream) = self.first_out_of_order() {
                 self.pass(stream, u32::MAX);
             }
             self.expected = Vec::new();
         }
     }
 
-    /// A stream whose messages wait for an earlier one, and the number of that.
-    pub fn first_waiting(&self) -> Option<(StreamId, Ssn)> {
-        let (&(stream, _), _) = self.waiting.as_ref()?.in_order.first_key_value()?;
-        Some((stream, self.expected(stream)))
+    /// A message that a later one of its stream waits for.
+    pub fn first_awaited(&self) -> Option<Skip> {
+        let waiting: &Waiting = self.waiting.as_ref()?;
+        if let Some(scope) = waiting.overtaken.first() {
+            let first: DataHeader = waiting.behind_parts.get(scope)?.first;
+            return Some(Skip {
+                stream: first.stream,
+                unordered: first.flags.has(DataFlags::UNORDERED),
+                ssn: first.ssn,
+            });
+        }
+        let stream: StreamId = self.first_out_of_order()?;
+        Some(Skip {
+            stream,
+            unordered: false,
+            ssn: self.expected(stream),
+        })
     }
 
     pub fn shrink(&mut self) {
@@ -239,6 +274,12 @@ impl Streams {
         stats.messages_received = self.messages_received;
         stats.bytes_received = self.bytes_received;
         stats.inbound_streams = self.count;
+    }
+
+    /// A stream whose messages wait for an earlier number.
+    fn first_out_of_order(&self) -> Option<StreamId> {
+        let (&(stream, _), _) = self.waiting.as_ref()?.in_order.first_key_value()?;
+        Some(stream)
     }
 
     #[inline]
@@ -294,7 +335,7 @@ impl Streams {
         let scope: StreamId = self.scope(message.stream);
         if (self.waiting.as_ref()).is_some_and(|it| it.behind_parts.contains_key(&scope)) {
             let waiting: &mut Waiting = self.make_wait(&message);
-            waiting.behind_parts.entry(scope).or_default().push(message);
+            (waiting.behind_parts.entry(scope)).and_modify(|it| it.behind.push(message));
         } else {
             self.inbox.push(message);
         }

@@ -166,11 +166,14 @@ impl Interleaved {
     /// TSN, as Linux does when it has no TSN to skip.
     pub fn drop_overtaken(&mut self, streams: &mut Streams) {
         while streams.allows_skipping()
-            && let Some((stream, awaited)) = streams.first_waiting()
-            && self.messages.contains_key(&((stream, false), awaited))
+            && let Some(awaited) = streams.first_awaited()
+            && let id = ((awaited.stream, awaited.unordered), awaited.ssn)
+            && self.messages.contains_key(&id)
         {
-            self.abandon(((stream, false), awaited), streams);
-            streams.skip(stream, awaited, 0);
+            self.abandon(id, streams);
+            if !awaited.unordered {
+                streams.skip(awaited.stream, awaited.ssn, 0);
+            }
         }
     }
 

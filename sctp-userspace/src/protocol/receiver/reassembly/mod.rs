@@ -107,7 +107,7 @@ impl Reassembly {
         }
     }
 
-    /// Every TSN that was sent before the latest has arrived.
+    /// Every TSN that was sent before the latest has arrived, or was skipped.
     #[inline]
     pub fn on_no_gaps(&mut self, streams: &mut Streams) {
         if let Self::Interleaved(it) = self {

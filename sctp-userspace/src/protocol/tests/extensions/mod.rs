@@ -2,6 +2,7 @@
 
 mod addresses;
 mod auth;
+mod broken_off;
 mod controls;
 mod interleaving;
 mod limits;

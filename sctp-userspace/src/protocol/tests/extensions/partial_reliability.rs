@@ -191,46 +191,6 @@ fn a_skip_that_lies_behind_changes_nothing() {
 }
 
 #[test]
-fn a_message_that_its_sender_breaks_off_in_silence_is_skipped() {
-    for next in [&[WHOLE][..], &[BEGIN, END]] {
-        let mut bed = server("partial-reliability=true");
-        bed.inject_data(0, (0, 0), BEGIN, b"a");
-        for (&flags, offset) in next.iter().zip(1..) {
-            bed.inject_data(offset, (0, 1), flags, b"b");
-        }
-        assert_eq!(delivered(&mut bed), [1]);
-    }
-}
-
-#[test]
-fn an_interleaved_message_that_is_broken_off_in_silence_is_skipped_too() {
-    for (order, next) in [
-        (0, &[WHOLE][..]),
-        (0, &[BEGIN, END]),
-        (UNORDERED, &[BEGIN, END]),
-    ] {
-        let mut bed = server("partial-reliability=true interleaving=true");
-        for (offset, &flags) in (0..).zip([BEGIN].iter().chain(next)) {
-            let header = DataHeader {
-                tsn: bed.first_tsn() + offset,
-                ssn: Ssn(offset.min(1)),
-                ppid: offset.min(1),
-                flags: DataFlags(flags | order),
-                format: DataFormat::Interleaved,
-                ..DataHeader::default()
-            };
-            let data = Data {
-                header,
-                payload: b"x",
-            };
-            bed.inject_signed(SERVER, envelope(SERVER, 0), |it| assert!(it.data(data)));
-        }
-        assert_eq!(delivered(&mut bed), [1]);
-        assert_eq!(bed.stats(SERVER).receive_buffered, 0);
-    }
-}
-
-#[test]
 fn messages_expire_from_among_reliable_ones() {
     let mut bed = pair("");
     bed.send(CLIENT, numbered(0, 100_000));
