@@ -6,6 +6,8 @@ use std::fmt;
 use sctp_common::wire::chunk;
 
 use super::units::{choice, count};
+use crate::wire::CHUNK_NAMES;
+use crate::wire::auth::ChunkSet;
 
 /// The endpoint pair shared keys of RFC 4895, by their identifiers. `Debug` shows only those.
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -65,29 +67,16 @@ impl fmt::Debug for AuthKeys {
 
 /// Reads chunk types by name or number: `data, sack, 0xc0`.
 pub(super) fn chunk_types(text: &str) -> Result<Vec<u8>, String> {
-    const NAMES: &[(&str, u8)] = &[
-        ("data", chunk::DATA),
-        ("sack", chunk::SACK),
-        ("heartbeat", chunk::HEARTBEAT),
-        ("heartbeat-ack", chunk::HEARTBEAT_ACK),
-        ("abort", chunk::ABORT),
-        ("shutdown", chunk::SHUTDOWN),
-        ("shutdown-ack", chunk::SHUTDOWN_ACK),
-        ("error", chunk::ERROR),
-        ("cookie-echo", chunk::COOKIE_ECHO),
-        ("cookie-ack", chunk::COOKIE_ACK),
-        ("ecne", chunk::ECNE),
-        ("cwr", chunk::CWR),
-        ("forward-tsn", chunk::FORWARD_TSN),
-        ("re-config", chunk::RE_CONFIG),
-        ("asconf", chunk::ASCONF),
-        ("asconf-ack", chunk::ASCONF_ACK),
-    ];
+    // `data` and `forward-tsn` cover their interleaved forms.
+    let is_named = |&(_, kind): &(&str, u8)| {
+        ChunkSet::can_hold(kind) && !matches!(kind, chunk::I_DATA | chunk::I_FORWARD_TSN)
+    };
+    let names: Vec<(&str, u8)> = CHUNK_NAMES.iter().copied().filter(is_named).collect();
     let read = |item: &str| {
         if item.starts_with(|c: char| c.is_ascii_digit()) {
             return count(item);
         }
-        choice(item, NAMES)
+        choice(item, &names)
     };
     items(text)
         .flat_map(str::split_whitespace)

@@ -6,10 +6,10 @@ use sctp_common::Tsn;
 use sctp_common::wire::chunk;
 
 use super::node::Datagram;
-use super::report::{CHUNK_NAMES, WireCounters};
+use super::report::WireCounters;
 use super::tsn_numbers::TsnNumbers;
 use crate::time::Timestamp;
-use crate::wire::{Chunk, Packet};
+use crate::wire::{CHUNK_NAMES, Chunk, Packet};
 
 /// The most troubled TSNs kept open. Beyond that the oldest is settled.
 const MOST_OPEN: usize = 1 << 18;

@@ -8,8 +8,7 @@ use bytes::{Buf, Bytes};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::Association;
-use crate::error::Error;
-use crate::protocol::{Message, Refusal};
+use crate::protocol::Message;
 use crate::wire::StreamId;
 
 /// The most that one write takes, so that a large write cannot overrun the send buffer by much.
@@ -42,11 +41,12 @@ impl ByteStream {
     pub(super) fn new(association: Association, stream: StreamId, ppid: u32) -> Self {
         // Bytes cannot go on after a hole. This change is always valid.
         let _ = (association.monitor()).configure(|it| it.survive_restart = false);
+        let limit: u32 = association.handle.with(|it| it.settings().max_message_size);
         Self {
             association,
             stream,
             ppid,
-            largest_write: LARGEST_WRITE,
+            largest_write: LARGEST_WRITE.min(limit as usize),
             unread: Bytes::new(),
             other: None,
         }
@@ -114,24 +114,18 @@ impl AsyncRead for ByteStream {
 
 impl AsyncWrite for ByteStream {
     fn poll_write(
-        mut self: Pin<&mut Self>,
+        self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        loop {
-            let len: usize = bytes.len().min(self.largest_write);
-            if len == 0 {
-                return Poll::Ready(Ok(0));
-            }
-            let data: Bytes = Bytes::copy_from_slice(&bytes[..len]);
-            let message: Message = Message::new(data).stream(self.stream).ppid(self.ppid);
-            match ready!(self.association.handle.poll_send(cx, message)) {
-                Err(Error::NotSent(Refusal::TooLarge { limit, .. })) if limit < len => {
-                    self.largest_write = limit;
-                }
-                outcome => return Poll::Ready(outcome.map(|()| len).map_err(io::Error::from)),
-            }
+        let len: usize = bytes.len().min(self.largest_write);
+        if len == 0 {
+            return Poll::Ready(Ok(0));
         }
+        let data: Bytes = Bytes::copy_from_slice(&bytes[..len]);
+        let message: Message = Message::new(data).stream(self.stream).ppid(self.ppid);
+        ready!(self.association.handle.poll_send(cx, message))?;
+        Poll::Ready(Ok(len))
     }
 
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {

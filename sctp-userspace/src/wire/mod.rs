@@ -7,6 +7,7 @@ mod builder;
 pub mod cause;
 pub mod checksum;
 mod chunk;
+mod chunk_names;
 mod data;
 mod envelope;
 mod features;
@@ -21,6 +22,7 @@ pub mod tlv;
 
 pub use builder::PacketBuilder;
 pub use chunk::{Chunk, TAG_REFLECTED};
+pub use chunk_names::CHUNK_NAMES;
 pub use data::{Data, DataFlags, DataFormat, DataHeader, Ssn, StreamId};
 pub use envelope::{Ecn, Envelope, Marking};
 pub use features::Features;

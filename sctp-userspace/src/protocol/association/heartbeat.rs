@@ -89,17 +89,12 @@ impl Association {
             },
             _ => to.outgoing(0, &self.paths),
         };
-        packet.send(
-            env.network,
-            self.header(self.peer_tag),
-            self.signer(),
-            |builder| {
-                builder.chunk(chunk::HEARTBEAT, 0, &info);
-                if let Purpose::Probe(_) | Purpose::Pair(_) = purpose {
-                    builder.pad();
-                }
-            },
-        )
+        self.send_packet(packet, env, |builder| {
+            builder.chunk(chunk::HEARTBEAT, 0, &info);
+            if let Purpose::Probe(_) | Purpose::Pair(_) = purpose {
+                builder.pad();
+            }
+        })
     }
 
     pub(super) fn on_heartbeat_ack(&mut self, value: &[u8], arrival: &Envelope, env: &mut Env) {

@@ -6,7 +6,7 @@ use super::auth::Authenticator;
 use super::heartbeat_info::Purpose;
 use super::outbox::Control;
 use super::{Association, State};
-use crate::protocol::path::{Blocked, Recipient, Trust};
+use crate::protocol::path::{Blocked, OutgoingPacket, Recipient, Trust};
 use crate::protocol::{Env, Event, Progress};
 use crate::wire::auth::Signer;
 use crate::wire::{Ecn, PacketBuilder};
@@ -184,17 +184,12 @@ impl Association {
                 .as_ref()
                 .map_or(0, |it| CHUNK_HEADER_LEN + it.len());
         let packet = to.outgoing(size, &self.paths);
-        packet.send(
-            env.network,
-            self.header(self.peer_tag),
-            self.signer(),
-            |builder| {
-                builder.chunk(kind, 0, &value);
-                if let Some(info) = &heartbeat {
-                    builder.chunk(chunk::HEARTBEAT, 0, info);
-                }
-            },
-        )
+        self.send_packet(packet, env, |builder| {
+            builder.chunk(kind, 0, &value);
+            if let Some(info) = &heartbeat {
+                builder.chunk(chunk::HEARTBEAT, 0, info);
+            }
+        })
     }
 
     pub(super) fn send_chunk(
@@ -206,14 +201,19 @@ impl Association {
     ) -> Result<(), Blocked> {
         let size: usize = PacketBuilder::size_for(value.len()) + self.auth_len(&[kind]);
         let packet = to.outgoing(size, &self.paths);
-        packet.send(
-            env.network,
-            self.header(self.peer_tag),
-            self.signer(),
-            |builder| {
-                builder.chunk(kind, 0, value);
-            },
-        )
+        self.send_packet(packet, env, |builder| {
+            builder.chunk(kind, 0, value);
+        })
+    }
+
+    /// Adds the peer's tag, and a signature where the peer requires one.
+    pub(super) fn send_packet(
+        &self,
+        packet: OutgoingPacket,
+        env: &mut Env,
+        fill: impl FnOnce(&mut PacketBuilder<'_>),
+    ) -> Result<(), Blocked> {
+        packet.send(env.network, self.header(self.peer_tag), self.signer(), fill)
     }
 
     pub(in crate::protocol) fn signer(&self) -> Option<&Signer> {

@@ -13,7 +13,7 @@ use crate::config::units::{self, share};
 use crate::sim::link::{
     Action, BurstLoss, CrossTraffic, Distribution, LinkSpec, Rate, Red, Reorder, Rule,
 };
-use crate::sim::report::CHUNK_NAMES;
+use crate::wire::CHUNK_NAMES;
 
 const LINK_KEYS: &[&str] = &[
     "rate",

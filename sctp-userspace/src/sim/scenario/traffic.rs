@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use sctp_common::wire::{COMMON_HEADER_LEN, DATA_HEADER_LEN, I_DATA_HEADER_LEN, chunk};
+use sctp_common::wire::{COMMON_HEADER_LEN, chunk};
 
 use super::path::{PathSpec, rate};
 use super::values::{positive_time, time, within};
 use crate::config::file::{Node, Table};
 use crate::config::{Hmac, units};
 use crate::sim::node::IP_HEADER_LEN;
+use crate::wire::DataFormat;
 use crate::wire::auth::Algorithm;
 use crate::{Config, StreamId};
 
@@ -171,23 +172,25 @@ impl Traffic {
 }
 
 impl Carrier<'_> {
+    fn format(self) -> DataFormat {
+        if self.sender.interleaving && self.receiver.interleaving {
+            return DataFormat::Interleaved;
+        }
+        DataFormat::Plain
+    }
+
     /// The message that fills a packet on any of the paths.
     fn payload_room(self) -> usize {
         let mtu: usize = self.paths.iter().map(|it| it.mtu).min().unwrap_or(1500);
-        let header: usize = if self.sender.interleaving && self.receiver.interleaving {
-            I_DATA_HEADER_LEN
-        } else {
-            DATA_HEADER_LEN
-        };
+        let header: usize = self.format().header_len();
         mtu / 4 * 4 - IP_HEADER_LEN - COMMON_HEADER_LEN - self.auth_len() - header
     }
 
     /// A packet of data keeps room for AUTH if anything that it may hold has to be signed.
     fn auth_len(self) -> usize {
-        let is_interleaved: bool = self.sender.interleaving && self.receiver.interleaving;
         let is_in_packet = |kind: &u8| {
             matches!(*kind, chunk::DATA | chunk::SACK | chunk::ECNE)
-                || (*kind == chunk::I_DATA && is_interleaved)
+                || *kind == self.format().data_kind()
         };
         if !self.receiver.auth_chunks.iter().any(is_in_packet) {
             return 0;

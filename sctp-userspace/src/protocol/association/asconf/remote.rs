@@ -10,7 +10,7 @@ use crate::protocol::association::handshake::VERIFICATION_BURST;
 use crate::protocol::association::{Association, State};
 use crate::protocol::endpoint::is_routable_unicast;
 use crate::protocol::network::Route;
-use crate::protocol::path::{Path, Recipient, Trust};
+use crate::protocol::path::{Path, Trust};
 use crate::protocol::{AddressChange, Env, Event};
 use crate::wire::asconf::{Action, Answer, Asconf, Item};
 use crate::wire::{Envelope, Unrecognized, cause, tlv};
@@ -44,11 +44,7 @@ impl Association {
         if let Some(to) = self.back_to_sender(arrival, env) {
             self.queue(to, chunk::ASCONF_ACK, value);
         } else if self.paths.find(arrival.remote).is_some() {
-            self.queue(
-                Recipient::Path(self.paths.current()),
-                chunk::ASCONF_ACK,
-                value,
-            );
+            self.queue_on_current(chunk::ASCONF_ACK, value);
         }
     }
 
