@@ -18,6 +18,7 @@ use sctp_common::Tsn;
 pub use self::load::Load;
 pub use self::wire::Datagram;
 use self::wire::Wire;
+#[cfg(feature = "internals")]
 pub use super::Reconfiguration;
 use super::network::{Icmp, Input};
 use super::{Association, AssociationId, EndpointId, Host, Message, Progress};
