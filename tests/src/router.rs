@@ -8,6 +8,7 @@ use crate::capture::Capture;
 use crate::link::Link;
 use crate::namespace::Namespace;
 use crate::process::Process;
+use crate::wait::wait_for;
 
 /// A namespace that forwards between the ports `left0`, `right0`, `left1` and `right1`.
 pub struct Router {
@@ -110,6 +111,11 @@ impl Router {
         counters
             .map(|rest| Ok(rest.split(' ').next().context("no count")?.parse::<u64>()?))
             .sum()
+    }
+
+    /// Waits until they have counted at least `packets`.
+    pub fn await_counted(&self, what: &str, packets: u64) -> Result<()> {
+        wait_for(what, || Ok((self.counted()? >= packets).then_some(())))
     }
 
     /// Limits each direction of each path, with a queue of 50 ms.

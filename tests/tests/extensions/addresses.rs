@@ -3,10 +3,10 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use anyhow::{Result, ensure};
+use sctp_common::wire::chunk::{ASCONF, ASCONF_ACK};
 use sctpx_tests::Family::{self, V4, V6};
 use sctpx_tests::{Host, Path, Trace, wait_for};
 
-use crate::support::chunk::{ASCONF, ASCONF_ACK};
 use crate::support::{Check, Note, Pair, Party, Side, Stack, Stage, Traffic};
 
 pub const CHECKS: &[Check] = &[

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Result, ensure};
-use sctpx_tests::{Trace, wait_for};
+use sctp_common::wire::chunk::{AUTH, COOKIE_ACK, COOKIE_ECHO, DATA, SACK};
+use sctpx_tests::Trace;
 
-use crate::support::chunk::{AUTH, COOKIE_ACK, COOKIE_ECHO, DATA, SACK};
 use crate::support::{Check, Note, Pair, Party, Stack, Stage};
 
 pub const CHECKS: &[Check] = &[
@@ -78,9 +78,7 @@ fn wrong_key_in_handshake(stage: &Stage) -> Result<()> {
     router.add_rule("sctp chunk cookie-echo exists counter")?;
     pair.explained(|| {
         pair.dial()?;
-        wait_for("COOKIE ECHO to be repeated", || {
-            Ok((router.counted()? >= 4).then_some(()))
-        })
+        router.await_counted("COOKIE ECHO to be repeated", 4)
     })?;
     ensure!(
         pair.left.count("up") + pair.right.count("up") == 0,
@@ -115,9 +113,7 @@ fn wrong_key_later(stage: &Stage) -> Result<()> {
                 "iifname {}0 sctp chunk data ppid {id} counter",
                 signer.side
             ))?;
-            wait_for("DATA to be repeated", || {
-                Ok((router.counted()? >= 3).then_some(()))
-            })?;
+            router.await_counted("DATA to be repeated", 3)?;
             ensure!(
                 !other.received().contains(&id),
                 "the {} took a wrong key",

@@ -3,11 +3,11 @@
 use std::net::SocketAddr;
 
 use anyhow::{Context, Result, ensure};
+use sctp_common::wire::chunk::SACK;
 use sctpx::Stats;
 use sctpx_tests::wait_for;
 use socket2::{Domain, Protocol, Socket, Type};
 
-use crate::support::chunk::SACK;
 use crate::support::{Check, Note, Pair, Side, Stage};
 
 pub const CHECKS: &[Check] = &[
@@ -39,9 +39,7 @@ fn forge(stage: &Stage, is_guarded: bool) -> Result<()> {
 
         router.add_rule("iifname left0 sctp chunk data exists counter drop")?;
         pair.left.send(&[Note::new(0, 100)])?;
-        wait_for("the message to be lost", || {
-            Ok((router.counted()? > 0).then_some(()))
-        })?;
+        router.await_counted("the message to be lost", 1)?;
         let trace = capture.finish_with(&[TAG])?;
         let (ours, mut packets) = (stage.address(Side::Left), trace.packets.iter().rev());
         let tsn = packets

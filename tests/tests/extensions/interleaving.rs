@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, ensure};
-use sctpx_tests::{Packet, wait_for};
+use sctp_common::wire::chunk::{DATA, I_DATA};
+use sctpx_tests::Packet;
 
-use crate::support::chunk::{DATA, I_DATA};
 use crate::support::{Check, Note, Pair, Stage};
 
 /// One side offers it, and the association goes on with DATA.
@@ -87,9 +87,7 @@ fn misnumbered(stage: &Stage) -> Result<()> {
         pair.dial()?;
         pair.right.expect("up")?;
         pair.right.send(&[Note::new(0, 4000)])?;
-        wait_for("the fragment to be repeated", || {
-            Ok((router.counted()? >= 2).then_some(()))
-        })?;
+        router.await_counted("the fragment to be repeated", 2)?;
         router.heal()?;
         pair.left.wait("the refusal", |reports| {
             reports.iter().any(|it| it.contains("if it is Linux"))

@@ -1,9 +1,9 @@
 //! Partial reliability (RFC 3758 and RFC 7496), with DATA and with I-DATA.
 
 use anyhow::{Result, ensure};
+use sctp_common::wire::chunk::{DATA, FORWARD_TSN, I_DATA, I_FORWARD_TSN};
 use sctpx_tests::wait_for;
 
-use crate::support::chunk::{DATA, FORWARD_TSN, I_DATA, I_FORWARD_TSN};
 use crate::support::{Check, Limit, Note, Pair, Party, Stack, Stage};
 
 pub const CHECKS: &[Check] = &[

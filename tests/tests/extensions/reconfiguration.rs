@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result, ensure};
+use sctp_common::wire::chunk::RE_CONFIG;
 use sctpx_tests::Trace;
 
-use crate::support::chunk::RE_CONFIG;
 use crate::support::{Check, Note, Pair, Party, Stack, Stage};
 
 pub const CHECKS: &[Check] = &[

@@ -4,7 +4,7 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use anyhow::Result;
-use sctpx_tests::{Lab, wait_for};
+use sctpx_tests::Lab;
 
 use crate::support::{EchoClient, Endpoint, side_by_side};
 
@@ -33,7 +33,7 @@ fn connect_waits_for_a_carrier() -> Result<()> {
         let mut echo = EchoClient::call(&lab, &client, &server)?;
         echo.send_bytes(EchoClient::SMALL_ROUND)?;
         if lost == Lost::DuringTheHandshake {
-            wait_for("an INIT", || Ok((lab.router.counted()? > 0).then_some(())))?;
+            lab.router.await_counted("an INIT", 1)?;
             lose_carrier(&lab)?;
             lab.router.heal()?;
         }

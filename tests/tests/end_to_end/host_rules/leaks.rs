@@ -95,9 +95,7 @@ fn fragments_stay_in(family: Family) -> Result<()> {
         // The router loses it: a policy might keep sctpx from cutting it at all.
         lab.router.add_rule("meta l4proto sctp counter drop")?;
         trial.echo.send_bytes(1400)?;
-        wait_for("the message", || {
-            Ok((lab.router.counted()? > 0).then_some(()))
-        })?;
+        lab.router.await_counted("the message", 1)?;
         lab.left
             .run(&format!("{}\nip link set eth0 mtu 1280", setup.apply))?;
         // Once sctpx has answered this, what it had begun to send has left.

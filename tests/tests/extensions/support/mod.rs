@@ -1,6 +1,5 @@
 //! What the tests share.
 
-pub mod chunk;
 mod library;
 mod note;
 mod pair;

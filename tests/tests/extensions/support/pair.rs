@@ -3,9 +3,9 @@
 use std::net::IpAddr;
 
 use anyhow::{Result, anyhow, ensure};
+use sctp_common::wire::chunk::{ABORT, ERROR};
 use sctpx_tests::{Family, Packet, Trace};
 
-use super::chunk::{ABORT, ERROR};
 use super::{Note, Party, Role, Side, Stage};
 
 const SOURCE_PORT: &str = "sctp.srcport";

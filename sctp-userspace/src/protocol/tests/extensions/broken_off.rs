@@ -77,8 +77,7 @@ fn inject(
         format,
     };
     let payload = &[0; 1000][..if ppid == BROKEN_OFF { 1000 } else { 1 }];
-    let data = Data { header, payload };
-    bed.inject_signed(SERVER, envelope(SERVER, 0), |it| assert!(it.data(data)));
+    bed.forge_data(header, payload);
 }
 
 fn play(case: Case) -> Testbed {

@@ -118,9 +118,7 @@ fn fragments_are_joined_by_their_numbers_and_not_by_tsn() {
             format: DataFormat::Interleaved,
             ..DataHeader::default()
         };
-        bed.inject_signed(SERVER, envelope(SERVER, 0), |it| {
-            assert!(it.data(Data { header, payload }))
-        });
+        bed.forge_data(header, payload);
     }
     assert_eq!(bed.receive(SERVER), [Message::new("abc").ppid(60)]);
 }

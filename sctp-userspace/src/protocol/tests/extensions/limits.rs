@@ -32,10 +32,7 @@ fn unfinished_messages_fill_the_buffer_and_no_more() {
                 format: DataFormat::Interleaved,
                 ..DataHeader::default()
             };
-            let payload = &vec![0; len];
-            bed.inject_signed(SERVER, envelope(SERVER, 0), |it| {
-                assert!(it.data(Data { header, payload }))
-            });
+            bed.forge_data(header, &vec![0; len]);
             assert!(bed.stats(SERVER).receive_buffered <= 52_000 && offset < 50_000);
             if bed.failure(SERVER).is_some() {
                 break;

@@ -76,6 +76,13 @@ impl Testbed {
             assert!(it.chunk(kind, 0, value))
         });
     }
+
+    /// The same for DATA or I-DATA.
+    fn forge_data(&mut self, header: DataHeader, payload: &[u8]) {
+        self.inject_signed(SERVER, envelope(SERVER, 0), |it| {
+            assert!(it.data(Data { header, payload }))
+        });
+    }
 }
 
 #[test]
