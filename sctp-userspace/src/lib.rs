@@ -46,11 +46,15 @@ mod datapath;
 mod doctor;
 mod error;
 #[cfg(feature = "cli")]
+mod exec;
+#[cfg(feature = "cli")]
 mod metrics;
 mod mutex;
 mod netlink;
 #[cfg(feature = "cli")]
 mod observer;
+#[cfg(feature = "cli")]
+mod posix;
 #[cfg(feature = "cli")]
 mod printable;
 mod protocol;

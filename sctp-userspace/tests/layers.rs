@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 /// A module may import those before it.
 const ORDER: &str = "time mutex printable clients netlink chart users wire congestion config \
-    protocol datapath error control socket sim snapshot observer analyzer metrics doctor cli";
+    protocol datapath error control socket posix exec sim snapshot observer analyzer metrics doctor cli";
 
 fn sources(path: &Path) -> Vec<PathBuf> {
     let Ok(entries) = fs::read_dir(path) else {

@@ -5,6 +5,7 @@ mod analyze;
 mod bench;
 mod connect;
 mod doctor;
+mod exec;
 mod input;
 mod listen;
 mod manual;
@@ -46,6 +47,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a program that uses the kernel's SCTP sockets, unchanged, on sctpx
+    Exec(exec::Args),
     /// Accept associations, and print, store, echo or discard what they send
     Listen(listen::Args),
     /// Send standard input or a file to a peer, and print what it sends back
@@ -100,6 +103,7 @@ pub fn main() -> ExitCode {
         .with(shown)
         .init();
     let outcome = match cli.command {
+        Command::Exec(args) => return exec::run(args, cli.verbose),
         Command::Listen(args) => listen::run(args, cli.verbose),
         Command::Connect(args) => connect::run(args, cli.verbose),
         Command::Perf(args) => perf::run(args, cli.verbose),

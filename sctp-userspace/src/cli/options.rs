@@ -45,10 +45,6 @@ impl Settings {
     pub fn file(&self) -> Option<&Path> {
         self.config.as_deref()
     }
-
-    pub fn config(&self) -> Result<Config> {
-        file::configure(&self.assignments()?)
-    }
 }
 
 pub fn key_and_value<'a>(option: &str, text: &'a str) -> Result<(&'a str, &'a str)> {
@@ -58,7 +54,7 @@ pub fn key_and_value<'a>(option: &str, text: &'a str) -> Result<(&'a str, &'a st
     })
 }
 
-/// What `listen`, `connect` and `perf` share.
+/// What `exec`, `listen`, `connect` and `perf` share.
 #[derive(clap::Args)]
 pub struct Transport {
     /// Local addresses; only these are advertised to the peer
@@ -87,7 +83,17 @@ pub struct Transport {
 
 impl Transport {
     pub fn config(&self, verbose: bool) -> Result<Config> {
-        let mut config = self.settings.config()?;
+        self.config_over(&[], verbose)
+    }
+
+    /// `base` has values that hold unless the user gives others.
+    pub fn config_over(&self, base: &[(&str, &str)], verbose: bool) -> Result<Config> {
+        let mut assignments: Vec<Assignment> = (base
+            .iter()
+            .map(|&(key, value)| Assignment::typed(key, value)))
+        .collect();
+        assignments.extend(self.settings.assignments()?);
+        let mut config: Config = file::configure(&assignments)?;
         for (key, value) in [
             ("datapath", &self.datapath),
             ("device", &self.device),

@@ -36,6 +36,11 @@ impl AuthKeys {
         self.0.get(&id).map(Vec::as_slice)
     }
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (u16, &[u8])> {
+        self.0.iter().map(|(&id, secret)| (id, secret.as_slice()))
+    }
+
     pub(crate) fn lowest(&self) -> u16 {
         self.0.keys().next().copied().unwrap_or(0)
     }

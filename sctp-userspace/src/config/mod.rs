@@ -10,6 +10,7 @@ mod factory;
 pub(crate) mod file;
 mod keys;
 mod live;
+mod posix;
 mod profile;
 #[cfg(test)]
 mod tests;
@@ -27,6 +28,7 @@ pub use choices::{
 pub use datapath::{CrcMode, DatapathConfig, DatapathKind, XdpMode, ZeroCopy};
 pub use error::ConfigError;
 pub(crate) use live::{Changes, Scope};
+pub(crate) use posix::PosixSettings;
 pub use profile::Profile;
 
 use self::factory::ControllerFactory;
@@ -205,4 +207,5 @@ pub struct Config {
     pub sender_dry_events: bool,
 
     controller: Option<ControllerFactory>,
+    pub(crate) posix: Option<PosixSettings>,
 }

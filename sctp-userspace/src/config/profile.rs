@@ -124,6 +124,7 @@ impl Config {
             survive_restart: false,
             sender_dry_events: false,
             controller: None,
+            posix: None,
         }
     }
 }

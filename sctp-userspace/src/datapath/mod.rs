@@ -31,9 +31,9 @@ pub use host::{Binding, Host, check_unicast};
 pub use namespace::{NamespaceId, namespace_id};
 pub use report::{HandoverStats, InterfaceStats, WayOut};
 pub use shard::worker_for;
-#[cfg(feature = "cli")]
-pub use system::BpfClock;
 pub use system::monotonic_now;
+#[cfg(feature = "cli")]
+pub use system::{BpfClock, sysctl, watch};
 #[cfg(all(feature = "cli", feature = "internals"))]
 pub use xdp::bare;
 #[cfg(any(test, feature = "cli"))]
@@ -55,4 +55,11 @@ pub fn open(config: &DatapathConfig) -> Result<Vec<Box<dyn Datapath>>, DatapathE
         DatapathKind::Raw => raw::RawDatapath::open_all(config).map(boxed),
         DatapathKind::Udp => udp::UdpDatapath::open_all(config).map(boxed),
     }
+}
+
+/// The host's addresses and routes, as a datapath on `device` would see them.
+#[cfg(feature = "cli")]
+pub fn open_host(device: Option<String>) -> Result<Host, DatapathError> {
+    let device: Option<String> = device.or_else(host::Confinement::inherited);
+    Host::open(sctp_common::wire::IP_PROTOCOL, device.as_deref())
 }

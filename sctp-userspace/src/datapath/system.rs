@@ -59,7 +59,7 @@ impl BpfClock {
 }
 
 /// A number under /proc/sys/net, for the calling thread's network namespace.
-pub(super) fn sysctl(path: &str) -> Option<u32> {
+pub fn sysctl(path: &str) -> Option<u32> {
     let text: String = fs::read_to_string(format!("/proc/sys/net/{path}")).ok()?;
     text.trim().parse().ok()
 }
@@ -86,7 +86,7 @@ pub(super) fn kernel_has_sctp() -> bool {
 /// Has the runtime watch a socket for input and errors.
 ///
 /// Not for room to write: the kernel would report that after every packet sent.
-pub(super) fn watch<T: AsRawFd + Into<OwnedFd>>(socket: T) -> io::Result<AsyncFd<T>> {
+pub fn watch<T: AsRawFd + Into<OwnedFd>>(socket: T) -> io::Result<AsyncFd<T>> {
     let interest = Interest::READABLE | Interest::ERROR;
     // SAFETY: a type that converts into an `OwnedFd` owns its descriptor, which therefore stays
     // open for as long as the `AsyncFd` holds it.

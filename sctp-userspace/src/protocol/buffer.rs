@@ -6,7 +6,7 @@ use crate::config::Config;
 use crate::time::Timestamp;
 
 /// Where a buffer that grows starts.
-const FIRST_SIZE: u32 = 1 << 20;
+pub const FIRST_BUFFER_SIZE: u32 = 1 << 20;
 /// Round trips' worth of data: slow start doubles twice before a new size takes effect, and a
 /// repaired loss holds two round trips of data back.
 const HEADROOM: f64 = 4.0;
@@ -22,7 +22,7 @@ pub struct Buffer {
 impl Buffer {
     pub fn new(cap: u32, config: &Config) -> Self {
         let size = if config.buffer_growth {
-            cap.min(FIRST_SIZE)
+            cap.min(FIRST_BUFFER_SIZE)
         } else {
             cap
         };

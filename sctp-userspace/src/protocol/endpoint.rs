@@ -30,6 +30,28 @@ pub struct Endpoint {
     pub config: Arc<Config>,
 }
 
+/// Which of an endpoint's addresses one of several users of its port has.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub enum LocalAddresses {
+    #[default]
+    All,
+    Ipv4,
+    Ipv6,
+    Named(Vec<IpAddr>),
+}
+
+impl LocalAddresses {
+    pub fn contains(&self, address: IpAddr) -> bool {
+        match self {
+            Self::All => true,
+            Self::Ipv4 => address.is_ipv4(),
+            Self::Ipv6 => address.is_ipv6(),
+            Self::Named(named) => named.contains(&address),
+        }
+    }
+}
+
 /// Why an INIT or INIT ACK is turned down.
 #[derive(Debug)]
 pub struct Objection {
@@ -46,6 +68,15 @@ impl Objection {
 }
 
 impl Endpoint {
+    /// The same endpoint with only the addresses among `share`.
+    pub fn narrowed(self: &Arc<Self>, share: &LocalAddresses) -> Arc<Self> {
+        let mut endpoint: Arc<Self> = self.clone();
+        if !self.addresses.iter().all(|&it| share.contains(it)) {
+            (Arc::make_mut(&mut endpoint).addresses).retain(|&it| share.contains(it));
+        }
+        endpoint
+    }
+
     /// The addresses to use with `peer`, of those that the host has now: loopback ones with a
     /// loopback peer, the others with any other. An endpoint that has only the wrong kind uses those.
     pub fn addresses_for(&self, peer: IpAddr, network: &dyn Network) -> Vec<IpAddr> {
@@ -169,7 +200,7 @@ impl Endpoint {
 
     /// RFC 4895 section 6.1.
     fn review_auth(&self, peer: &AuthParameters) -> Result<(), Objection> {
-        if !peer.is_offered() && !self.config.auth_chunks.is_empty() {
+        if !peer.is_offered() && self.config.demands_auth() {
             let missing: Vec<u8> = missing_parameter(auth::RANDOM);
             let failure: Failure = Failure::NoAuthentication;
             return Err(Objection::new(cause::MISSING_PARAMETER, &missing, failure));

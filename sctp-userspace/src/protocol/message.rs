@@ -4,8 +4,9 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use bytes::Bytes;
+use sctp_common::Tsn;
 
-use crate::wire::StreamId;
+use crate::wire::{Ssn, StreamId};
 
 /// One message, or [a part of one](Self::more).
 ///
@@ -34,11 +35,17 @@ pub struct Message {
 
 /// What few messages have. One more field in `Message` itself would slow small messages down.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct MessageOptions {
+pub(crate) struct MessageOptions {
     pub lifetime: Option<Duration>,
     pub max_retransmissions: Option<u16>,
     pub priority: Option<u32>,
     pub destination: Option<IpAddr>,
+    /// Its chunks ask for a SACK at once (RFC 7053).
+    pub immediate: bool,
+    /// The sender's own value, which comes back with the message.
+    pub context: u32,
+    /// Those of a received message's first chunk.
+    pub numbers: Option<(Tsn, Ssn)>,
     abandoned: bool,
 }
 
@@ -129,8 +136,13 @@ impl Message {
     }
 
     #[inline]
-    pub(super) fn options(&self) -> Option<&MessageOptions> {
+    pub(crate) fn options(&self) -> Option<&MessageOptions> {
         self.options.as_deref()
+    }
+
+    #[inline(never)]
+    pub(crate) fn options_mut(&mut self) -> &mut MessageOptions {
+        self.options.get_or_insert_default()
     }
 }
 

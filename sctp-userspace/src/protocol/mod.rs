@@ -23,11 +23,19 @@ pub mod testbed;
 #[cfg(test)]
 mod tests;
 
+#[cfg(feature = "cli")]
+pub(crate) use association::State;
 pub use association::{Association, Reconfiguration, Refusal, Ticket};
+#[cfg(feature = "cli")]
+pub use buffer::FIRST_BUFFER_SIZE;
+#[cfg(feature = "cli")]
+pub use endpoint::LocalAddresses;
 use env::Env;
 pub use event::{AddressChange, Direction, Event, PathState};
 pub use failure::{Failure, RequestError};
 pub use host::{AssociationCount, AssociationId, ConnectError, EndpointId, Host, Notice};
+#[cfg(feature = "cli")]
+pub use host::{Dial, Welcome};
 pub use message::{Message, ReturnReason, Returned};
 pub use network::Progress;
 pub use stats::{Extensions, PathCounters, PathMode, PathStats, Stats};

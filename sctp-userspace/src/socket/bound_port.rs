@@ -26,7 +26,7 @@ pub struct BoundPort {
     /// The UDP port of peers, or zero without encapsulation.
     peer_udp_port: u16,
     /// Present if it has a wildcard.
-    binding: Option<Binding>,
+    pub binding: Option<Binding>,
     /// The stack that the port has moved from, where its earlier associations are.
     former: Weak<Stack>,
 }
@@ -55,16 +55,21 @@ impl BoundPort {
     /// The same port, where peers look for a listener. A stack has one UDP port, so leaving a free
     /// one for `udp-port` means binding on another stack.
     pub fn into_reachable(self) -> Result<Self, Error> {
+        Ok(self.moved()?.unwrap_or(self))
+    }
+
+    /// `None` if it can stay.
+    pub fn moved(&self) -> Result<Option<Self>, Error> {
         let mut config: Config = Config::clone(&self.settings());
         if config.datapath.kind != DatapathKind::Udp || config.datapath.local_udp_port.is_some() {
-            return Ok(self);
+            return Ok(None);
         }
         config.datapath.local_udp_port = Some(config.udp_port);
         let named = || Binding::new(&self.stack.addresses_of(self.port.id), config.nonlocal_bind);
         let binding: Binding = self.binding.clone().unwrap_or_else(named);
         let mut moved: Self = Self::open(Local::Given(&binding), self.port.number, config)?;
         moved.former = Arc::downgrade(&self.stack);
-        Ok(moved)
+        Ok(Some(moved))
     }
 
     pub fn settings(&self) -> Arc<Config> {
@@ -72,10 +77,7 @@ impl BoundPort {
     }
 
     pub async fn connect(&self, peer: &Addresses) -> Result<Handle, Error> {
-        // The peer would take a second handshake for a restart (RFC 9260 section 5.2.4).
-        if self.was_connected_before_moving(peer) {
-            return Err(ConnectError::AlreadyConnected(peer.ips[0]).into());
-        }
+        self.check_not_connected(peer)?;
         let start = Instant::now();
         let mut warned: bool = false;
         let handle: Handle = loop {
@@ -102,6 +104,30 @@ impl BoundPort {
         };
         handle.wait(Interest::Established, attempt).await?;
         Ok(handle)
+    }
+
+    /// The peer would take a second handshake for a restart (RFC 9260 section 5.2.4).
+    pub fn check_not_connected(&self, peer: &Addresses) -> Result<(), Error> {
+        if self.was_connected_before_moving(peer) {
+            return Err(ConnectError::AlreadyConnected(peer.ips[0]).into());
+        }
+        Ok(())
+    }
+
+    /// An association that has arrived. The workers are asked from the one at `turn` on.
+    pub fn try_accept(&self, turn: usize) -> Result<Option<Handle>, Error> {
+        let workers = &self.stack.workers;
+        let (before, after) = workers.split_at(turn % workers.len());
+        for worker in after.iter().chain(before) {
+            let mut core = worker.core();
+            if core.stopped {
+                return Err(Error::Stopped);
+            }
+            if let Some(id) = core.host.accept(self.port.id) {
+                return Ok(Some(Handle::new(&self.stack, worker, &mut core, id)));
+            }
+        }
+        Ok(None)
     }
 
     fn was_connected_before_moving(&self, peer: &Addresses) -> bool {

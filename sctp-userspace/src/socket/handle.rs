@@ -108,6 +108,13 @@ impl Handle {
         Poll::Ready(answer)
     }
 
+    /// Has `waker` woken once, at the association's next change.
+    #[cfg(feature = "cli")]
+    pub fn watch(&self, waker: &Waker) {
+        let displaced = (self.worker.core()).register_poller(self.id, Interest::Answer, waker);
+        drop(displaced);
+    }
+
     /// Nothing changes on a stopped stack, so there an attempt always has an answer.
     #[inline]
     fn answer<T>(

@@ -13,7 +13,6 @@ use tokio::sync::futures::OwnedNotified;
 use tokio::task::coop::{self, RestoreOnPending};
 
 use super::addresses::Addresses;
-use super::bound_port::BoundPort;
 use super::handle::Handle;
 use super::stack::Local;
 use super::{Association, Endpoint};
@@ -104,19 +103,8 @@ impl Listener {
     }
 
     fn try_accept(&self) -> Result<Option<Handle>, Error> {
-        let BoundPort { stack, port, .. } = &self.endpoint.bound;
-        let first = self.turn.fetch_add(1, Ordering::Relaxed) % stack.workers.len();
-        let (before, after) = stack.workers.split_at(first);
-        for worker in after.iter().chain(before) {
-            let mut core = worker.core();
-            if core.stopped {
-                return Err(Error::Stopped);
-            }
-            if let Some(id) = core.host.accept(port.id) {
-                return Ok(Some(Handle::new(stack, worker, &mut core, id)));
-            }
-        }
-        Ok(None)
+        let turn: usize = self.turn.fetch_add(1, Ordering::Relaxed);
+        self.endpoint.bound.try_accept(turn)
     }
 
     /// The bound addresses.

@@ -14,6 +14,8 @@ mod listener;
 mod monitor;
 mod pollers;
 mod registry;
+#[cfg(feature = "cli")]
+mod shared_port;
 mod stack;
 mod stream_sink;
 mod waiters;
@@ -24,7 +26,11 @@ pub use association::Association;
 pub use byte_stream::ByteStream;
 pub use endpoint::Endpoint;
 pub use halves::{RecvHalf, SendHalf};
+#[cfg(feature = "cli")]
+pub(crate) use handle::Handle;
 pub use listener::Listener;
 pub use monitor::Monitor;
 #[cfg(feature = "cli")]
 pub use registry::stop_all;
+#[cfg(feature = "cli")]
+pub(crate) use shared_port::SharedPort;

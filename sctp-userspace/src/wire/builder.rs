@@ -64,6 +64,11 @@ impl<'a> PacketBuilder<'a> {
         self.len
     }
 
+    /// The packet so far.
+    pub fn written(&self) -> &[u8] {
+        &self.buffer[..self.len]
+    }
+
     pub fn is_empty(&self) -> bool {
         self.len == COMMON_HEADER_LEN
     }

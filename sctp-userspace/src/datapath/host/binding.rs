@@ -15,6 +15,8 @@ pub struct Binding {
     interface: Option<String>,
     /// A named address need not have arrived yet.
     nonlocal: bool,
+    /// `::` stands for the IPv4 addresses too.
+    dual_stack: bool,
 }
 
 impl Binding {
@@ -28,7 +30,15 @@ impl Binding {
             wanted,
             interface: None,
             nonlocal,
+            dual_stack: true,
         }
+    }
+
+    /// Has `::` stand for IPv6 addresses alone.
+    #[cfg(feature = "cli")]
+    pub fn families_apart(mut self) -> Self {
+        self.dual_stack = false;
+        self
     }
 
     #[cfg(any(test, feature = "cli"))]
@@ -88,7 +98,8 @@ impl Binding {
         for &address in &self.wanted {
             if address.is_unspecified() {
                 let all = interfaces.addresses().filter(is_meant).map(|(it, _)| it);
-                expanded.extend(all.filter(|found| found.is_ipv4() || address.is_ipv6()));
+                let takes_both: bool = address.is_ipv6() && self.dual_stack;
+                expanded.extend(all.filter(|it| takes_both || it.is_ipv6() == address.is_ipv6()));
             } else {
                 expanded.push(address);
             }

@@ -110,7 +110,7 @@ impl Authenticator {
     /// protect all that `config` asks for, which may be that of an association that it would end.
     pub fn admits_cookie(terms: &Terms, packet: &Packet<'_>, config: &Config) -> bool {
         let Some(mut authenticator) = Self::new(terms, config) else {
-            return config.auth_chunks.is_empty() && !packet.contains(chunk::AUTH);
+            return !config.demands_auth() && !packet.contains(chunk::AUTH);
         };
         if !config
             .auth_chunks

@@ -29,7 +29,7 @@ impl Association {
         for raw in packet.chunks().filter(|raw| raw.flags & TAG_REFLECTED != 0) {
             match raw.kind {
                 chunk::ABORT if ignores_abort => return,
-                chunk::ABORT if is_peer => return self.on_abort(cause::describe(raw.value())),
+                chunk::ABORT if is_peer => return self.on_abort_causes(raw.value()),
                 chunk::ABORT => return self.on_path_refused(envelope, env),
                 chunk::SHUTDOWN_COMPLETE if self.is_confirmed(envelope.remote) => {
                     return self.on_shutdown_complete();
@@ -46,7 +46,7 @@ impl Association {
         if !self.is_confirmed(envelope.remote) || self.has_left(envelope.local) {
             self.on_path_refused(envelope, env);
         } else if !is_stale {
-            self.on_abort(cause::describe(causes));
+            self.on_abort_causes(causes);
         }
     }
 

@@ -26,6 +26,11 @@ impl EventQueue {
         self.0.retain(keep);
     }
 
+    #[cfg(feature = "cli")]
+    pub fn iter(&self) -> impl Iterator<Item = &Event> {
+        self.0.iter()
+    }
+
     pub fn pop(&mut self) -> Option<Event> {
         self.0.pop_front()
     }

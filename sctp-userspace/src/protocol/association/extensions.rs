@@ -36,7 +36,7 @@ impl Association {
         }
     }
 
-    pub(super) fn extensions(&self) -> Extensions {
+    pub(crate) fn extensions(&self) -> Extensions {
         Extensions {
             partial_reliability: self.agreed.partial_reliability,
             stream_reconfiguration: self.agreed.stream_reconfiguration,

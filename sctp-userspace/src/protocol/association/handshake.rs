@@ -180,7 +180,7 @@ impl Association {
 
     pub(in crate::protocol) fn establish(&mut self, env: &mut Env) {
         self.probes = None;
-        self.state = State::Established;
+        (self.state, self.was_established) = (State::Established, true);
         self.t1_t2.stop();
         self.errors.clear();
         if let Some(causes) = self.initiator.take().and_then(|it| it.into_error_causes()) {

@@ -55,6 +55,9 @@ impl Association {
         };
         self.fold_absorbed(env);
         self.on_heard(from);
+        if let Some(journal) = &mut self.journal {
+            journal.on_received(packet, &self.receiver);
+        }
         let mut arrival = Arrival::default();
         arrival.remaining = packet.body_len();
         arrival.marked = envelope.ecn == Ecn::Congested;
@@ -218,13 +221,18 @@ impl Association {
         match tlv::parse(causes).find(|it| it.kind == cause::STALE_COOKIE) {
             Some(stale) if self.state == State::CookieEchoed => self.on_stale_cookie(stale.value()),
             Some(_) => {}
-            None => self.events.push(Event::PeerError {
-                reason: cause::describe(causes),
-                causes: tlv::parse(causes)
-                    .take(MAX_CAUSES)
-                    .map(|it| it.kind)
-                    .collect(),
-            }),
+            None => {
+                self.events.push(Event::PeerError {
+                    reason: cause::describe(causes),
+                    causes: tlv::parse(causes)
+                        .take(MAX_CAUSES)
+                        .map(|it| it.kind)
+                        .collect(),
+                });
+                if let Some(journal) = &mut self.journal {
+                    journal.on_error(causes);
+                }
+            }
         }
     }
 

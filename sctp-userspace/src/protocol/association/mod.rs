@@ -20,9 +20,12 @@ mod icmp;
 mod icmp_denial;
 mod initiator;
 mod input;
+mod journal;
 mod news;
 mod outbox;
 mod output;
+#[cfg(feature = "cli")]
+mod posix;
 mod reconfig;
 mod replies;
 mod routes;
@@ -48,6 +51,7 @@ use self::event_queue::EventQueue;
 use self::forward_tsn::Forwarding;
 use self::icmp_denial::IcmpDenial;
 use self::initiator::Initiator;
+use self::journal::Journal;
 use self::outbox::Outbox;
 use self::reconfig::Reconfig;
 pub use self::reconfig::Reconfiguration;
@@ -62,7 +66,7 @@ use crate::config::Config;
 use crate::wire::{Envelope, Features, Header, InitFields};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum State {
+pub(crate) enum State {
     CookieWait,
     CookieEchoed,
     Established,
@@ -109,7 +113,10 @@ pub struct Association {
     asconf: Option<Box<AddressReconfig>>,
     reconfig: Option<Box<Reconfig>>,
     forwarding: Option<Box<Forwarding>>,
+    /// Only under `sctpx exec`.
+    journal: Option<Box<Journal>>,
     rejected_signatures: u32,
+    was_established: bool,
     /// What XDP knows of the paths no longer holds.
     has_stale_offload: bool,
     /// Something was sent since the user was last told that all is acknowledged.
@@ -156,7 +163,9 @@ impl Association {
             auth: None,
             reconfig: None,
             forwarding: None,
+            journal: config.posix.map(|_| Box::default()),
             rejected_signatures: 0,
+            was_established: false,
             has_stale_offload: false,
             has_news_when_dry: false,
             peer_initial_tsn: Tsn::default(),
@@ -192,7 +201,7 @@ impl Association {
         self.number
     }
 
-    pub(super) fn state(&self) -> State {
+    pub(crate) fn state(&self) -> State {
         self.state
     }
 
@@ -240,7 +249,7 @@ impl Association {
     }
 
     /// Whether `remote` is known to be the peer's, and not just listed by it.
-    pub(super) fn is_confirmed(&self, remote: IpAddr) -> bool {
+    pub(crate) fn is_confirmed(&self, remote: IpAddr) -> bool {
         self.paths.is_confirmed(remote)
     }
 

@@ -47,6 +47,7 @@ impl Outbox {
         paths: &Paths,
         auth: Option<&Authenticator>,
         network: &mut dyn Network,
+        on_packet: impl Fn(&PacketBuilder<'_>),
     ) -> Result<(), Blocked> {
         while let Some(first) = self.queue.front() {
             let companion: Option<u8> = match first.kind {
@@ -68,6 +69,7 @@ impl Outbox {
                     sent += others
                         .take_while(|next| builder.chunk(next.kind, 0, &next.value))
                         .count();
+                    on_packet(builder);
                 },
             )?;
             self.queue.drain(..sent);

@@ -1,9 +1,11 @@
 //! Everything that an association sends.
 
+use sctp_common::Tsn;
 use sctp_common::wire::{CHUNK_HEADER_LEN, COMMON_HEADER_LEN, chunk};
 
 use super::auth::Authenticator;
 use super::heartbeat_info::Purpose;
+use super::journal::Journal;
 use super::outbox::Control;
 use super::{Association, State};
 use crate::protocol::path::{Blocked, OutgoingPacket, Recipient, Trust};
@@ -41,8 +43,10 @@ impl Association {
     }
 
     fn send_due(&mut self, budget: &mut u32, env: &mut Env) -> Result<Progress, Blocked> {
-        self.outbox
-            .flush(&self.paths, self.auth.as_deref(), env.network)?;
+        let (journal, auth) = (self.journal.as_deref(), self.auth.as_deref());
+        self.outbox.flush(&self.paths, auth, env.network, |it| {
+            note(journal, it, Tsn::default());
+        })?;
         if self.is_closed() {
             return Ok(Progress::Idle);
         }
@@ -116,7 +120,9 @@ impl Association {
                     self.receiver
                         .write_sack(Recipient::Path(plan.path), builder);
                 }
+                let highest: Tsn = self.sender.highest_sent();
                 self.sender.fill(plan, builder, &mut self.paths, env.now);
+                note(self.journal.as_deref(), builder, highest);
             })?;
         }
         self.sender.on_stopped(&mut self.paths, env.now);
@@ -148,6 +154,7 @@ impl Association {
                 builder.authenticate();
             }
             self.receiver.write_sack(to, builder);
+            note(self.journal.as_deref(), builder, Tsn::default());
         })
     }
 
@@ -213,7 +220,11 @@ impl Association {
         env: &mut Env,
         fill: impl FnOnce(&mut PacketBuilder<'_>),
     ) -> Result<(), Blocked> {
-        packet.send(env.network, self.header(self.peer_tag), self.signer(), fill)
+        let header = self.header(self.peer_tag);
+        packet.send(env.network, header, self.signer(), |builder| {
+            fill(builder);
+            note(self.journal.as_deref(), builder, Tsn::default());
+        })
     }
 
     pub(in crate::protocol) fn signer(&self) -> Option<&Signer> {
@@ -235,5 +246,12 @@ impl Association {
 
     pub(super) fn queue_on_current(&mut self, kind: u8, value: Vec<u8>) {
         self.queue(Recipient::Path(self.paths.current()), kind, value);
+    }
+}
+
+#[inline]
+fn note(journal: Option<&Journal>, builder: &PacketBuilder<'_>, highest: Tsn) {
+    if let Some(journal) = journal {
+        journal.on_sent(builder, highest);
     }
 }

@@ -25,8 +25,17 @@ impl Association {
         remote: Option<IpAddr>,
         changes: &Changes,
     ) -> Result<(), ConfigError> {
+        self.replace_settings(remote, |config| changes.applied_to(config))
+    }
+
+    /// As [`configure`](Self::configure), for a caller that knows which settings can change.
+    pub(crate) fn replace_settings(
+        &mut self,
+        remote: Option<IpAddr>,
+        change: impl Fn(&Config) -> Result<Config, ConfigError>,
+    ) -> Result<(), ConfigError> {
         let shared: Arc<Config> = match remote {
-            None => Arc::new(changes.applied_to(self.config())?),
+            None => Arc::new(change(self.config())?),
             Some(_) => self.endpoint.config.clone(),
         };
         let mut changed: Vec<(PathId, Arc<Config>)> = Vec::new();
@@ -35,7 +44,7 @@ impl Association {
             if remote.is_none() && Arc::ptr_eq(&path.config, &self.endpoint.config) {
                 changed.push((id, shared.clone()));
             } else if remote.is_none_or(|it| it == path.remote) {
-                changed.push((id, Arc::new(changes.applied_to(&path.config)?)));
+                changed.push((id, Arc::new(change(&path.config)?)));
             }
         }
         for (id, config) in changed {

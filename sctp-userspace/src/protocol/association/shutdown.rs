@@ -144,6 +144,13 @@ impl Association {
         self.queue_on_current(chunk::SHUTDOWN_ACK, Vec::new());
     }
 
+    pub(super) fn on_abort_causes(&mut self, causes: &[u8]) {
+        if let Some(journal) = &mut self.journal {
+            journal.abort = causes.to_vec();
+        }
+        self.on_abort(cause::describe(causes));
+    }
+
     pub(super) fn on_abort(&mut self, reason: String) {
         self.close(Some(if self.is_connecting() {
             Failure::Refused(reason)

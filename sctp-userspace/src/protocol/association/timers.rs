@@ -57,6 +57,9 @@ impl Association {
             };
             if let Silence::TimedOut(rto) = silence {
                 self.errors.on_timeout(rto, env.now);
+                if let Some(journal) = &mut self.journal {
+                    journal.on_timeout(self.paths[id].rtt.timeout(), self.paths[id].remote);
+                }
                 // A firewall that has forgotten the path opens for a heartbeat, and not for DATA.
                 if self.errors.count() > 1 || !self.paths[id].is_active() {
                     self.question(id);

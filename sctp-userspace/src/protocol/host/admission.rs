@@ -36,6 +36,11 @@ impl Host {
             self.report(Reason::NotListening, incoming);
             return false;
         }
+        if self.table.endpoint(id).is_busy {
+            incoming.refuse(peer_tag, &[]);
+            self.report(Reason::Backlog, incoming);
+            return false;
+        }
         if !has_room {
             incoming.refuse(peer_tag, &tlv::encode(cause::OUT_OF_RESOURCE, &[]));
             self.report(Reason::Limit("max-associations"), incoming);

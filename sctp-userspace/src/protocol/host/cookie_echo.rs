@@ -39,7 +39,11 @@ impl Host {
             Some(association) => association.endpoint().clone(),
             None => self.table.endpoint(endpoint).endpoint.clone(),
         };
-        if !Authenticator::admits_cookie(terms, &incoming.packet, &keys.config) {
+        let is_signed: bool =
+            (existing.and_then(|id| self.association(id))).is_some_and(|it| it.extensions().auth);
+        let drops_auth: bool =
+            is_signed && !terms.agreed.auth && !keys.config.auth_chunks.is_empty();
+        if drops_auth || !Authenticator::admits_cookie(terms, &incoming.packet, &keys.config) {
             self.report(Reason::WrongKey, incoming);
             return None;
         }
@@ -103,7 +107,7 @@ impl Host {
                 let config: Arc<Config> = association.settings();
                 let present = Arc::new(Endpoint {
                     config,
-                    ..Endpoint::clone(&self.table.endpoint(endpoint).endpoint)
+                    ..Endpoint::clone(&self.table.endpoint(endpoint).as_called())
                 });
                 self.renegotiate(id, incoming, |old, env| {
                     old.close_offload(env);
@@ -138,7 +142,7 @@ impl Host {
         incoming: &mut Incoming<'_>,
     ) -> AssociationId {
         let number = self.numbering.take();
-        let endpoint = self.table.endpoint(endpoint_id).endpoint.clone();
+        let endpoint = self.table.endpoint(endpoint_id).as_called();
         let (now, network, rng) = (incoming.now, &mut *incoming.network, &mut self.rng);
         let env = &mut Env { now, network, rng };
         let association = accepted(number, endpoint, cookie, &incoming.envelope, env);

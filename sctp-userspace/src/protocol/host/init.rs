@@ -30,7 +30,7 @@ impl Host {
             incoming.refuse(peer.tag, &[]);
             return None;
         };
-        let endpoint = self.table.endpoint(id).endpoint.clone();
+        let endpoint = self.table.endpoint(id).as_called();
         if !endpoint.addresses.contains(&incoming.envelope.local) {
             incoming.refuse(peer.tag, &[]);
             return None;
@@ -107,7 +107,10 @@ impl Host {
         let endpoint = self.table.endpoint(id).endpoint.clone();
         let mut fresh = self.fresh_offer(&endpoint);
         // As many streams back as forth, so that any message can be answered on its stream.
-        let mirrored = peer.outbound_streams.min(fresh.fields.inbound_streams);
+        let mirrored: u16 = match endpoint.config.posix {
+            None => peer.outbound_streams.min(fresh.fields.inbound_streams),
+            Some(_) => 0,
+        };
         fresh.fields.outbound_streams = fresh
             .fields
             .outbound_streams

@@ -13,6 +13,8 @@ mod per_association;
 mod ready_queue;
 mod refusals;
 mod schedule;
+#[cfg(feature = "cli")]
+mod sharing;
 mod siblings;
 mod stray;
 mod table;
@@ -30,6 +32,8 @@ pub use self::notices::Notice;
 use self::notices::Notices;
 use self::ready_queue::ReadyQueue;
 use self::refusals::RefusalLog;
+#[cfg(feature = "cli")]
+pub use self::sharing::{Dial, Welcome};
 pub use self::siblings::AssociationCount;
 use self::siblings::Numbering;
 use self::table::Table;
@@ -158,11 +162,22 @@ impl Host {
         &mut self,
         id: EndpointId,
         addresses: &[IpAddr],
+        ports: (u16, u16),
+        network: &mut dyn Network,
+        now: Timestamp,
+    ) -> Result<AssociationId, ConnectError> {
+        let endpoint: Arc<Endpoint> = self.table.endpoint(id).endpoint.clone();
+        self.connect_as((id, endpoint), addresses, ports, network, now)
+    }
+
+    fn connect_as(
+        &mut self,
+        (id, endpoint): (EndpointId, Arc<Endpoint>),
+        addresses: &[IpAddr],
         (port, udp_port): (u16, u16),
         network: &mut dyn Network,
         now: Timestamp,
     ) -> Result<AssociationId, ConnectError> {
-        let endpoint = self.table.endpoint(id).endpoint.clone();
         if let Some(&address) = addresses.iter().find(|&&it| !is_routable_unicast(it)) {
             return Err(ConnectError::NotUnicast(address));
         }

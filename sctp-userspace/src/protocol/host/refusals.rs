@@ -13,6 +13,7 @@ const REPORTS_IN_A_PERIOD: u32 = 5;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reason {
     NotListening,
+    Backlog,
     /// The setting that it would exceed.
     Limit(&'static str),
     /// What is wrong with it.
@@ -37,6 +38,7 @@ impl fmt::Display for Refused {
         write!(f, "refused {} on port {}: ", self.peer, self.port)?;
         match self.reason {
             Reason::NotListening => f.write_str("the endpoint is not listening"),
+            Reason::Backlog => f.write_str("the program has yet to take up earlier associations"),
             Reason::Limit(key) => write!(f, "that would go past `{key}`: raise that setting"),
             Reason::Invalid(what) => f.write_str(what),
             Reason::RestartWithNewAddresses => f.write_str(

@@ -10,7 +10,7 @@ use slab::Slab;
 use super::peers::{PeerKey, Peers, Tags};
 use super::{AssociationCount, AssociationId, EndpointId};
 use crate::protocol::Association;
-use crate::protocol::endpoint::Endpoint;
+use crate::protocol::endpoint::{Endpoint, LocalAddresses};
 
 const LEAST_RESTART_ALLOWANCE: u32 = 16;
 
@@ -20,6 +20,10 @@ pub struct EndpointEntry {
     served: Vec<IpAddr>,
     pub bound: bool,
     pub listening: bool,
+    /// The addresses that peers may call.
+    pub offered: LocalAddresses,
+    /// The user has as many associations waiting as it wants.
+    pub is_busy: bool,
     /// Established and not yet accepted.
     pub backlog: VecDeque<AssociationId>,
     associations: u32,
@@ -28,6 +32,11 @@ pub struct EndpointEntry {
 }
 
 impl EndpointEntry {
+    /// The endpoint as peers that call it see it.
+    pub fn as_called(&self) -> Arc<Endpoint> {
+        self.endpoint.narrowed(&self.offered)
+    }
+
     pub fn is_full(&self) -> bool {
         self.count.get() >= self.endpoint.config.max_associations
     }
@@ -69,6 +78,8 @@ impl Table {
             endpoint: Arc::new(endpoint),
             bound: true,
             listening: false,
+            offered: LocalAddresses::All,
+            is_busy: false,
             backlog: VecDeque::new(),
             associations: 0,
             count: AssociationCount::default(),

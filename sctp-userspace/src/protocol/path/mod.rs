@@ -33,7 +33,7 @@ use self::t3_rtx::T3Rtx;
 use super::network::{Fragmentation, Route};
 use super::offload::Slot;
 use super::{Env, PathCounters, PathState, PathStats};
-use crate::config::{Backoff, Config};
+use crate::config::{Backoff, Config, PosixSettings};
 use crate::congestion::bandwidth::{BandwidthEstimator, PathEstimate};
 use crate::congestion::loss::DetectorStatus;
 use crate::congestion::tail_probe::{InFlight, TailProbe};
@@ -135,6 +135,13 @@ impl Path {
         }
         if config.heartbeat_interval != self.config.heartbeat_interval {
             self.health.plan_again();
+        }
+        let mtu_terms = |it: &Config| {
+            let fixed = it.posix.map(|it| (it.fixed_mtu, it.raise_interval));
+            (it.mtu_search, fixed)
+        };
+        if mtu_terms(&config) != mtu_terms(&self.config) {
+            self.mtu = first_mtu(self.remote, self.route, &config);
         }
         // RFC 9260 section 7.2.5.1: the packets may now meet other queues.
         if config.dscp != self.config.dscp {
@@ -321,7 +328,12 @@ fn largest_packet(mtu: u32, route: Option<Route>) -> usize {
 }
 
 fn first_mtu(remote: IpAddr, route: Option<Route>, config: &Config) -> PathMtu {
-    let mut mtu = PathMtu::new(route.map_or(UNROUTED_MTU, |it| it.mtu), remote.is_ipv6());
+    let posix: PosixSettings = config.posix.unwrap_or_default();
+    let link: u32 = route.map_or(UNROUTED_MTU, |it| it.mtu);
+    let mut mtu = PathMtu::new(link.min(posix.fixed_mtu.unwrap_or(link)), remote.is_ipv6());
+    if let Some(interval) = posix.raise_interval {
+        mtu.raise_after(interval);
+    }
     if !config.mtu_search || route.is_some_and(|it| it.end_to_end) {
         mtu.trust_link();
     }

@@ -73,6 +73,7 @@ pub struct PathMtu {
     probes_ignored: bool,
     /// Fallbacks that rest on lost DATA alone.
     guesses: u8,
+    raise_seconds: u16,
 }
 
 impl PathMtu {
@@ -91,12 +92,18 @@ impl PathMtu {
             losses: None,
             probes_ignored: false,
             guesses: 0,
+            raise_seconds: RAISE_INTERVAL.as_secs() as u16,
         }
     }
 
     /// Takes the link's MTU for the whole path's, without proof.
     pub fn trust_link(&mut self) {
         self.proven = self.link;
+    }
+
+    /// How long after a search a larger size is tried again.
+    pub fn raise_after(&mut self, interval: Duration) {
+        self.raise_seconds = interval.as_secs().try_into().unwrap_or(u16::MAX);
     }
 
     /// No probe is under way.
@@ -320,7 +327,8 @@ impl PathMtu {
         }
         self.probe = None;
         if self.size < self.link {
-            self.raise_at.get_or_insert(now + RAISE_INTERVAL);
+            let interval: Duration = Duration::from_secs(self.raise_seconds.into());
+            self.raise_at.get_or_insert(now + interval);
         }
     }
 }

@@ -45,6 +45,11 @@ impl Inbox {
         self.taken + self.ready.len() as u64
     }
 
+    #[cfg(feature = "cli")]
+    pub fn peek(&self, index: usize) -> Option<&Message> {
+        self.ready.get(index)
+    }
+
     /// A message's charge and its excess.
     #[inline]
     pub fn cost(&self, message: &Message) -> (usize, usize) {

@@ -55,9 +55,13 @@ pub struct Receiver {
 impl Receiver {
     pub fn new(config: &Config, initial_tsn: Tsn, stream_count: u16, agreed: Features) -> Self {
         let buffer = Buffer::new(config.receive_buffer, config);
+        // Several interleaved messages could fill the window before any was long enough for a part.
+        let is_exact: bool =
+            config.posix.is_some() && config.partial_delivery.is_some() && !agreed.interleaving;
+        let largest_charge: usize = buffer.size() / if is_exact { 1 } else { 2 };
         Self {
             tsns: TsnMap::new(initial_tsn),
-            streams: Streams::new(config, stream_count, agreed, buffer.size() / 2),
+            streams: Streams::new(config, stream_count, agreed, largest_charge),
             sacks: Acknowledger::new(config, initial_tsn, agreed),
             offered: buffer.size(),
             buffer,
@@ -285,6 +289,11 @@ impl Receiver {
         !self.streams.inbox.is_empty()
     }
 
+    #[cfg(feature = "cli")]
+    pub fn peek(&self, index: usize) -> Option<&Message> {
+        self.streams.inbox.peek(index)
+    }
+
     #[inline]
     pub fn pop(&mut self) -> Option<Message> {
         let message = self.streams.inbox.pop()?;
@@ -317,7 +326,7 @@ impl Receiver {
             .write(to, &self.tsns, self.offered as u32, builder);
     }
 
-    fn window(&self) -> usize {
+    pub fn window(&self) -> usize {
         let free = self.buffer.size().saturating_sub(self.charged());
         if free < SMALLEST_WINDOW.min(self.buffer.size() / 4) {
             return 0;
@@ -325,8 +334,8 @@ impl Receiver {
         free
     }
 
-    /// What counts against the window. No message counts for more than half of it, which lets
-    /// one larger than the buffer finish.
+    /// What counts against the window. A message that must arrive whole counts for no more than
+    /// half of it, which lets one larger than the buffer finish.
     #[inline]
     fn charged(&self) -> usize {
         let partial: usize = self.reassembly.partial_len();

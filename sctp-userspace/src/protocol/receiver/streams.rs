@@ -41,6 +41,7 @@ pub struct Streams {
     count: u16,
     format: DataFormat,
     partial_reliability: bool,
+    keeps_numbers: bool,
     max_message: u32,
     partial_delivery: Option<u32>,
     /// The next number on each stream up to the highest used.
@@ -57,6 +58,7 @@ impl Streams {
             count,
             format: agreed.data_format(),
             partial_reliability: agreed.partial_reliability,
+            keeps_numbers: config.posix.is_some(),
             max_message: config.max_message_size,
             partial_delivery: config.partial_delivery,
             ..Self::default()
@@ -324,10 +326,14 @@ impl Streams {
     #[inline]
     fn message(&mut self, first: &DataHeader, data: Bytes) -> Message {
         self.bytes_received += data.len() as u64;
-        Message::new(data)
+        let mut message: Message = Message::new(data)
             .stream(first.stream)
             .ppid(first.ppid)
-            .unordered(first.flags.has(DataFlags::UNORDERED))
+            .unordered(first.flags.has(DataFlags::UNORDERED));
+        if self.keeps_numbers {
+            message.options_mut().numbers = Some((first.tsn, first.ssn));
+        }
+        message
     }
 
     #[inline(always)] // A call would copy each message once more.

@@ -120,6 +120,9 @@ impl Sender {
         if config.stream_scheduler != self.config.stream_scheduler {
             self.unsent.set_scheduler(config.stream_scheduler);
         }
+        if config.send_buffer != self.config.send_buffer {
+            self.buffer.resize(&config);
+        }
         if config.max_burst != self.config.max_burst {
             self.max_burst = MaxBurst::new(config.max_burst);
         }

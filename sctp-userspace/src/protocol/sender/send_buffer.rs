@@ -31,6 +31,10 @@ impl SendBuffer {
         }
     }
 
+    pub fn resize(&mut self, config: &Config) {
+        self.capacity = Buffer::new(config.send_buffer, config);
+    }
+
     pub fn size(&self) -> usize {
         self.capacity.size()
     }

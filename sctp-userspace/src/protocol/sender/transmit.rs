@@ -76,8 +76,15 @@ impl Sender {
 
     fn cut_for(&self, id: PathId, paths: &Paths) -> Cut {
         let room: usize = paths.proven_chunk_room(id) - self.unsent.format().header_len();
+        let mut largest: usize = room.min(self.peer_window.largest_chunk());
+        if let Some(posix) = &self.config.posix {
+            if posix.keeps_whole {
+                largest = paths[id].chunk_room() - self.unsent.format().header_len();
+            }
+            largest = largest.min(posix.max_segment.map_or(usize::MAX, |it| it as usize & !3));
+        }
         Cut {
-            largest: room.min(self.peer_window.largest_chunk()),
+            largest,
             fills: paths[id].mtu.proven() < paths[id].mtu.size(),
         }
     }
@@ -276,6 +283,7 @@ impl Sender {
         {
             let (header, path): (DataHeader, &mut Path) = (new.header, &mut paths[plan.path]);
             planned = false;
+            let is_asked: bool = new.key.is_some_and(|key| self.asks_for_sack(key));
             path.counters.bytes_sent += len as u64;
             self.sent.on_sent(new, plan.path, &mut path.flight, now);
             self.peer_window.on_new_chunk(self.sent.outstanding());
@@ -285,9 +293,9 @@ impl Sender {
                 (watches_windows && !(path.has_room() && self.peer_has_room(len)))
                     || (fills_window && !self.peer_has_room(plan.cut.largest))
             };
-            prompt |= stalls;
+            prompt |= stalls || is_asked;
             if let Some(SentChunk { payload, .. }) = self.sent.get(header.tsn) {
-                let flags: DataFlags = header.flags.with(DataFlags::IMMEDIATE, stalls);
+                let flags: DataFlags = header.flags.with(DataFlags::IMMEDIATE, stalls || is_asked);
                 builder.data(Data {
                     header: DataHeader { flags, ..header },
                     payload,
@@ -299,6 +307,11 @@ impl Sender {
         self.unsent.end_packet();
         self.max_burst.on_packet();
         prompt
+    }
+
+    #[inline(never)]
+    fn asks_for_sack(&self, key: MessageKey) -> bool {
+        self.tracker.options(key).is_some_and(|it| it.immediate)
     }
 
     #[inline]

@@ -78,6 +78,37 @@ impl Stack {
         Ok(())
     }
 
+    /// Gives a port the addresses of `binding`, and tells no association.
+    #[cfg(feature = "cli")]
+    pub fn rebind(&self, id: EndpointId, binding: &Binding) -> Result<(), Error> {
+        let mut ports = lock(&self.ports);
+        let held: &mut Held = ports.get_mut(&id).ok_or(Error::Stopped)?;
+        let mut slot = self.workers[0].datapath();
+        let datapath: &mut dyn Datapath = slot.as_deref_mut().ok_or(Error::Stopped)?;
+        let wanted: Vec<IpAddr> = datapath.host().resolve(binding)?;
+        for &address in &wanted {
+            if !held.claim.addresses.contains(&address) && !held.withdrawn.contains(&address) {
+                datapath.claim(&[address], held.claim.port)?;
+                // Should a later step fail, the claim is still given back.
+                held.withdrawn.push(address);
+            }
+        }
+        drop(slot);
+        self.follow_claims()?;
+        let before: Vec<IpAddr> = std::mem::replace(&mut held.claim.addresses, wanted.clone());
+        held.withdrawn.extend(before);
+        held.withdrawn.retain(|it| !wanted.contains(it));
+        let config: Arc<Config> = self.workers[0].core().host.settings(id);
+        held.wildcard = super::Wildcard::of(binding, &config).map(Box::new);
+        self.on_every_host(|host| {
+            (held.withdrawn.iter()).for_each(|&it| host.set_address(id, it, false));
+            wanted.iter().for_each(|&it| host.set_address(id, it, true));
+        });
+        drop(ports);
+        self.release_withdrawn(id);
+        Ok(())
+    }
+
     pub fn is_giving_up(&self, id: EndpointId, address: IpAddr) -> bool {
         let mut cores = self.workers.iter().map(|it| it.core());
         cores.any(|core| !core.stopped && core.host.is_giving_up(id, address))
@@ -102,7 +133,7 @@ impl Stack {
         }
     }
 
-    fn on_every_host(&self, act: impl Fn(&mut Host)) {
+    pub fn on_every_host(&self, act: impl Fn(&mut Host)) {
         for worker in &self.workers {
             let mut core = worker.core();
             act(&mut core.host);

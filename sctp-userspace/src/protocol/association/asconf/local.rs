@@ -17,7 +17,7 @@ use crate::wire::{Ecn, Envelope, cause, tlv};
 
 impl Association {
     /// The endpoint has gained or lost an address. Without the extension, that changes nothing.
-    pub(in crate::protocol) fn want_address(&mut self, local: IpAddr, is_wanted: bool) {
+    pub(crate) fn want_address(&mut self, local: IpAddr, is_wanted: bool) {
         let is_useful: bool = self.is_useful(local);
         if let Some(asconf) = &mut self.asconf
             && (is_useful || !is_wanted)
@@ -48,7 +48,7 @@ impl Association {
     }
 
     /// Whether the peer may still send to `local`.
-    pub(in crate::protocol) fn uses_address(&self, local: IpAddr) -> bool {
+    pub(crate) fn uses_address(&self, local: IpAddr) -> bool {
         let is_changing = |asconf: &AddressReconfig, action: Action| {
             asconf.requests.changing(action).any(|it| it == local)
         };

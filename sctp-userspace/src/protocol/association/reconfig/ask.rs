@@ -49,7 +49,7 @@ impl Association {
         Ok(ticket)
     }
 
-    pub(super) fn check_request(&self, change: &Reconfiguration) -> Result<(), RequestError> {
+    pub(crate) fn check_request(&self, change: &Reconfiguration) -> Result<(), RequestError> {
         match *change {
             Reconfiguration::ResetStreams(direction, ref streams) => {
                 let count: u16 = self.stream_count(direction);

@@ -1,0 +1,212 @@
+//! Which socket each of the program's descriptors stands for, and when its last one has gone.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+
+use foldhash::HashMap;
+use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
+use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
+use socket2::SockRef;
+
+use super::relay::{Relay, Use};
+use super::stand_in::StandIn;
+use crate::posix::{SocketId, Sockets};
+
+const EVENTS_AT_ONCE: usize = 64;
+
+/// The kernel's number for the program's end of a pair, which no other socket ever has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Cookie(u64);
+
+impl Cookie {
+    pub fn of(end: BorrowedFd<'_>) -> Option<Self> {
+        SockRef::from(&end).cookie().ok().map(Self)
+    }
+}
+
+enum Pair {
+    StandIn(StandIn),
+    Relay(Relay),
+}
+
+/// A copy of one of the program's descriptors. As long as it exists, the socket stays open.
+#[derive(Debug)]
+pub struct Borrowed {
+    pub socket: SocketId,
+    pub end: OwnedFd,
+    cookie: Cookie,
+    pub relay: Option<Use>,
+}
+
+impl Borrowed {
+    pub fn is_nonblocking(&self) -> bool {
+        fcntl(&self.end, FcntlArg::F_GETFL).is_ok_and(|it| it & libc::O_NONBLOCK != 0)
+    }
+
+    pub fn set_nonblocking(&self, is_nonblocking: bool) -> Result<(), Errno> {
+        let flags: OFlag = if is_nonblocking {
+            OFlag::O_NONBLOCK
+        } else {
+            OFlag::empty()
+        };
+        fcntl(&self.end, FcntlArg::F_SETFL(flags)).map(drop)
+    }
+}
+
+pub struct Descriptors {
+    epoll: Epoll,
+    pairs: HashMap<Cookie, (SocketId, Pair)>,
+    by_socket: HashMap<SocketId, Vec<Cookie>>,
+}
+
+impl Descriptors {
+    pub fn new() -> Result<Self, Errno> {
+        Ok(Self {
+            epoll: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?,
+            pairs: HashMap::default(),
+            by_socket: HashMap::default(),
+        })
+    }
+
+    /// `None` unless it is one of ours.
+    pub fn identify(&self, end: OwnedFd) -> Option<Borrowed> {
+        let cookie: Cookie = Cookie::of(end.as_fd())?;
+        let (socket, pair) = self.pairs.get(&cookie)?;
+        Some(Borrowed {
+            socket: *socket,
+            end,
+            cookie,
+            relay: match pair {
+                Pair::StandIn(_) => None,
+                Pair::Relay(relay) => Some(relay.purpose),
+            },
+        })
+    }
+
+    pub fn is_spent(&self, borrowed: &Borrowed, sockets: &mut Sockets) -> bool {
+        match (
+            self.pairs.get(&borrowed.cookie),
+            sockets.readiness(borrowed.socket),
+        ) {
+            (Some((_, Pair::StandIn(stand_in))), Some(wanted)) => stand_in.is_spent(wanted),
+            _ => false,
+        }
+    }
+
+    pub fn has_any(&self, socket: SocketId) -> bool {
+        self.by_socket.contains_key(&socket)
+    }
+
+    /// Returns the program's end, which is yet to be given to it.
+    pub fn add_stand_in(
+        &mut self,
+        socket: SocketId,
+        made: (StandIn, OwnedFd),
+    ) -> Result<Borrowed, Errno> {
+        self.add(socket, Pair::StandIn(made.0), made.1)
+    }
+
+    pub fn add_relay(&mut self, socket: SocketId, purpose: Use) -> Result<Borrowed, Errno> {
+        let (relay, theirs): (Relay, OwnedFd) = Relay::new(purpose)?;
+        self.add(socket, Pair::Relay(relay), theirs)
+    }
+
+    fn add(&mut self, socket: SocketId, pair: Pair, theirs: OwnedFd) -> Result<Borrowed, Errno> {
+        let cookie: Cookie = Cookie::of(theirs.as_fd()).ok_or(Errno::ENOSYS)?;
+        // A hang-up is reported unasked.
+        let (watched, flags): (Option<BorrowedFd<'_>>, EpollFlags) = match &pair {
+            Pair::StandIn(it) => (it.watched(), EpollFlags::empty()),
+            Pair::Relay(it) => (
+                Some(it.watched()),
+                EpollFlags::EPOLLIN | EpollFlags::EPOLLOUT | EpollFlags::EPOLLET,
+            ),
+        };
+        (self.epoll).add(
+            watched.ok_or(Errno::EBADF)?,
+            EpollEvent::new(flags, cookie.0),
+        )?;
+        self.pairs.insert(cookie, (socket, pair));
+        self.by_socket.entry(socket).or_default().push(cookie);
+        self.identify(theirs).ok_or(Errno::EBADF)
+    }
+
+    /// Closes the sockets whose last descriptor has gone, and carries what relays have.
+    pub fn catch_up(&mut self, sockets: &mut Sockets) {
+        let mut events = [EpollEvent::empty(); EVENTS_AT_ONCE];
+        let mut count: usize = EVENTS_AT_ONCE;
+        while count == EVENTS_AT_ONCE {
+            count = self
+                .epoll
+                .wait(&mut events, EpollTimeout::ZERO)
+                .unwrap_or(0);
+            for cookie in events[..count].iter().map(|it| Cookie(it.data())) {
+                match self.pairs.get(&cookie) {
+                    Some((_, Pair::StandIn(_))) => self.remove(cookie, sockets),
+                    Some(&(socket, Pair::Relay(_))) => self.pump(socket, sockets),
+                    None => {}
+                }
+            }
+        }
+    }
+
+    /// Carries what the relays of a socket have.
+    pub fn pump(&mut self, socket: SocketId, sockets: &mut Sockets) {
+        let mut finished: Vec<Cookie> = Vec::new();
+        for cookie in self.by_socket.get(&socket).into_iter().flatten() {
+            if let Some((_, Pair::Relay(relay))) = self.pairs.get_mut(cookie) {
+                relay.pump(socket, sockets);
+                finished.extend(relay.is_finished().then_some(*cookie));
+            }
+        }
+        finished.into_iter().for_each(|it| self.remove(it, sockets));
+    }
+
+    /// Has the stand-ins of a socket show how ready it is.
+    pub fn show(&mut self, socket: SocketId, borrowed: Option<&Borrowed>, sockets: &mut Sockets) {
+        let Some(readiness) = sockets.readiness(socket) else {
+            return;
+        };
+        for cookie in self.by_socket.get(&socket).into_iter().flatten() {
+            if let Some((_, Pair::StandIn(stand_in))) = self.pairs.get_mut(cookie) {
+                let theirs = borrowed
+                    .filter(|it| it.cookie == *cookie)
+                    .map(|it| it.end.as_fd());
+                stand_in.show(readiness, theirs, |old, new| {
+                    // Only a kernel that is out of memory refuses.
+                    let _ = self.epoll.delete(old);
+                    let _ = (self.epoll).add(new, EpollEvent::new(EpollFlags::empty(), cookie.0));
+                });
+            }
+        }
+    }
+
+    fn remove(&mut self, cookie: Cookie, sockets: &mut Sockets) {
+        let Some((socket, _)) = self.pairs.remove(&cookie) else {
+            return;
+        };
+        let left: &mut Vec<Cookie> = self.by_socket.entry(socket).or_default();
+        left.retain(|&it| it != cookie);
+        if left.is_empty() {
+            self.by_socket.remove(&socket);
+            sockets.close(socket);
+        }
+    }
+
+    /// No program is left. What they have sent to others, or to nobody, is closed too.
+    pub fn close_stand_ins(&mut self, sockets: &mut Sockets) {
+        let stand_ins = self
+            .pairs
+            .iter()
+            .filter(|it| matches!(it.1.1, Pair::StandIn(_)));
+        for cookie in stand_ins.map(|it| *it.0).collect::<Vec<Cookie>>() {
+            self.remove(cookie, sockets);
+        }
+    }
+}
+
+/// Readable when [`catch_up`](Descriptors::catch_up) has work.
+impl AsFd for Descriptors {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.epoll.0.as_fd()
+    }
+}

@@ -1,0 +1,21 @@
+//! `sctpx exec`: the system calls between a program and the sockets of [`crate::posix`].
+//!
+//! There are three processes. The *front* is the one that the user started, and stands for the
+//! program towards the shell. Its child is the *supervisor*, which has the stack. That one's child
+//! is the program, under a seccomp filter that hands its SCTP calls to the supervisor.
+
+mod calls;
+mod descriptors;
+mod kernel;
+mod numbers;
+mod parked;
+mod relay;
+mod stack;
+mod stand_in;
+mod supervisor;
+mod thread;
+mod wrapper;
+
+pub use self::stack::Setup;
+pub use self::supervisor::supervise;
+pub use self::wrapper::{OWN_FAILURE, Program, run};

@@ -1,0 +1,262 @@
+//! A thread of the program: its memory, its descriptors, its rights and its signals.
+
+use std::fs::{self, File};
+use std::io::{IoSlice, IoSliceMut};
+use std::os::fd::{AsFd, OwnedFd, RawFd};
+use std::os::unix::fs::FileExt;
+use std::sync::{Arc, OnceLock};
+
+use bytemuck::Pod;
+use foldhash::{HashMap, HashSet};
+use nix::errno::Errno;
+use nix::sys::uio::{RemoteIoVec, process_vm_readv, process_vm_writev};
+use nix::unistd::Pid;
+
+use super::kernel::process;
+use crate::datapath::sysctl;
+use crate::posix::stack::Rights;
+
+const CAP_NET_BIND_SERVICE: u64 = 1 << 10;
+const CAP_NET_ADMIN: u64 = 1 << 12;
+/// What is remembered is forgotten beyond these.
+const MAX_THREADS: usize = 256;
+const MAX_KNOWN_SOCKETS: usize = 1 << 16;
+/// `UIO_MAXIOV`
+pub const MAX_SPANS: usize = 1024;
+
+/// A piece of the program's memory.
+pub type Span = RemoteIoVec;
+
+pub fn span(address: u64, len: usize) -> Span {
+    Span {
+        base: address as usize,
+        len,
+    }
+}
+
+#[derive(Debug)]
+pub struct Thread {
+    id: Pid,
+    process: Pid,
+    handle: OwnedFd,
+    /// The handle is on the whole process, and outlives this thread.
+    has_wide_handle: bool,
+    stat: OnceLock<Option<File>>,
+}
+
+impl Thread {
+    fn open(id: Pid) -> Result<Self, Errno> {
+        let process: Option<i32> = status_field(id, "Tgid:").and_then(|it| it.parse().ok());
+        let process: Pid = Pid::from_raw(process.ok_or(Errno::ESRCH)?);
+        let own: Result<OwnedFd, Errno> = process::open(id, true);
+        Ok(Self {
+            id,
+            process,
+            has_wide_handle: own.is_err(),
+            handle: own.or_else(|_| process::open(process, false))?,
+            stat: OnceLock::new(),
+        })
+    }
+
+    pub fn process(&self) -> Pid {
+        self.process
+    }
+
+    /// A copy of one of its descriptors. `ESRCH` if its number has gone to another thread.
+    fn borrow(&self, number: RawFd) -> Result<OwnedFd, Errno> {
+        if self.has_wide_handle
+            && process::signal_thread(self.process, self.id, 0) == Err(Errno::ESRCH)
+        {
+            return Err(Errno::ESRCH);
+        }
+        process::borrow(self.handle.as_fd(), number)
+    }
+
+    /// Whether the kernel lets us copy its descriptors and its memory.
+    pub fn is_traceable(&self) -> bool {
+        self.borrow(RawFd::MAX).err() != Some(Errno::EPERM)
+    }
+
+    pub fn has_descriptor(&self, number: RawFd) -> bool {
+        fs::symlink_metadata(format!("/proc/{}/fd/{number}", self.id)).is_ok()
+    }
+
+    pub fn closes_on_exec(&self, number: RawFd) -> bool {
+        let info: String =
+            fs::read_to_string(format!("/proc/{}/fdinfo/{number}", self.id)).unwrap_or_default();
+        let flags: Option<&str> = info.lines().find_map(|it| it.strip_prefix("flags:"));
+        let flags: Option<i32> = flags.and_then(|it| i32::from_str_radix(it.trim(), 8).ok());
+        flags.is_some_and(|it| it & libc::O_CLOEXEC != 0)
+    }
+
+    /// Fills `buffers` from `spans`, which are as long.
+    pub fn gather(&self, spans: &[Span], buffers: &mut [IoSliceMut<'_>]) -> Result<(), Errno> {
+        let len: usize = buffers.iter().map(|it| it.len()).sum();
+        let is_whole: bool = len == 0 || process_vm_readv(self.id, buffers, spans) == Ok(len);
+        is_whole.then_some(()).ok_or(Errno::EFAULT)
+    }
+
+    pub fn read(&self, address: u64, len: usize) -> Result<Vec<u8>, Errno> {
+        let mut bytes: Vec<u8> = vec![0; len];
+        self.gather(&[span(address, len)], &mut [IoSliceMut::new(&mut bytes)])?;
+        Ok(bytes)
+    }
+
+    pub fn read_value<T: Pod>(&self, address: u64) -> Result<T, Errno> {
+        let mut value: T = T::zeroed();
+        let buffer: IoSliceMut<'_> = IoSliceMut::new(bytemuck::bytes_of_mut(&mut value));
+        self.gather(&[span(address, size_of::<T>())], &mut [buffer])?;
+        Ok(value)
+    }
+
+    /// As much of `len` bytes as there is.
+    pub fn read_start(&self, address: u64, len: usize) -> Vec<u8> {
+        let mut bytes: Vec<u8> = vec![0; len];
+        let read = process_vm_readv(
+            self.id,
+            &mut [IoSliceMut::new(&mut bytes)],
+            &[span(address, len)],
+        );
+        bytes.truncate(read.unwrap_or(0));
+        bytes
+    }
+
+    /// Writes each piece at its address.
+    pub fn write(&self, pieces: &[(u64, &[u8])]) -> Result<(), Errno> {
+        for batch in pieces.chunks(MAX_SPANS) {
+            let spans: Vec<Span> = batch
+                .iter()
+                .map(|&(at, bytes)| span(at, bytes.len()))
+                .collect();
+            let buffers: Vec<IoSlice<'_>> = batch.iter().map(|it| IoSlice::new(it.1)).collect();
+            let len: usize = spans.iter().map(|it| it.len).sum();
+            if len > 0 && process_vm_writev(self.id, &buffers, &spans) != Ok(len) {
+                return Err(Errno::EFAULT);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn raise_sigpipe(&self) {
+        // A thread that has been killed needs none.
+        let _ = process::signal_thread(self.process, self.id, libc::SIGPIPE);
+    }
+
+    /// Whether something has woken a thread that waits for us. It then sleeps on, but no longer
+    /// interruptibly. Nothing else tells which thread was chosen for a signal to the process.
+    pub fn was_woken(&self) -> bool {
+        let open = || File::open(format!("/proc/{0}/task/{0}/stat", self.id)).ok();
+        let mut start: [u8; 128] = [0; 128];
+        let len: Option<usize> = self
+            .stat
+            .get_or_init(open)
+            .as_ref()
+            .and_then(|it| it.read_at(&mut start, 0).ok());
+        let start: &[u8] = &start[..len.unwrap_or(0)];
+        // The state follows the name, which may have any bytes.
+        let end_of_name: Option<usize> = start.iter().rposition(|&it| it == b')');
+        end_of_name.and_then(|at| start.get(at + 2)) == Some(&b'D')
+    }
+
+    /// Whether a signal waits that this thread could take.
+    pub fn has_signal(&self) -> bool {
+        let mask = |name: &str| status_mask(self.id, name);
+        (mask("SigPnd:") | mask("ShdPnd:")) & !mask("SigBlk:") != 0
+    }
+
+    /// `None` if we may not look into this thread.
+    pub fn shares_namespace(&self, kind: &str) -> Option<bool> {
+        let link = |task: &dyn std::fmt::Display| fs::read_link(format!("/proc/{task}/ns/{kind}"));
+        match link(&"thread-self") {
+            Ok(own) => Some(own == link(&self.id).ok()?),
+            // This kernel has no such namespaces.
+            Err(_) => Some(true),
+        }
+    }
+
+    /// Anyone has every capability in a user namespace of their own making.
+    fn has_capability(&self, capability: u64) -> bool {
+        status_mask(self.id, "CapEff:") & capability != 0
+            && self.shares_namespace("user") == Some(true)
+    }
+}
+
+impl Rights for Thread {
+    fn may_bind(&self, port: u16) -> bool {
+        let first_free = sysctl("ipv4/ip_unprivileged_port_start").unwrap_or(1024);
+        first_free <= port.into() || self.has_capability(CAP_NET_BIND_SERVICE)
+    }
+
+    fn is_administrator(&self) -> bool {
+        self.has_capability(CAP_NET_ADMIN)
+    }
+}
+
+/// The kernel escapes newlines in a thread's name, so the lines are its own.
+pub fn status_field(id: Pid, name: &str) -> Option<String> {
+    let status: Vec<u8> = fs::read(format!("/proc/{id}/status")).ok()?;
+    let status = String::from_utf8_lossy(&status);
+    Some(
+        status
+            .lines()
+            .find_map(|it| it.strip_prefix(name))?
+            .trim()
+            .to_owned(),
+    )
+}
+
+fn status_mask(id: Pid, name: &str) -> u64 {
+    let mask: Option<u64> = status_field(id, name).and_then(|it| u64::from_str_radix(&it, 16).ok());
+    mask.unwrap_or(0)
+}
+
+/// The threads that have called lately.
+#[derive(Debug, Default)]
+pub struct Threads {
+    threads: HashMap<Pid, Arc<Thread>>,
+    /// Descriptors that were sockets when last used.
+    sockets: HashSet<(Pid, RawFd)>,
+}
+
+impl Threads {
+    /// The thread that has this number now.
+    pub fn refresh(&mut self, id: Pid) -> Result<Arc<Thread>, Errno> {
+        if self.threads.len() >= MAX_THREADS {
+            self.threads.clear();
+        }
+        let thread: Arc<Thread> = Arc::new(Thread::open(id)?);
+        self.threads.insert(id, thread.clone());
+        Ok(thread)
+    }
+
+    /// A thread and a copy of its descriptor, unless that is surely no socket. Closing the copy
+    /// of a file could flush it, and wait for its server.
+    pub fn borrow_socket(
+        &mut self,
+        id: Pid,
+        number: RawFd,
+    ) -> Result<(Arc<Thread>, OwnedFd), Errno> {
+        if !self.sockets.contains(&(id, number)) {
+            let target = nix::fcntl::readlink(format!("/proc/{id}/fd/{number}").as_str())?;
+            if !target.as_encoded_bytes().starts_with(b"socket:") {
+                return Err(Errno::ENOTSOCK);
+            }
+            if self.sockets.len() >= MAX_KNOWN_SOCKETS {
+                self.sockets.clear();
+            }
+            self.sockets.insert((id, number));
+        }
+        if let Some(thread) = self.threads.get(&id)
+            && let Ok(copy) = thread.borrow(number)
+        {
+            return Ok((thread.clone(), copy));
+        }
+        let thread: Arc<Thread> = self.refresh(id)?;
+        let copy: OwnedFd = thread.borrow(number)?;
+        Ok((thread, copy))
+    }
+
+    pub fn forget_socket(&mut self, id: Pid, number: RawFd) {
+        self.sockets.remove(&(id, number));
+    }
+}
