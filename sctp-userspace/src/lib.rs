@@ -93,6 +93,8 @@ pub mod internals {
         pub use crate::analyzer::*;
     }
     pub use crate::datapath::observe;
+    #[cfg(feature = "cli")]
+    pub use crate::posix::script::run_script;
 
     pub mod wire {
         pub use crate::wire::*;

@@ -21,6 +21,7 @@ static void open_slot(struct slot *slot, int family) {
     *slot = (struct slot){.fd = socket(family, type | flags, IPPROTO_SCTP), .family = family, .type = type, .is_open = true};
     if (slot->fd < 0) perror("socket"), exit(1);
     setsockopt(slot->fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    setsockopt(slot->fd, SOL_SOCKET, SO_SNDTIMEO, &(struct timeval){2, 0}, sizeof patience);
     setsockopt(slot->fd, SOL_SCTP, SCTP_DELAYED_SACK, &at_once, sizeof at_once);
     set_number(slot->fd, SOL_SCTP, SCTP_NODELAY, 1);
     if (family == AF_INET6) set_number(slot->fd, IPPROTO_IPV6, IPV6_V6ONLY, 1);
@@ -69,6 +70,9 @@ static void serve(struct slot *slot) {
 static void connect_some(struct slot *slot) {
     struct sockaddr_storage address = {0};
     int way = roll(5), id = 0;
+    struct pollfd watched = {slot->fd, POLLRDHUP, 0};
+    /* Linux lets any connect succeed on a socket that is shut down for reading. */
+    if (slot->is_shut || (slot->is_offshoot && (slot->has_failed || poll(&watched, 1, 0)))) return;
     printf("connect %d", way);
     socklen_t len = pick_peer(&address, slot);
     if (chance(2)) printf(" unspecified"), address.ss_family = AF_UNSPEC;
@@ -83,7 +87,7 @@ static void connect_some(struct slot *slot) {
 /* Puts a socket that `from` has made into a free slot, or closes it. */
 static void keep(struct slot *from, int fd) {
     struct slot made = *from, *place = slots;
-    made.fd = fd, made.has_failed = false, made.is_renamed = false;
+    made.fd = fd, made.has_failed = false, made.is_offshoot = true, made.is_renamed = from->type != SOCK_STREAM;
     while (place < slots + SLOTS && place->is_open) place++;
     printf(" into %td flags %#x %d", place - slots, fcntl(fd, F_GETFL) & O_NONBLOCK, fcntl(fd, F_GETFD));
     if (place < slots + SLOTS) *place = made;
@@ -117,7 +121,7 @@ static void take_over(struct slot *slot) { (slot->type == SOCK_STREAM) ^ chance(
 static void shut_down(struct slot *slot) {
     int how = PICK(SHUT_RD, SHUT_WR, SHUT_WR, SHUT_RDWR, 7);
     printf("shutdown %d", how);
-    result(shutdown(slot->fd, how));
+    slot->is_shut |= !result(shutdown(slot->fd, how)) && errno == ENOTCONN;
 }
 
 static void show_names(struct slot *slot) {

@@ -23,7 +23,9 @@ enum { SLOTS = 6, PORTS = 3, MAX_IDS = 256, FIRST_FREE_PORT = 32768 };
 
 static struct slot {
     int fd, family, type;
-    bool is_open, is_bound, has_failed;
+    bool is_open, is_bound, is_shut, has_failed;
+    /* It comes from accept or peel-off. Linux then forgets which extensions were offered. */
+    bool is_offshoot;
     /* It has called, or been called, under a wildcard. Linux then renames it. */
     bool is_renamed;
     /* The association that it last heard of, and the port that it has bound. */

@@ -15,11 +15,14 @@ static void add_control(struct msghdr *header, int type, const void *value, size
 static int pick_controls(struct slot *slot, struct msghdr *header) {
     int flags = chance(65) ? 0 : PICK(SCTP_UNORDERED, SCTP_UNORDERED, SCTP_EOF, SCTP_ABORT, SCTP_ADDR_OVER,
                                       SCTP_SENDALL, SCTP_SACK_IMMEDIATELY, 0x1000);
-    int stream = PICK(0, 0, 1, 3, 3, 9, 10), ppid = roll(1000), id = pick_id(slot), kind = roll(4);
+    int stream = header->msg_name ? PICK(0, 1, 3) : PICK(0, 0, 1, 3, 9, 10);
+    int ppid = roll(1000), id = pick_id(slot), kind = roll(4);
     struct sctp_sndrcvinfo old = {stream, 0, flags, ppid, 7, 0, 0, 0, id};
     struct sctp_sndinfo new = {stream, flags, ppid, 8, id};
     struct sctp_prinfo policy = {PICK(SCTP_PR_SCTP_NONE, SCTP_PR_SCTP_TTL, SCTP_PR_SCTP_RTX, 1), 60000};
     struct sctp_initmsg init = {PICK(0, 4, 12), PICK(0, 12), 0, 0};
+    /* Linux gives up at once what has a lifetime and waits for a handshake. */
+    if (header->msg_name && policy.pr_policy == SCTP_PR_SCTP_TTL) policy.pr_policy = SCTP_PR_SCTP_PRIO;
     if (kind) printf(" stream %d flags %#x", stream, flags), show_id(id);
     if (kind == 1 || kind == 2) add_control(header, SCTP_SNDRCV, &old, sizeof old);
     if (kind == 3) add_control(header, SCTP_SNDINFO, &new, sizeof new);
@@ -44,15 +47,16 @@ static void send_some(struct slot *slot) {
         header.msg_name = &to;
         header.msg_namelen = pick_len(pick_peer(&to, slot));
     }
-    if (way > 3 && pick_controls(slot, &header) & SCTP_EOF && chance(80))
-        len = halves[0].iov_len = halves[1].iov_len = 0;
+    int own_flags = way > 3 ? pick_controls(slot, &header) : 0;
+    int count = header.msg_name || own_flags == SCTP_SENDALL ? 1 : 2;
+    if (own_flags == SCTP_EOF && chance(80)) len = halves[0].iov_len = halves[1].iov_len = 0;
     printf(" of %zu", len);
     struct mmsghdr twice[2] = {{header, 0}, {header, 0}};
     bool is_sent = result(way == 0   ? write(slot->fd, data, len)
                           : way == 1 ? writev(slot->fd, halves, 2)
                           : way < 4  ? sendto(slot->fd, data, len, flags, header.msg_name, header.msg_namelen)
                           : way < 9  ? sendmsg(slot->fd, &header, flags)
-                                     : sendmmsg(slot->fd, twice, header.msg_name ? 1 : 2, flags));
+                                     : sendmmsg(slot->fd, twice, count, flags));
     printf(" %u %u sigpipes %d", twice[0].msg_len, twice[1].msg_len, sigpipes);
     slot->is_renamed |= header.msg_name != NULL;
     /* Linux has given it half a binding, which a later bind trips over. */
@@ -72,6 +76,8 @@ static void show_notification(struct slot *slot, size_t len) {
     struct sctp_assoc_change *change = note->sn_header.sn_type == SCTP_ASSOC_CHANGE && len >= 20 ? (void *)note : NULL;
     /* Linux may not have numbered it yet. */
     if (change && change->sac_state == SCTP_CANT_STR_ASSOC) change->sac_assoc_id = 0;
+    /* Linux sends data with its COOKIE ECHO, so it may have sent what a full listener refuses. */
+    if (note->sn_header.sn_type == SCTP_SEND_FAILED && len >= 12 && !note->sn_send_failed.ssf_error) note->sn_header.sn_flags = 0;
     if (change) slot->id = change->sac_assoc_id;
     show_fields("hhw", received, len);
     if (layout) show_fields(layout, received + 8, len - 8);
@@ -79,7 +85,7 @@ static void show_notification(struct slot *slot, size_t len) {
 
 static void show_received(struct slot *slot, struct msghdr *header, size_t len) {
     static const char *layouts[] = {
-        [SCTP_SNDRCV] = "hhh..wwwWWi", [SCTP_RCVINFO] = "hhh..wWWwi", [SCTP_NXTINFO] = "hhwwi"};
+        [SCTP_SNDRCV] = "hhh..wwwWWi", [SCTP_RCVINFO] = "hhh..wWWwi", [SCTP_NXTINFO] = "hhwwW"};
     union sctp_notification *note = (void *)received;
     printf(" flags %#x name %u control %zu", header->msg_flags, header->msg_namelen, header->msg_controllen);
     if (header->msg_namelen) show_address(header->msg_name, false);

@@ -1,9 +1,11 @@
 /* The steps of differ.c that set and get options. */
 
-/* A layout has a letter for each field: i an association, A an address, b, h and w numbers of 8, 16
- * and 32 bits, q of 64, and t a traffic class, whose ECN bits Linux changes.
- * Capitals H and W are numbers that stacks differ in, and a dot is a byte
- * of padding. Numbers are drawn from `values`. */
+/* A layout has a letter for each field. Numbers are drawn from `values`.
+ *   i  an association          b, h, w, q  a number of 8, 16, 32 or 64 bits
+ *   A  an address              H, W        one that stacks differ in, and that is not printed
+ *   .  a byte of padding       m           milliseconds, which Linux rounds to its ticks
+ *                              s           16 bits of a timeout, which must not ring
+ *                              t           a traffic class, whose ECN bits Linux changes */
 static const struct option {
     const char *name;
     int level, number;
@@ -16,20 +18,20 @@ static const struct option {
 #define SOCKET(name) #name, SOL_SOCKET, SO_##name
     {SCTP(RTOINFO), "iwww", false, {0, 0, 3000, 4000, 20000, 60000, 100000}},
     {SCTP(ASSOCINFO), "ihhWWw", false, {0, 4, 8, 12, 20000}},
-    {SCTP(INITMSG), "hhhh", true, {0, 0, 4, 8, 12, 20000}},
+    {SCTP(INITMSG), "hhhs", true, {0, 0, 4, 8, 12, 20000}},
     {SCTP(NODELAY), "w", false, {0, 1, 7}},
     {SCTP(AUTOCLOSE), "w", true, {0, 600, 9000}},
     {SCTP(PRIMARY_ADDR), "iA", true, {0}},
     {SCTP(SET_PEER_PRIMARY_ADDR), "iA", false, {0}},
     {SCTP(ADAPTATION_LAYER), "w", true, {0, 1, 77}},
     {SCTP(DISABLE_FRAGMENTS), "w", true, {0, 1, 2}},
-    {SCTP(PEER_ADDR_PARAMS), "iAwhWww......", false, {0, 0, 0, 0, 0, 8, 40, 20000}},
+    {SCTP(PEER_ADDR_PARAMS), "iAmhWmw......", false, {0, 0, 0, 0, 1, 2, 40, 20000}},
     {SCTP(DEFAULT_SEND_PARAM), "hhh..wwwwwi", true, {0, 0, 0, 0, 1, 60000}},
     {SCTP(I_WANT_MAPPED_V4_ADDR), "w", true, {0, 1}},
     {SCTP(MAXSEG), "iW", false, {0, 8, 463, 464, 1000, 1400, 65517}},
     {SCTP(STATUS), "iwWHHhhWiAwWWWW", true, {0}},
     {SCTP(GET_PEER_ADDR_INFO), "iAwWWWW", true, {0}},
-    {SCTP(DELAYED_SACK), "iww", false, {0, 0, 1, 4, 100, 504}},
+    {SCTP(DELAYED_SACK), "imw", false, {0, 0, 1, 4, 100, 504}},
     {SCTP(CONTEXT), "iw", true, {0, 5, 99}},
     {SCTP(FRAGMENT_INTERLEAVE), "w", true, {0, 1, 2}},
     {SCTP(PARTIAL_DELIVERY_POINT), "w", false, {0, 1000, 100000, 200000}},
@@ -75,7 +77,7 @@ static const struct option {
     {SOCKET(ERROR), "w", true, {1}},
     {SOCKET(LINGER), "ww", true, {0, 0, 1}},
     {SOCKET(SNDBUF), "w", false, {0, 5000, 100000}},
-    {SOCKET(RCVBUF), "w", false, {0, 5000, 100000}},
+    {SOCKET(RCVBUF), "w", false, {30000, 100000}},
     {SOCKET(RCVLOWAT), "w", true, {0, 1, 9}},
 };
 
@@ -83,7 +85,7 @@ static size_t size_of_field(char letter) {
     switch (letter) {
     case 'A': return sizeof(struct sockaddr_storage);
     case 'q': return 8;
-    case 'h': case 'H': return 2;
+    case 'h': case 'H': case 's': return 2;
     case 'b': case '.': return 1;
     default: return 4;
     }
@@ -99,6 +101,7 @@ static void show_fields(const char *layout, const char *bytes, size_t len) {
         }
         memcpy(&number, bytes + at, size_of_field(*layout));
         if (*layout == 'i') show_id(number);
+        else if (*layout == 'm') printf(" %llu", (number + 3) / 4);
         else if (*layout == 't') printf(" %llu", number >> 2);
         else if (*layout >= 'a') printf(" %llu", number);
     }
@@ -109,6 +112,7 @@ static socklen_t fill_fields(struct slot *slot, const struct option *option, cha
     while (count > 1 && !option->values[count - 1]) count--;
     for (const char *letter = option->layout; *letter; at += size_of_field(*letter++)) {
         long number = *letter == 'i' ? pick_id(slot) : option->values[roll(count)];
+        if (*letter == 's' && number < 1000) number = 0;
         if (*letter == 'A' && chance(50))
             make_address(bytes + at, slot->family == AF_INET ? "127.0.0.1" : "::1", pick_port());
         else if (*letter != 'A' && *letter != '.') memcpy(bytes + at, &number, size_of_field(*letter));
@@ -119,6 +123,14 @@ static socklen_t fill_fields(struct slot *slot, const struct option *option, cha
 
 static bool only_mild;
 
+static const struct option *pick_option(struct slot *slot, bool is_mild) {
+    static const char *offers[] = {"AUTH", "HMAC", "SUPPORTED", "ENABLE", "PEER_PRIMARY"};
+    const struct option *option = &options[roll(COUNT(options))];
+    bool fits = option->is_mild || !is_mild;
+    for (size_t i = 0; i < COUNT(offers); i++) fits &= !(slot->is_offshoot && strstr(option->name, offers[i]));
+    return fits ? option : pick_option(slot, is_mild);
+}
+
 static void get_again(struct slot *slot, const struct option *option, char *bytes, socklen_t len) {
     if (!result(getsockopt(slot->fd, option->level, option->number, bytes, &len))) return;
     printf(" len %u:", len);
@@ -126,10 +138,8 @@ static void get_again(struct slot *slot, const struct option *option, char *byte
 }
 
 static void set_option(struct slot *slot) {
-    const struct option *option;
+    const struct option *option = pick_option(slot, only_mild);
     char bytes[512] = {0};
-    do option = &options[roll(COUNT(options))];
-    while (only_mild && !option->is_mild);
     printf("set %s", option->name);
     socklen_t len = fill_fields(slot, option, bytes);
     result(setsockopt(slot->fd, option->level, option->number, bytes, pick_len(len)));
@@ -137,7 +147,7 @@ static void set_option(struct slot *slot) {
 }
 
 static void get_option(struct slot *slot) {
-    const struct option *option = &options[roll(COUNT(options))];
+    const struct option *option = pick_option(slot, false);
     char bytes[512] = {0};
     printf("get %s", option->name);
     get_again(slot, option, bytes, pick_len(fill_fields(slot, option, bytes)));

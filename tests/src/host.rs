@@ -47,6 +47,27 @@ impl Host {
         Ok(server)
     }
 
+    /// Makes a program of this machine a command here. A guest gets its libraries too.
+    pub fn install(&self, program: &std::path::Path) -> Result<()> {
+        let name: &str = program
+            .file_name()
+            .and_then(|it| it.to_str())
+            .context("the program has no name")?;
+        self.namespace.scratch.install(program, name)?;
+        if self.guest.is_none() {
+            return Ok(());
+        }
+        self.namespace.run(&format!(
+            "tar -ch bin/{name} $(ldd bin/{name} | grep -o '/[^ ]*') >{name}.tar 2>/dev/null"
+        ))?;
+        let archive: Vec<u8> = std::fs::read(self.namespace.scratch.path(&format!("{name}.tar")))?;
+        let mut unpacking: Process =
+            self.spawn(&format!("head -c {} >/{name}.tar", archive.len()))?;
+        unpacking.write(archive)?;
+        unpacking.finish()?;
+        self.run(&format!("tar -xf /{name}.tar -C /")).map(drop)
+    }
+
     /// Runs `work` on a thread inside the namespace. Sockets opened there stay there.
     pub fn enter<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         ensure!(self.guest.is_none(), "a thread cannot enter a guest");

@@ -18,16 +18,23 @@ pub const TEST_PACKAGES: &[&str] = &[
     "busybox-static",
     "ethtool",
     "gcc",
+    "iperf3",
     "iptables",
     "iputils-ping",
     "libc6-dev",
+    "libsctp-dev",
     "libusrsctp-dev",
+    "lksctp-tools",
+    "ncat",
     "nftables",
+    "openssl",
     "prometheus",
     "qemu-system-x86",
+    "socat",
     "tcpdump",
     "tmux",
     "tshark",
+    "xz-utils",
 ];
 
 /// Names the `sctpx` binary to test. Without it the harness runs `cargo build`.
@@ -41,6 +48,13 @@ const PUPPET: &[&str] = &[
     "peer/settings.h",
     "peer/stack.h",
 ];
+const DIFFER: &[&str] = &[
+    "exec/differ.c",
+    "exec/differ.h",
+    "exec/differ_data.h",
+    "exec/differ_options.h",
+];
+const BEHAVE: &[&str] = &["exec/behave.c", "exec/behave.h", "exec/behave_signals.h"];
 
 /// The `sctpx` binary under test.
 pub fn sctpx() -> Result<PathBuf> {
@@ -80,22 +94,45 @@ pub fn linux_puppet() -> Result<PathBuf> {
     compile("linux-puppet", PUPPET, "-DKERNEL")
 }
 
+/// `exec/differ.c`, which prints the results of seeded sequences of socket calls.
+pub fn differ() -> Result<PathBuf> {
+    compile("differ", DIFFER, "-lsctp")
+}
+
+/// `exec/behave.c`, which checks that a socket behaves as a descriptor.
+pub fn behave() -> Result<PathBuf> {
+    // Cancelling a thread loads that library, and a guest gets only those that are named.
+    compile("behave", BEHAVE, "-Wl,--no-as-needed,-lgcc_s")
+}
+
+/// `exec/raw.c`, a static program that makes raw system calls.
+pub fn raw_echo() -> Result<PathBuf> {
+    compile("raw-echo", &["exec/raw.c"], "-static")
+}
+
+/// `exec/cost.c`, which times a call.
+pub fn cost() -> Result<PathBuf> {
+    compile("cost", &["exec/cost.c"], "-lc")
+}
+
+/// A directory with the functional tests of lksctp-tools, built from Debian's source package.
+pub fn lksctp_tests() -> Result<PathBuf> {
+    fetched("lksctp", "exec/fetch-lksctp")
+}
+
+/// A tree with Debian's freeDiameter and osmo-stp.
+pub fn daemons() -> Result<PathBuf> {
+    fetched("daemons", "exec/fetch-daemons")
+}
+
 /// A directory with the guest's `vmlinuz` and `modules`, downloaded from Debian.
 pub fn guest_kernel() -> Result<PathBuf> {
-    cached(
-        "kernel",
-        &["guest/fetch"],
-        &mut Command::new(source("guest/fetch")),
-    )
+    fetched("kernel", "guest/fetch")
 }
 
 /// The same for the kernel in Debian's backports.
 pub fn backports_kernel() -> Result<PathBuf> {
-    cached(
-        "backports",
-        &["guest/fetch-backports"],
-        &mut Command::new(source("guest/fetch-backports")),
-    )
+    fetched("backports", "guest/fetch-backports")
 }
 
 /// Cargo's target directory, found from the running program's place in it.
@@ -121,6 +158,10 @@ fn compile(name: &str, sources: &[&str], stack: &str) -> Result<PathBuf> {
         .arg(source(sources[0]))
         .arg(stack);
     Ok(cached(name, sources, &mut cc)?.join(name))
+}
+
+fn fetched(name: &str, script: &str) -> Result<PathBuf> {
+    cached(name, &[script], &mut Command::new(source(script)))
 }
 
 /// The directory that `make` fills, made again when one of `sources` changes.

@@ -19,7 +19,8 @@ const EVERYTHING: &str = "--workspace --all-features";
 const SUDO_RUNNER: &str = r#"target.'cfg(all())'.runner = ['sh', '-c', '''
 case $CARGO_PKG_NAME:$1 in sctpx-tests:* | sctpx:*/deps/sctpx-*) ;; *) exec "$@" ;; esac
 exec sudo env SCTPX_BIN="$SCTPX_BIN" RUST_TEST_THREADS="$RUST_TEST_THREADS" ${CI+CI="$CI"} \
-    SCTPX_CHECK="$SCTPX_CHECK" "$@"
+    SCTPX_CHECK="$SCTPX_CHECK" ${SCTPX_SEEDS+SCTPX_SEEDS="$SCTPX_SEEDS"} \
+    ${SCTPX_FIRST_SEED+SCTPX_FIRST_SEED="$SCTPX_FIRST_SEED"} "$@"
 ''', 'runner']"#;
 
 #[derive(clap::Args)]
@@ -85,9 +86,17 @@ fn prepare_hosts(root: Root) -> Result<()> {
     programs::linux_peer()?;
     programs::usrsctp_puppet()?;
     programs::linux_puppet()?;
-    for fetch in [programs::guest_kernel, programs::backports_kernel] {
+    programs::differ()?;
+    programs::behave()?;
+    programs::raw_echo()?;
+    for fetch in [
+        programs::guest_kernel,
+        programs::backports_kernel,
+        programs::lksctp_tests,
+        programs::daemons,
+    ] {
         if fetch().is_err() {
-            // The package lists are missing, or name a kernel that the mirrors no longer have.
+            // The package lists are missing, or name a version that the mirrors no longer have.
             packages::update_lists(root)?;
             fetch()?;
         }
@@ -104,7 +113,7 @@ fn lint() -> Result<()> {
     execute(&mut cargo("check"))?;
     execute(&mut cargo("check --no-default-features"))?;
     execute(&mut cargo("fmt --manifest-path fuzz/Cargo.toml --check"))?;
-    let fuzz: &str = "--manifest-path fuzz/Cargo.toml --no-default-features --features capture";
+    let fuzz: &str = "--manifest-path fuzz/Cargo.toml --no-default-features --features cli";
     execute(
         cargo(&format!("clippy {fuzz} -- -D warnings"))
             .env("CARGO_TARGET_DIR", programs::target_directory()?),

@@ -45,6 +45,14 @@ impl Settings {
     pub fn file(&self) -> Option<&Path> {
         self.config.as_deref()
     }
+
+    /// `base` has values that hold unless the user gives others.
+    pub fn config(&self, base: &[(&str, &str)]) -> Result<Config> {
+        let base = base
+            .iter()
+            .map(|&(key, value)| Assignment::typed(key, value));
+        file::configure(&Vec::from_iter(base.chain(self.assignments()?)))
+    }
 }
 
 pub fn key_and_value<'a>(option: &str, text: &'a str) -> Result<(&'a str, &'a str)> {
@@ -86,14 +94,9 @@ impl Transport {
         self.config_over(&[], verbose)
     }
 
-    /// `base` has values that hold unless the user gives others.
+    /// See [`Settings::config`].
     pub fn config_over(&self, base: &[(&str, &str)], verbose: bool) -> Result<Config> {
-        let mut assignments: Vec<Assignment> = (base
-            .iter()
-            .map(|&(key, value)| Assignment::typed(key, value)))
-        .collect();
-        assignments.extend(self.settings.assignments()?);
-        let mut config: Config = file::configure(&assignments)?;
+        let mut config: Config = self.settings.config(base)?;
         for (key, value) in [
             ("datapath", &self.datapath),
             ("device", &self.device),

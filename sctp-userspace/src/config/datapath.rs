@@ -74,6 +74,8 @@ pub struct DatapathConfig {
     pub absorb: bool,
     /// `accept-zero-checksum`: for a peer whose checksum offload never runs.
     pub accept_zero_checksum: bool,
+    /// The same for the loopback interface alone, where the kernel's SCTP never fills it in.
+    pub(crate) trusts_loopback: bool,
     /// `local-udp-port`: zero picks a free one. Unset, it is the `udp-port` setting for a
     /// listener and a free one otherwise.
     pub local_udp_port: Option<u16>,
@@ -101,6 +103,7 @@ impl Default for DatapathConfig {
             zero_copy: ZeroCopy::Auto,
             absorb: true,
             accept_zero_checksum: false,
+            trusts_loopback: false,
             local_udp_port: None,
             xdp_paths: 16_384,
             xdp_log: false,

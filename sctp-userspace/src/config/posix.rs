@@ -21,6 +21,9 @@ pub struct PosixSettings {
     pub fixed_mtu: Option<u32>,
     /// The `PMTU_RAISE_TIMER` of RFC 8899 section 5.1.1.
     pub raise_interval: Option<Duration>,
+    /// `dscp` and `flow_label` were given as parameters of a path.
+    pub has_own_dscp: bool,
+    pub has_own_flow_label: bool,
     /// What `heartbeat_interval` was, while heartbeats are off.
     pub paused_heartbeat: Duration,
 }

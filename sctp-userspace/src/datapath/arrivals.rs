@@ -6,19 +6,25 @@ use std::task::{Context, Poll};
 
 use super::InterfaceStats;
 use super::host::{Host, LinkIndex};
+use crate::config::DatapathConfig;
 use crate::wire::checksum::{self, Verdict};
+
+/// It has this number in every namespace.
+const LOOPBACK: LinkIndex = LinkIndex(1);
 
 /// The checksum policy, and each interface's counters.
 pub struct Arrivals {
     accept_zero_checksum: bool,
+    trusts_loopback: bool,
     warned: bool,
     counters: BTreeMap<LinkIndex, InterfaceStats>,
 }
 
 impl Arrivals {
-    pub fn new(accept_zero_checksum: bool) -> Self {
+    pub fn new(config: &DatapathConfig) -> Self {
         Self {
-            accept_zero_checksum,
+            accept_zero_checksum: config.accept_zero_checksum,
+            trusts_loopback: config.trusts_loopback,
             warned: false,
             counters: BTreeMap::new(),
         }
@@ -35,7 +41,7 @@ impl Arrivals {
             Verdict::Truncated => counters.malformed += 1,
             Verdict::Zero => {
                 counters.zero_checksum += 1;
-                if self.accept_zero_checksum {
+                if self.accept_zero_checksum || (self.trusts_loopback && link == LOOPBACK) {
                     return true;
                 }
                 self.warn_of_zero_checksum(remote);

@@ -70,7 +70,7 @@ impl UdpDatapath {
                 handover,
                 ports: ports.clone(),
                 inbox: Inbox::new(),
-                arrivals: Arrivals::new(config.accept_zero_checksum),
+                arrivals: Arrivals::new(config),
             })
         };
         let ends = Handover::between(config.workers);

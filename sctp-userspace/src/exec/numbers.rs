@@ -64,16 +64,18 @@ impl Numbers {
         }
     }
 
-    /// A number from `least` on that `process` does not use.
+    /// A number from `least` on that `process` does not use. `is_alone` tells whether it has
+    /// only one thread.
     pub fn find(
         &mut self,
         process: Pid,
         least: RawFd,
         is_open: impl Fn(RawFd) -> bool,
+        is_alone: impl FnOnce() -> bool,
     ) -> Result<RawFd, Errno> {
         let resumed: Option<RawFd> =
             (self.last.filter(|it| it.0 == process && self.credit > 0)).map(|it| it.1);
-        let is_crowded: bool = is_open(self.ranges.low.0 - 1);
+        let is_crowded: bool = is_open(self.ranges.low.0 - 1) && !is_alone();
         let skipped: usize = if is_crowded && resumed.is_none() {
             MARGIN
         } else {
@@ -124,7 +126,9 @@ mod tests {
                 tries.set(tries.get() + 1);
                 open.contains(&it)
             };
-            let number = numbers.find(Pid::from_raw(1), 0, is_open).unwrap();
+            let number = numbers
+                .find(Pid::from_raw(1), 0, is_open, || false)
+                .unwrap();
             assert!(open.insert(number));
         }
         assert!(
@@ -138,6 +142,9 @@ mod tests {
     #[test]
     fn a_crowded_program_keeps_the_next_numbers_for_itself() {
         let mut numbers = Numbers::new(Ranges::for_limit(1024, 8192));
-        assert_eq!(numbers.find(Pid::from_raw(1), 0, |it| it < 600), Ok(664));
+        for (process, is_alone, number) in [(1, false, 664), (2, true, 600)] {
+            let found = numbers.find(Pid::from_raw(process), 0, |it| it < 600, || is_alone);
+            assert_eq!(found, Ok(number));
+        }
     }
 }

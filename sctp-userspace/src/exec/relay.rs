@@ -121,23 +121,29 @@ impl Relay {
     /// What the program has written. It is empty at the end.
     fn take(&mut self, longest: usize) -> Result<Bytes, Errno> {
         let end = self.ours.as_raw_fd();
-        let mut len: usize = longest.min(PIECE);
-        while self.purpose == Use::Output {
-            len = socket::recv(
-                end,
-                &mut [],
-                AT_ONCE | MsgFlags::MSG_PEEK | MsgFlags::MSG_TRUNC,
-            )?;
-            if len > 0 || self.state().contains(PollFlags::POLLHUP) {
-                break;
-            }
-            // An empty write, which SCTP cannot carry.
-            socket::recv(end, &mut [], AT_ONCE)?;
-        }
+        let len: usize = match self.purpose {
+            Use::Output => self.next_write_len()?,
+            Use::Both => longest.min(PIECE),
+        };
         let mut bytes: Vec<u8> = vec![0; len];
         let len: usize = socket::recv(end, &mut bytes, AT_ONCE)?;
         bytes.truncate(len);
         Ok(bytes.into_boxed_slice().into())
+    }
+
+    /// Skips empty writes, which SCTP cannot carry.
+    fn next_write_len(&self) -> Result<usize, Errno> {
+        let (end, peek) = (
+            self.ours.as_raw_fd(),
+            MsgFlags::MSG_PEEK | MsgFlags::MSG_TRUNC,
+        );
+        loop {
+            let len: usize = socket::recv(end, &mut [], AT_ONCE | peek)?;
+            if len > 0 || self.state().contains(PollFlags::POLLHUP) {
+                return Ok(len);
+            }
+            socket::recv(end, &mut [], AT_ONCE)?;
+        }
     }
 
     /// After a `close`, the socket may still have other descriptors.

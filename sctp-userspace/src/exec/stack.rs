@@ -32,11 +32,7 @@ impl Setup {
     /// With the host's own limits for sockets.
     pub fn defaults(&self) -> Defaults {
         let usual: Defaults = Defaults::new(self.config.clone());
-        let read = |name: &str, usual: u32| {
-            sysctl(name)
-                .and_then(|it| it.try_into().ok())
-                .unwrap_or(usual)
-        };
+        let read = |name: &str, usual: u32| sysctl(name).unwrap_or(usual);
         Defaults {
             send_buffer: (
                 read("core/wmem_default", usual.send_buffer.0),

@@ -81,6 +81,15 @@ impl Thread {
         fs::symlink_metadata(format!("/proc/{}/fd/{number}", self.id)).is_ok()
     }
 
+    /// Whether its process has no other thread.
+    pub fn is_alone(&self) -> bool {
+        status_field(self.id, "Threads:").is_some_and(|it| it == "1")
+    }
+
+    pub fn has_socket(&self, number: RawFd) -> bool {
+        is_socket(self.id, number) == Ok(true)
+    }
+
     pub fn closes_on_exec(&self, number: RawFd) -> bool {
         let info: String =
             fs::read_to_string(format!("/proc/{}/fdinfo/{number}", self.id)).unwrap_or_default();
@@ -192,6 +201,11 @@ impl Rights for Thread {
     }
 }
 
+fn is_socket(id: Pid, number: RawFd) -> Result<bool, Errno> {
+    let target = nix::fcntl::readlink(format!("/proc/{id}/fd/{number}").as_str())?;
+    Ok(target.as_encoded_bytes().starts_with(b"socket:"))
+}
+
 /// The kernel escapes newlines in a thread's name, so the lines are its own.
 pub fn status_field(id: Pid, name: &str) -> Option<String> {
     let status: Vec<u8> = fs::read(format!("/proc/{id}/status")).ok()?;
@@ -237,8 +251,7 @@ impl Threads {
         number: RawFd,
     ) -> Result<(Arc<Thread>, OwnedFd), Errno> {
         if !self.sockets.contains(&(id, number)) {
-            let target = nix::fcntl::readlink(format!("/proc/{id}/fd/{number}").as_str())?;
-            if !target.as_encoded_bytes().starts_with(b"socket:") {
+            if !is_socket(id, number)? {
                 return Err(Errno::ENOTSOCK);
             }
             if self.sockets.len() >= MAX_KNOWN_SOCKETS {

@@ -7,9 +7,11 @@ pub mod abi;
 mod association;
 mod context;
 #[cfg(any(test, feature = "internals"))]
-pub mod loopback;
+mod loopback;
 mod options;
 mod ports;
+#[cfg(any(test, feature = "internals"))]
+pub mod script;
 mod socket;
 pub mod stack;
 #[cfg(test)]

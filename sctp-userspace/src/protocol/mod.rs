@@ -21,7 +21,7 @@ mod stats;
 #[cfg(any(test, feature = "internals"))]
 pub mod testbed;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 #[cfg(feature = "cli")]
 pub(crate) use association::State;

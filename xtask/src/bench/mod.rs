@@ -2,6 +2,7 @@
 
 mod analyze;
 mod contest;
+mod exec;
 mod failover;
 mod fairness;
 mod guest;
@@ -49,6 +50,8 @@ pub struct Options {
 enum Suite {
     /// Throughput and latency against usrsctp and bare AF_XDP
     Speed,
+    /// Programs under `sctpx exec`, and the cost of a call
+    Exec,
     /// Many associations, busy and idle
     Scale,
     /// The cost of a packet in a large window with loss
@@ -69,6 +72,7 @@ impl Suite {
     fn run(self, bench: &Bench) -> Result<Section> {
         match self {
             Self::Speed => speed::run(bench),
+            Self::Exec => exec::run(bench),
             Self::Scale => scale::run(bench),
             Self::Loss => loss::run(bench),
             Self::Guest => guest::run(bench),
@@ -96,8 +100,9 @@ pub fn run(mut options: Options) -> Result<()> {
     packages::install(&[programs::LAB_PACKAGES, programs::TEST_PACKAGES].concat())?;
     // Made here as the user, so that no file of root's is left under `target/`.
     programs::usrsctp_peer()?;
+    programs::linux_peer()?;
+    programs::cost()?;
     if options.suites.contains(&Suite::Guest) || options.suites.contains(&Suite::Failover) {
-        programs::linux_peer()?;
         programs::guest_kernel()?;
     }
     let sctpx = build()?;

@@ -83,10 +83,10 @@ pub async fn run(Args { work, time }: Args) -> Result<()> {
         } => window(Load::new(packets, f64::from(loss_percent) / 100.0), time)?,
         Work::Observe { messages, size } => observe(messages, size)?,
         Work::SendMixed { peer, settings } => {
-            return interleaving::send(peer, settings.config()?, time).await;
+            return interleaving::send(peer, settings.config(&[])?, time).await;
         }
         Work::TimeMixed { local, settings } => {
-            interleaving::receive(local, settings.config()?).await?
+            interleaving::receive(local, settings.config(&[])?).await?
         }
     };
     print(&format!("{report}\n")).map(drop)

@@ -88,7 +88,7 @@ impl RawDatapath {
             ports,
             filtered: 0,
             inbox: Inbox::new(),
-            arrivals: Arrivals::new(config.accept_zero_checksum),
+            arrivals: Arrivals::new(config),
             reason: "raw sockets were asked for".to_owned(),
         })
     }

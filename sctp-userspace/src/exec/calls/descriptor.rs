@@ -4,6 +4,7 @@ use std::fs::File;
 use std::os::fd::{AsFd, OwnedFd, RawFd};
 
 use nix::errno::Errno;
+use nix::sys::epoll::{Epoll, EpollCreateFlags};
 
 use super::{Caller, Operation, Services, Step, buffers};
 use crate::exec::descriptors::Borrowed;
@@ -22,6 +23,8 @@ pub const NEW_FLAGS: i32 = libc::SOCK_CLOEXEC | libc::SOCK_NONBLOCK;
 
 /// `SOCK_PACKET`
 const LAST_TYPE: i32 = 10;
+/// How far above a gap a socket is looked for.
+const NEARBY: RawFd = 8;
 
 /// All that a new socket needs, got before it is made. Failing later would lose an association.
 struct Place {
@@ -103,9 +106,9 @@ impl Services {
     }
 
     fn free_number(&mut self, thread: &Thread, least: RawFd) -> Result<RawFd, Errno> {
-        let number: RawFd = self
-            .numbers
-            .find(thread.process(), least, |it| thread.has_descriptor(it))?;
+        let is_open = |it: RawFd| thread.has_descriptor(it);
+        let number: RawFd =
+            (self.numbers).find(thread.process(), least, is_open, || thread.is_alone())?;
         match process::allow_descriptor(thread.process(), number) {
             // It is above the hard limit.
             Err(Errno::EINVAL) => Err(Errno::EMFILE),
@@ -146,6 +149,22 @@ impl Services {
         {
             Err(Errno::EBADF) => Err(Errno::EMFILE),
             outcome => outcome.map(|()| number),
+        }
+    }
+
+    /// Linux would have given a new listener the lowest free number. iperf3 counts on that: it
+    /// closes a TCP listener below its control connection, and leaves the number in its `select`.
+    /// So such a gap gets a descriptor that is never ready.
+    pub(super) fn fill_gap(&self, caller: &Caller) {
+        let thread: &Thread = &caller.thread;
+        let mut ordinary = STANDARD.end..self.numbers.ranges.low.0;
+        if let Some(gap) = ordinary.find(|&it| !thread.has_descriptor(it))
+            && (gap + 1..gap + NEARBY).any(|it| thread.has_socket(it))
+            && thread.is_alone()
+            && let Ok(idle) = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)
+        {
+            // Few programs need it, so this is no reason to fail.
+            let _ = (self.listener).install_file(caller.syscall.id, idle.0.as_fd(), gap, true);
         }
     }
 

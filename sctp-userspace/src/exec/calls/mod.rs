@@ -217,6 +217,7 @@ impl Services {
             libc::SYS_listen => {
                 self.call(caller, |it| it.listen(syscall.int(1)))?;
                 self.renew(caller);
+                self.fill_gap(caller);
             }
             libc::SYS_shutdown => self.call(caller, |it| it.shutdown(syscall.int(1)))?,
             libc::SYS_getsockname | libc::SYS_getpeername => {

@@ -91,10 +91,8 @@ pub fn set_ignored(signal: Signal, is_ignored: bool) -> bool {
         SigHandler::SigDfl
     };
     // SAFETY: neither is a function of ours.
-    matches!(
-        unsafe { nix::sys::signal::signal(signal, handler) },
-        Ok(SigHandler::SigIgn)
-    )
+    let before = unsafe { nix::sys::signal::signal(signal, handler) };
+    matches!(before, Ok(SigHandler::SigIgn))
 }
 
 pub fn drop_ambient_capabilities() -> Result<(), Errno> {

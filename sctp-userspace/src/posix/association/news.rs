@@ -357,6 +357,10 @@ impl Reporter<'_> {
             let flags: DataFlags = DataFlags::default()
                 .with(DataFlags::BEGIN, start == 0)
                 .with(DataFlags::END, start + step >= len)
+                .with(
+                    DataFlags::IMMEDIATE,
+                    start + step >= len && options.immediate,
+                )
                 .with(DataFlags::UNORDERED, message.unordered);
             let chunk = Undelivered {
                 info: SndRcvInfo {

@@ -129,6 +129,8 @@ impl Call<'_> {
                 Some(false) => posix.fixed_mtu = given(new.mtu).or(posix.fixed_mtu),
                 None => {}
             }
+            posix.has_own_dscp |= has(DSCP);
+            posix.has_own_flow_label |= labels;
             (it.mtu_search, it.posix) = (searches.unwrap_or(it.mtu_search), Some(posix));
             it.path_max_retransmits =
                 given(new.max_retransmits.into()).unwrap_or(it.path_max_retransmits);
@@ -200,15 +202,11 @@ impl Call<'_> {
                 meant.map(|it| it.mtu & !3).min().unwrap_or(0)
             }
         };
-        if config.flow_label != 0 {
+        let posix: PosixSettings = config.posix.unwrap_or_default();
+        if posix.has_own_flow_label {
             (found.flow_label, found.flags) = (config.flow_label, found.flags | FLOW_LABEL);
         }
-        // What `IP_TOS` has set does not count here.
-        if config.dscp != 0
-            && !(self.socket.values.traffic_class)
-                .iter()
-                .any(|it| it >> 2 == config.dscp)
-        {
+        if posix.has_own_dscp {
             (found.dscp, found.flags) = (config.dscp << 2, found.flags | DSCP);
         }
         Ok(ask.cut(&bytes_of(&found)[..len]))

@@ -59,7 +59,14 @@ impl Call<'_> {
 
     /// For an option that also takes all current associations. Linux lets a negative number pass.
     pub(super) fn many(&self, id: i32) -> Result<Option<Target>, Errno> {
+        let is_peeled_off: bool = self.socket.style() == Style::PeeledOff;
         match (self.one(id), AssocId(id)) {
+            // Its association has ended.
+            (Ok(Target::Future), id)
+                if is_peeled_off && ![AssocId::FUTURE, AssocId::ALL].contains(&id) =>
+            {
+                Ok(None)
+            }
             (Ok(target), _) => Ok(Some(target)),
             (Err(_), AssocId::CURRENT) => Ok(Some(Target::Current)),
             (Err(_), AssocId::ALL) => Ok(Some(Target::All)),

@@ -100,10 +100,9 @@ impl Call<'_> {
                 return Err(Errno::EINVAL);
             }
             let address: SocketAddr = self.socket.family.admit_peer(given)?;
-            match self.socket.associations.find(address) {
-                Some(id) if self.socket.associations[id].is_opening() => {
-                    return Err(Errno::EALREADY);
-                }
+            let associations = &self.socket.associations;
+            match associations.find(address).map(|id| &associations[id]) {
+                Some(it) if it.is_opening() || it.has_ended() => return Err(Errno::EALREADY),
                 Some(_) => return Err(Errno::EISCONN),
                 // One more than any setting allows is enough to be refused for.
                 None if peer.contains(&address.ip()) || peer.len() > u8::MAX.into() => {}

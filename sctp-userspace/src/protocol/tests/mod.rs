@@ -13,7 +13,7 @@ mod multihoming;
 mod pairs;
 mod progress;
 mod property;
-mod random;
+pub mod random;
 mod receiving;
 mod recovery;
 mod shutdown;

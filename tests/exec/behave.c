@@ -1,0 +1,273 @@
+/* behave [CASE]: checks that an SCTP socket behaves as a descriptor, over loopback and as root.
+ * Each case runs in a process of its own. They all hold on Linux's own stack too. */
+#include "behave.h"
+
+#include "behave_signals.h"
+
+static void select_and_poll_follow_both_buffers(void) {
+    struct pair pair = new_pair();
+    fd_set readable;
+    CHECK(events_of(pair.server, POLLIN | POLLOUT, 0) == POLLOUT);
+    size_t total = fill(pair.client);
+    CHECK(events_of(pair.client, POLLIN | POLLOUT, 0) == 0);
+    FD_ZERO(&readable);
+    FD_SET(pair.client, &readable);
+    FD_SET(pair.server, &readable);
+    CHECK(select(FD_SETSIZE, &readable, NULL, NULL, NULL) == 1 && FD_ISSET(pair.server, &readable));
+    drain(pair.server, total);
+    CHECK(events_of(pair.server, POLLIN, 0) == 0 && events_of(pair.client, POLLOUT, PATIENCE) == POLLOUT);
+    close(pair.client);
+    CHECK(events_of(pair.server, POLLIN | POLLRDHUP, PATIENCE) == (POLLIN | POLLRDHUP));
+}
+
+static void epoll_has_levels_and_edges(void) {
+    struct pair pair = new_pair();
+    struct epoll_event event;
+    int level = epoll_create1(0), edge = epoll_create1(0);
+    CHECK(!epoll_ctl(level, EPOLL_CTL_ADD, pair.server, &(struct epoll_event){EPOLLIN, {0}}));
+    CHECK(!epoll_ctl(edge, EPOLL_CTL_ADD, pair.server, &(struct epoll_event){EPOLLIN | EPOLLET, {0}}));
+    for (int round = 0; round < 40; round++) {
+        for (int i = 0; i < 2; i++) {
+            say(pair.client, "edge");
+            CHECK(epoll_wait(edge, &event, 1, PATIENCE) == 1 && epoll_wait(edge, &event, 1, 0) == 0);
+        }
+        for (int i = 0; i < 2; i++) CHECK(epoll_wait(level, &event, 1, 0) == 1), hear(pair.server, "edge");
+        CHECK(epoll_wait(level, &event, 1, 0) == 0);
+    }
+}
+
+static void a_refused_socket_can_try_again(void) {
+    int server = new_socket(SOCK_STREAM), client = new_socket(SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC), error;
+    CHECK(!bind_to(server, 0));
+    FAILS(connect_to(client, port_of(server)), EINPROGRESS);
+    CHECK(events_of(client, POLLOUT, PATIENCE) & POLLERR);
+    CHECK(!getsockopt(client, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error}) && error == ECONNREFUSED);
+    CHECK(!listen(server, 1));
+    FAILS(connect_to(client, port_of(server)), EINPROGRESS);
+    CHECK(events_of(client, POLLIN | POLLOUT, PATIENCE) == POLLOUT);
+    CHECK(fcntl(client, F_GETFD) == FD_CLOEXEC && fcntl(client, F_GETFL) & O_NONBLOCK);
+    say(client, "second");
+    hear(accept(server, NULL, NULL), "second");
+}
+
+static void only_the_last_copy_closes(void) {
+    struct pair pair = new_pair();
+    int copy = dup(pair.client), go[2];
+    CHECK(!pipe(go) && dup2(copy, 900) == 900);
+    close(pair.client), close(copy);
+    pid_t child = fork();
+    if (!child) hear(go[0], "go"), say(900, "from the child"), _exit(0);
+    close(900);
+    CHECK(events_of(pair.server, POLLIN, PAUSE) == 0);
+    say(go[1], "go");
+    hear(pair.server, "from the child");
+    CHECK(read(pair.server, buffer, 1) == 0);
+}
+
+static void exec_keeps_a_socket_unless_told_not_to(void) {
+    struct pair kept = new_pair(), lost = new_pair();
+    char number[16];
+    sprintf(number, "%d", kept.server);
+    fcntl(lost.server, F_SETFD, FD_CLOEXEC);
+    if (!fork()) close(kept.client), execl("/proc/self/exe", "behave", "--echo", number, NULL), _exit(1);
+    close(kept.server), close(lost.server);
+    CHECK(read(lost.client, buffer, 1) == 0);
+    say(kept.client, "again");
+    hear(kept.client, "again");
+}
+
+static void a_socket_serves_as_the_standard_streams(void) {
+    struct pair pair = new_pair();
+    pid_t child = fork();
+    if (!child) {
+        struct sockaddr_in peer;
+        close(pair.client), close(0);
+        CHECK(dup(pair.server) == 0 && dup2(pair.server, 1) == 1 && dup2(pair.server, 2) == 2);
+        close(pair.server);
+        CHECK(!getpeername(0, (void *)&peer, &(socklen_t){sizeof peer}) && peer.sin_family == AF_INET);
+        execl("/bin/sh", "sh", "-c", "read word; echo $word; echo two >&2; echo three", NULL), _exit(1);
+    }
+    close(pair.server);
+    say(pair.client, "one\n");
+    hear(pair.client, "one\n"), hear(pair.client, "two\n"), hear(pair.client, "three\n");
+    CHECK(read(pair.client, buffer, 1) == 0);
+    succeeds(child);
+}
+
+static void setuid_keeps_sockets_and_loses_low_ports(void) {
+    int listener = new_socket(SOCK_STREAM), bound = new_socket(SOCK_STREAM), fresh = new_socket(SOCK_STREAM);
+    CHECK(!bind_to(listener, 900) && !listen(listener, 1) && !bind_to(bound, 901));
+    CHECK(!setgid(65534) && !setuid(65534));
+    FAILS(bind_to(fresh, 902), EACCES);
+    FAILS(connect_to(bound, 900), EACCES);
+    FAILS(setsockopt(fresh, SOL_SOCKET, SO_SNDBUFFORCE, &(int){1 << 30}, sizeof(int)), EPERM);
+    struct pair pair = pair_from(listener);
+    say(pair.client, "nobody");
+    hear(pair.server, "nobody");
+}
+
+static void a_user_namespace_gives_no_low_ports(void) {
+    int fd = new_socket(SOCK_STREAM);
+    CHECK(!unshare(CLONE_NEWUSER));
+    FAILS(bind_to(fd, 903), EACCES);
+}
+
+static void linger_waits_or_aborts(void) {
+    struct pair slow = new_pair(), cut = new_pair();
+    size_t total = fill(slow.client);
+    CHECK(!setsockopt(slow.client, SOL_SOCKET, SO_LINGER, &(struct linger){1, 1}, sizeof(struct linger)));
+    double before = now();
+    CHECK(!close(slow.client) && now() - before > 0.95);
+    drain(slow.server, total);
+    CHECK(read(slow.server, buffer, 1) == 0);
+    CHECK(!setsockopt(cut.client, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0}, sizeof(struct linger)));
+    close(cut.client);
+    FAILS(read(cut.server, buffer, 1), ECONNRESET);
+}
+
+static void a_listener_returns_beside_its_old_associations(void) {
+    int first = new_socket(SOCK_STREAM), second = new_socket(SOCK_STREAM);
+    set_number(first, SOL_SOCKET, SO_REUSEADDR, 1);
+    CHECK(!bind_to(first, 0) && !listen(first, 1));
+    struct pair old = pair_from(first);
+    struct sockaddr_in everywhere = {AF_INET, htons(port_of(first)), {INADDR_ANY}, {0}};
+    close(first);
+    FAILS(bind_to(second, port_of(old.server)), EADDRINUSE);
+    set_number(second, SOL_SOCKET, SO_REUSEADDR, 1);
+    CHECK(!bind(second, (void *)&everywhere, sizeof everywhere) && !listen(second, 1));
+    struct pair new = pair_from(second);
+    say(old.client, "old"), say(new.client, "new");
+    hear(old.server, "old"), hear(new.server, "new");
+}
+
+static void one_port_calls_two_peers(void) {
+    for (int i = 0, port = 0; i < 2; i++) {
+        int listener = listener_of(SOCK_STREAM), client = new_socket(SOCK_STREAM);
+        set_number(client, SOL_SOCKET, SO_REUSEADDR, 1);
+        CHECK(!bind_to(client, port) && !connect_to(client, port_of(listener)));
+        port = port_of(client);
+        say(client, "shared");
+        hear(accept(listener, NULL, NULL), "shared");
+    }
+}
+
+static void a_dual_stack_listener_maps_ipv4(void) {
+    int listener = socket(AF_INET6, SOCK_STREAM, IPPROTO_SCTP), client = new_socket(SOCK_STREAM);
+    struct sockaddr_in6 name;
+    CHECK(!listen(listener, 1) && !getsockname(listener, (void *)&name, &(socklen_t){sizeof name}));
+    CHECK(!connect_to(client, ntohs(name.sin6_port)));
+    CHECK(accept(listener, (void *)&name, &(socklen_t){sizeof name}) >= 0);
+    CHECK(IN6_IS_ADDR_V4MAPPED(&name.sin6_addr) && ntohs(name.sin6_port) == port_of(client));
+}
+
+/* Each is longer than the window, and so comes in parts. */
+static void the_parts_of_two_peers_do_not_mix(void) {
+    enum { LEN = 60000 };
+    int server = new_socket(SOCK_SEQPACKET);
+    set_number(server, SOL_SOCKET, SO_RCVBUF, 20000);
+    CHECK(!bind_to(server, 0) && !listen(server, 1));
+    for (char letter = 'a'; letter <= 'b'; letter++) {
+        int client = new_socket(SOCK_STREAM);
+        set_number(client, SOL_SCTP, SCTP_MAXSEG, 1000);
+        CHECK(!connect_to(client, port_of(server)) && write(client, memset(buffer, letter, LEN), LEN) == LEN);
+    }
+    for (int i = 0; i < 2; i++) {
+        struct iovec rest = {buffer, sizeof buffer};
+        struct msghdr header = {.msg_iov = &rest, .msg_iovlen = 1};
+        int parts = 0;
+        for (ssize_t len; !(header.msg_flags & MSG_EOR); rest.iov_base = (char *)rest.iov_base + len, parts++)
+            CHECK((len = recvmsg(server, &header, 0)) > 0), rest.iov_len -= len;
+        CHECK(parts > 1 && rest.iov_base == buffer + LEN && !memcmp(buffer, buffer + 1, LEN - 1));
+    }
+}
+
+static void arrays_of_messages_pass(void) {
+    struct pair pair = new_pair();
+    struct iovec pieces[4] = {{buffer, 1}, {buffer, 2}, {buffer, 3}, {buffer, 3}};
+    struct mmsghdr array[4] = {0};
+    for (int i = 0; i < 4; i++) array[i].msg_hdr = (struct msghdr){.msg_iov = &pieces[i], .msg_iovlen = 1};
+    CHECK(sendmmsg(pair.client, array, 3, 0) == 3 && array[2].msg_len == 3);
+    CHECK(recvmmsg(pair.server, array, 2, 0, NULL) == 2 && array[1].msg_len == 2);
+    CHECK(recvmmsg(pair.server, array + 2, 2, MSG_WAITFORONE, NULL) == 1 && array[2].msg_hdr.msg_flags == MSG_EOR);
+}
+
+static void there_can_be_more_sockets_than_select_takes(void) {
+    enum { PAIRS = 400 };
+    static struct pair pairs[PAIRS];
+    int listener = listener_of(SOCK_STREAM);
+    for (int i = 0; i < PAIRS; i++) pairs[i] = pair_from(listener);
+    for (int i = 0; i < PAIRS; i++) say(pairs[i].client, "many"), hear(pairs[i].server, "many");
+}
+
+static void other_descriptors_work_at_any_number(void) {
+    int ends[300][2];
+    for (int i = 0; i < 300; i++) CHECK(!(i % 2 ? pipe(ends[i]) : socketpair(AF_UNIX, SOCK_DGRAM, 0, ends[i])));
+    struct pair pair = new_pair();
+    for (int i = 0; i < 300; i++) say(ends[i][1], "other"), hear(ends[i][0], "other");
+    say(pair.client, "ours"), hear(pair.server, "ours");
+    CHECK(dup2(ends[1][1], pair.client) == pair.client);
+    say(pair.client, "replaced"), hear(ends[1][0], "replaced");
+    CHECK(read(pair.server, buffer, 1) == 0);
+}
+
+/* iperf3 does this for each test. */
+static void a_listener_takes_the_place_of_a_closed_one(void) {
+    for (int round = 0; round < 1100; round++) {
+        int old = socket(AF_INET, SOCK_STREAM, 0), control = socket(AF_INET, SOCK_STREAM, 0);
+        fd_set watched;
+        close(old);
+        int new = listener_of(SOCK_STREAM);
+        CHECK(new < FD_SETSIZE);
+        FD_ZERO(&watched);
+        FD_SET(old, &watched), FD_SET(new, &watched);
+        CHECK(select(new + 1, &watched, NULL, NULL, &(struct timeval){0, 0}) == 0);
+        close(new), close(control);
+    }
+}
+
+#define CASE(name) {#name, name}
+static const struct { const char *name; void (*run)(void); } cases[] = {
+    CASE(select_and_poll_follow_both_buffers),
+    CASE(epoll_has_levels_and_edges),
+    CASE(a_refused_socket_can_try_again),
+    CASE(only_the_last_copy_closes),
+    CASE(exec_keeps_a_socket_unless_told_not_to),
+    CASE(a_socket_serves_as_the_standard_streams),
+    CASE(setuid_keeps_sockets_and_loses_low_ports),
+    CASE(a_user_namespace_gives_no_low_ports),
+    CASE(linger_waits_or_aborts),
+    CASE(a_listener_returns_beside_its_old_associations),
+    CASE(a_listener_takes_the_place_of_a_closed_one),
+    CASE(one_port_calls_two_peers),
+    CASE(a_dual_stack_listener_maps_ipv4),
+    CASE(the_parts_of_two_peers_do_not_mix),
+    CASE(arrays_of_messages_pass),
+    CASE(there_can_be_more_sockets_than_select_takes),
+    CASE(other_descriptors_work_at_any_number),
+    CASE(a_signal_interrupts_a_wait),
+    CASE(a_wait_restarts_unless_it_has_a_timeout),
+    CASE(a_signal_to_the_process_interrupts_one_thread),
+    CASE(a_storm_of_signals_loses_and_repeats_nothing),
+    CASE(a_cancelled_thread_takes_no_message),
+    CASE(shutdown_wakes_a_reader),
+    CASE(writing_after_the_end_raises_sigpipe),
+    CASE(a_stopped_reader_goes_on),
+    CASE(a_killed_listener_frees_its_port),
+};
+
+int main(int count, char **words) {
+    int failures = 0, status;
+    if (count == 3) {
+        int fd = atoi(words[2]);
+        return write(fd, buffer, read(fd, buffer, sizeof buffer)) < 0;
+    }
+    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+        if (count == 2 && !strstr(cases[i].name, words[1])) continue;
+        pid_t child = fork();
+        if (!child) cases[i].run(), _exit(0);
+        waitpid(child, &status, 0);
+        dprintf(1, "%s: %s\n", status ? "FAILED" : "ok", cases[i].name);
+        failures += status != 0;
+    }
+    return failures;
+}

@@ -1,0 +1,209 @@
+//! Programs under `sctpx exec`: their throughput, and what a call costs.
+
+use std::fmt::{self, Display};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use sctpx_tests::{Lab, Machine, programs};
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::contest::{Bench, Figure, Results};
+use super::page::{Section, Target};
+use super::traffic::{self, DIRECT, Pair, SERVER, Work, report_of};
+use super::usage;
+use crate::spread::Spread;
+
+const EXEC: &str = "sctpx exec --datapath xdp --";
+
+const METHOD: &str = "\
+The network is that of the first section, and `exec` uses XDP at both ends. `pinned` keeps each
+end, the program with its supervisor, on a core of its own. iperf3 is Debian's, and counts what its
+receiver reads. `peer` is one C program, built for Linux's sockets and for usrsctp, which makes one
+call for each message. Each ratio is between the best variants. A call's cost is the mean of a
+loop that runs for 0.2 s on one core.";
+
+#[derive(Clone, Copy, PartialEq)]
+enum Program {
+    Perf,
+    Iperf3,
+    Peer,
+    Usrsctp { nagle: bool },
+    Tcp { is_wrapped: bool },
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Case {
+    work: Work,
+    program: Program,
+    is_pinned: bool,
+}
+
+impl Display for Case {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let program: &str = match self.program {
+            Program::Perf => "sctpx/perf",
+            Program::Iperf3 => "sctpx/exec/iperf3",
+            Program::Peer => "sctpx/exec/peer",
+            Program::Usrsctp { nagle: false } => "usrsctp/peer",
+            Program::Usrsctp { nagle: true } => "usrsctp/peer/nagle",
+            Program::Tcp { is_wrapped: true } => "sctpx/exec/iperf3-tcp",
+            Program::Tcp { is_wrapped: false } => "iperf3-tcp",
+        };
+        let place: &str = if self.is_pinned { "pinned" } else { "unpinned" };
+        write!(f, "{}/{program}/{place}", self.work)
+    }
+}
+
+impl Case {
+    /// Messages, or round trips, a second.
+    fn run(self, lab: &Lab, time: Duration) -> Result<Figure> {
+        let pair: Pair = match self.program {
+            Program::Iperf3 => return self.iperf3(lab, time, EXEC, "--sctp"),
+            Program::Tcp { is_wrapped } => {
+                return self.iperf3(lab, time, if is_wrapped { EXEC } else { "" }, "");
+            }
+            Program::Perf => Pair::sctpx(self.work, time, "--datapath xdp"),
+            Program::Peer => Pair::peer(&format!("{EXEC} linux-peer"), self.work, time, ""),
+            Program::Usrsctp { nagle } => {
+                let options: &str = if nagle { "--nagle" } else { "" };
+                Pair::peer("usrsctp-peer", self.work, time, options)
+            }
+        };
+        let pair: Pair = if self.is_pinned { pair.pinned()? } else { pair };
+        Ok(Figure(pair.run(lab, time)?.rate()))
+    }
+
+    fn iperf3(self, lab: &Lab, time: Duration, wrapper: &str, protocol: &str) -> Result<Figure> {
+        let (Work::Bulk(size) | Work::Ping(size)) = self.work;
+        let [first, second]: [String; 2] = if self.is_pinned {
+            usage::pins()?
+        } else {
+            Default::default()
+        };
+        let mut server =
+            (lab.right).spawn(&format!("{second}{wrapper} iperf3 -s -1 --forceflush"))?;
+        server.expect("listening")?;
+        let seconds: f64 = time.as_secs_f64().ceil();
+        let options: String = format!("{protocol} --json --length {size} --time {seconds}");
+        let report: String = lab
+            .left
+            .run(&format!("{first}{wrapper} iperf3 -c {SERVER} {options}"))?;
+        server.finish()?;
+        let bits: Option<f64> =
+            serde_json::from_str::<Value>(&report)?["end"]["sum_received"]["bits_per_second"]
+                .as_f64();
+        Ok(Figure(bits.context(report)? / 8.0 / f64::from(size)))
+    }
+}
+
+pub fn run(bench: &Bench) -> Result<Section> {
+    use Program::{Iperf3, Peer, Perf, Tcp, Usrsctp};
+    let lab: Lab = traffic::lab(Machine::Namespace, DIRECT)?;
+    lab.left.install(&programs::linux_peer()?)?;
+    lab.left.install(&programs::cost()?)?;
+    let (plain, nagle) = (Usrsctp { nagle: false }, Usrsctp { nagle: true });
+    let tcp: [Program; 2] = [true, false].map(|is_wrapped| Tcp { is_wrapped });
+    let duel = |work: Work, programs: &[Program]| Duel::hold(bench, &lab, work, programs);
+    let large: Option<Duel> = duel(Work::LARGE, &[Iperf3, Perf]);
+    let full: Option<Duel> = duel(Work::FULL, &[Peer, plain, nagle]);
+    let mut section: Section = Section::default();
+    for (what, least, duel) in [
+        ("iperf3 over `sctpx perf`", 0.5, large),
+        ("`peer` over usrsctp", 1.0, full),
+    ] {
+        duel.inspect(|it| it.judge(what, Target::AtLeast(least), &mut section));
+    }
+    let small: Option<Duel> = duel(Work::SMALL, &[Peer, plain, nagle]);
+    let all = [
+        large,
+        full,
+        small,
+        duel(Work::PING, &[Peer, plain]),
+        duel(Work::FULL, &tcp),
+    ];
+    let header: &str = "Under `exec` | A second | Against | A second | Ratio";
+    section.table(header, all.into_iter().flatten().map(Duel::row));
+    report_calls(bench, &lab, &mut section)?;
+    section.note(METHOD);
+    Ok(section)
+}
+
+/// The best variant of a program under `exec`, and the best of its rivals.
+#[derive(Clone, Copy)]
+struct Duel([(Case, Spread); 2]);
+
+impl Duel {
+    /// The first of `programs` is ours.
+    fn hold(bench: &Bench, lab: &Lab, work: Work, programs: &[Program]) -> Option<Self> {
+        let cases = programs.iter().flat_map(|&program| {
+            [true, false].map(|is_pinned| Case {
+                work,
+                program,
+                is_pinned,
+            })
+        });
+        let results: Results<Case, Figure> = bench.contest(cases, |it| it.run(lab, bench.time));
+        let best = |is_ours: bool| {
+            let side = results
+                .iter()
+                .filter(|it| (it.0.program == programs[0]) == is_ours);
+            let spreads = side.map(|(case, runs)| (*case, runs.spread(|it| it.0)));
+            spreads.max_by(|a, b| a.1.median.total_cmp(&b.1.median))
+        };
+        Some(Self([best(true)?, best(false)?]))
+    }
+
+    fn ratio(self) -> f64 {
+        self.0[0].1.median / self.0[1].1.median
+    }
+
+    fn judge(self, what: &str, target: Target, section: &mut Section) {
+        let title: String = self.0[0].0.work.title();
+        section.target(&format!("{title}: {what}"), target, Some(self.ratio()));
+        for (case, spread) in self.0 {
+            section.bar(&format!("{title} a second"), case, spread);
+        }
+    }
+
+    fn row(self) -> String {
+        let [(ours, our_rate), (rival, its_rate)] = self.0;
+        format!(
+            "{ours} | {our_rate} | {rival} | {its_rate} | {}",
+            Figure(self.ratio())
+        )
+    }
+}
+
+/// What it is, the wrapper, and the argument of `cost`.
+struct Loop(&'static str, &'static str, &'static str);
+
+impl Display for Loop {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.0)
+    }
+}
+
+#[derive(Deserialize)]
+struct Cost {
+    ns: f64,
+}
+
+fn report_calls(bench: &Bench, lab: &Lab, section: &mut Section) -> Result<()> {
+    let [pin, _]: [String; 2] = usage::pins()?;
+    let loops: [Loop; 4] = [
+        Loop("`getsockopt` on an SCTP socket", EXEC, "sctp"),
+        Loop("`read` of /dev/zero, without `exec`", "", "low"),
+        Loop("The same under `exec`", EXEC, "low"),
+        Loop("The same under `exec`, on descriptor 700", EXEC, "high"),
+    ];
+    let results: Results<Loop, Figure> = bench.contest(loops, |Loop(_, wrapper, kind)| {
+        let cost: Cost = report_of(&mut lab.left.spawn(&format!("{pin}{wrapper} cost {kind}"))?)?;
+        Ok(Figure(cost.ns))
+    });
+    let rows = results
+        .iter()
+        .map(|(name, runs)| format!("{name} | {}", runs.spread(|it| it.0)));
+    section.table("Call | Nanoseconds", rows);
+    Ok(())
+}
