@@ -210,6 +210,29 @@ static void other_descriptors_work_at_any_number(void) {
     CHECK(read(pair.server, buffer, 1) == 0);
 }
 
+/* The supervisor remembers the descriptor and the buffers of calls that follow each other. */
+static void a_busy_thread_may_change_its_buffers_and_its_descriptor(void) {
+    struct pair pair = new_pair();
+    int kept = dup(pair.client), ends[2];
+    CHECK(!pipe(ends));
+    struct iovec vector;
+    struct msghdr header = {.msg_iov = &vector, .msg_iovlen = 1};
+    for (int i = 0; i < 200; i++) {
+        vector = (struct iovec){memset(buffer + i / 50 * 9000, i, 100), 1 + i % 100};
+        CHECK(sendmsg(pair.client, &header, 0) == 1 + i % 100);
+    }
+    for (int i = 0; i < 200; i++) {
+        vector = (struct iovec){buffer + i / 30 * 9000, 100};
+        CHECK(recvmsg(pair.server, &header, 0) == 1 + i % 100 && ((char *)vector.iov_base)[i % 100] == (char)i);
+    }
+    for (int i = 0; i < 100; i++) {
+        CHECK(dup2(kept, pair.client) == pair.client);
+        FAILS(recv(pair.client, buffer, 1, MSG_DONTWAIT), EAGAIN);
+        CHECK(i % 2 ? dup2(ends[0], pair.client) == pair.client : !close_range(pair.client, pair.client, 0));
+        FAILS(recv(pair.client, buffer, 1, MSG_DONTWAIT), i % 2 ? ENOTSOCK : EBADF);
+    }
+}
+
 /* iperf3 does this for each test. */
 static void a_listener_takes_the_place_of_a_closed_one(void) {
     for (int round = 0; round < 1100; round++) {
@@ -238,6 +261,7 @@ static const struct { const char *name; void (*run)(void); } cases[] = {
     CASE(linger_waits_or_aborts),
     CASE(a_listener_returns_beside_its_old_associations),
     CASE(a_listener_takes_the_place_of_a_closed_one),
+    CASE(a_busy_thread_may_change_its_buffers_and_its_descriptor),
     CASE(one_port_calls_two_peers),
     CASE(a_dual_stack_listener_maps_ipv4),
     CASE(the_parts_of_two_peers_do_not_mix),

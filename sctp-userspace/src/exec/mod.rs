@@ -7,8 +7,10 @@
 mod calls;
 mod descriptors;
 mod kernel;
+mod lookahead;
 mod numbers;
 mod parked;
+mod recent;
 mod relay;
 mod stack;
 mod stand_in;

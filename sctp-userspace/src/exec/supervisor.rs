@@ -17,6 +17,7 @@ use super::descriptors::Descriptors;
 use super::kernel::seccomp::{Reply, Syscall};
 use super::numbers::Numbers;
 use super::parked::{Parked, Waiting};
+use super::recent::Recent;
 use super::stack::{Changes, RealStack, Setup};
 use super::thread::Threads;
 use super::wrapper::{Child, Starting};
@@ -32,6 +33,7 @@ const CHILD: u64 = 2;
 /// A packet to this host is answered within so many turns of the runtime without news.
 const QUIET_TURNS: u32 = 3;
 const MAX_SETTLING_TURNS: u32 = 64;
+const BURST_GAP: Duration = Duration::from_micros(100);
 /// How long the front waits for last data that makes no progress, and how often that is looked at.
 const PATIENCE: Duration = Duration::from_secs(3);
 const PROGRESS_PERIOD: Duration = Duration::from_millis(100);
@@ -67,7 +69,9 @@ pub async fn supervise(starting: Starting, setup: Setup) -> Result<()> {
             numbers,
         },
         parked: Parked::default(),
+        recent: Recent::default(),
         now: monotonic_now(),
+        last_send: None,
         changes,
         child,
         epoll,
@@ -78,10 +82,13 @@ pub async fn supervise(starting: Starting, setup: Setup) -> Result<()> {
 struct Supervisor {
     services: Services,
     parked: Parked,
+    recent: Recent,
     changes: Arc<Changes>,
     child: Child,
     epoll: Epoll,
     now: Timestamp,
+    /// When a program last sent, unless all have been quiet since.
+    last_send: Option<Timestamp>,
 }
 
 /// How much the peers have yet to acknowledge after the program's end, and since when.
@@ -101,6 +108,7 @@ impl Supervisor {
                 tokio::task::coop::consume_budget().await;
                 continue;
             }
+            self.last_send = None;
             if !self.child.has_descendants() && self.is_finished(&mut remainder) {
                 return Ok(());
             }
@@ -125,13 +133,13 @@ impl Supervisor {
 
     /// Returns whether it has answered a call, so that there may be another.
     async fn turn(&mut self) -> bool {
-        self.now = monotonic_now();
-        self.services.sockets.advance(self.now);
         let mut events = [EpollEvent::empty(); 4];
         let count: usize = self
             .epoll
             .wait(&mut events, EpollTimeout::ZERO)
             .unwrap_or(0);
+        self.now = monotonic_now();
+        self.services.sockets.advance(self.now);
         let event = |source: u64| {
             events[..count]
                 .iter()
@@ -141,8 +149,16 @@ impl Supervisor {
         if event(CHILD).is_some() {
             self.child.catch_up();
         }
+        let syscall: Option<Syscall> = match event(CALLS) {
+            Some(flags) if flags.contains(EpollFlags::EPOLLIN) => self.services.listener.receive(),
+            // No process is left under the filter.
+            Some(_) => (self.epoll.delete(self.services.listener.as_fd()).ok()).and(None),
+            None => None,
+        };
+        let was_keeping: bool = self.recent.is_keeping();
+        let known: Option<Caller> = self.recent.take(syscall, self.now);
         // What the program did before a call must take effect before that does.
-        if event(DESCRIPTORS).is_some() {
+        if event(DESCRIPTORS).is_some() || (was_keeping && known.is_none()) {
             self.services
                 .descriptors
                 .catch_up(&mut self.services.sockets);
@@ -152,18 +168,8 @@ impl Supervisor {
         }
         self.changes.deliver(&mut self.services.sockets);
         self.spread_changes(None);
-        let syscall: Option<Syscall> = match event(CALLS) {
-            Some(flags) if flags.contains(EpollFlags::EPOLLIN) => self.services.listener.receive(),
-            // No process is left under the filter.
-            Some(_) => self
-                .epoll
-                .delete(self.services.listener.as_fd())
-                .ok()
-                .and(None),
-            None => None,
-        };
         if let Some(syscall) = syscall {
-            self.serve(syscall).await;
+            self.serve(syscall, known).await;
         }
         for warning in self.services.sockets.warnings().take() {
             tracing::warn!("{warning}");
@@ -171,12 +177,12 @@ impl Supervisor {
         count > 0
     }
 
-    async fn serve(&mut self, syscall: Syscall) {
+    async fn serve(&mut self, syscall: Syscall, known: Option<Caller>) {
         // A process that was killed while it waited may have held a port that this one wants.
         if syscall.number == libc::SYS_socket {
             self.review_parked();
         }
-        let mut caller: Caller = match self.services.identify(syscall) {
+        let mut caller: Caller = match known.map_or_else(|| self.services.identify(syscall), Ok) {
             Ok(caller) => caller,
             Err(reply) => return self.services.listener.reply(syscall.id, reply),
         };
@@ -195,6 +201,9 @@ impl Supervisor {
             patience.and_then(|it| it.patience(&caller, &self.services.sockets));
         if !only_reads && (was_local || self.has_local_peer(caller.socket)) {
             self.settle(&caller).await;
+        } else if matches!(operation, Some(Operation::Send(_))) && !self.is_in_burst() {
+            // The packet leaves first, since the answer gives this core to the program.
+            yield_now().await;
         }
         self.spread_changes(Some(&caller));
         match (reply, operation) {
@@ -214,8 +223,17 @@ impl Supervisor {
                     self.retry(waiting);
                 }
             }
-            (reply, _) => self.answer(&caller, reply.unwrap_or(Reply::Continue)),
+            (reply, _) => {
+                self.answer(&caller, reply.unwrap_or(Reply::Continue));
+                self.recent.keep(caller, self.now);
+            }
         }
+    }
+
+    /// Messages that follow each other closely leave in batches, and share packets.
+    fn is_in_burst(&mut self) -> bool {
+        let last: Option<Timestamp> = self.last_send.replace(self.now);
+        last.is_some_and(|it| self.now - it < BURST_GAP)
     }
 
     fn answer(&self, caller: &Caller, reply: Reply) {

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{IoSlice, IoSliceMut};
 use std::os::fd::{AsFd, OwnedFd, RawFd};
 use std::os::unix::fs::FileExt;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use bytemuck::Pod;
 use foldhash::{HashMap, HashSet};
@@ -13,7 +13,9 @@ use nix::sys::uio::{RemoteIoVec, process_vm_readv, process_vm_writev};
 use nix::unistd::Pid;
 
 use super::kernel::process;
+use super::lookahead::Lookahead;
 use crate::datapath::sysctl;
+use crate::mutex::lock;
 use crate::posix::stack::Rights;
 
 const CAP_NET_BIND_SERVICE: u64 = 1 << 10;
@@ -42,6 +44,7 @@ pub struct Thread {
     /// The handle is on the whole process, and outlives this thread.
     has_wide_handle: bool,
     stat: OnceLock<Option<File>>,
+    lookahead: Mutex<Lookahead>,
 }
 
 impl Thread {
@@ -55,6 +58,7 @@ impl Thread {
             has_wide_handle: own.is_err(),
             handle: own.or_else(|_| process::open(process, false))?,
             stat: OnceLock::new(),
+            lookahead: Mutex::default(),
         })
     }
 
@@ -98,24 +102,35 @@ impl Thread {
         flags.is_some_and(|it| it & libc::O_CLOEXEC != 0)
     }
 
-    /// Fills `buffers` from `spans`, which are as long.
-    pub fn gather(&self, spans: &[Span], buffers: &mut [IoSliceMut<'_>]) -> Result<(), Errno> {
-        let len: usize = buffers.iter().map(|it| it.len()).sum();
-        let is_whole: bool = len == 0 || process_vm_readv(self.id, buffers, spans) == Ok(len);
-        is_whole.then_some(()).ok_or(Errno::EFAULT)
+    /// Comes first in each call. See [`Lookahead::begin`].
+    pub fn begin_call(&self, header: Option<u64>, streak: u32) {
+        lock(&self.lookahead).begin(self.id, header, streak);
     }
 
-    pub fn read(&self, address: u64, len: usize) -> Result<Vec<u8>, Errno> {
-        let mut bytes: Vec<u8> = vec![0; len];
-        self.gather(&[span(address, len)], &mut [IoSliceMut::new(&mut bytes)])?;
+    /// The bytes of `spans`, in a row.
+    pub fn gather(&self, spans: &[Span]) -> Result<Vec<u8>, Errno> {
+        let len: usize = spans.iter().map(|it| it.len).sum();
+        let (mut bytes, mut lookahead) = (Vec::with_capacity(len), lock(&self.lookahead));
+        for &span in spans.iter().filter(|it| it.len > 0) {
+            bytes.extend_from_slice(lookahead.find(span).unwrap_or_default());
+        }
+        if bytes.len() < len {
+            bytes.resize(len, 0);
+            if process_vm_readv(self.id, &mut [IoSliceMut::new(&mut bytes)], spans) != Ok(len) {
+                return Err(Errno::EFAULT);
+            }
+        }
         Ok(bytes)
     }
 
+    pub fn read(&self, address: u64, len: usize) -> Result<Vec<u8>, Errno> {
+        self.gather(&[span(address, len)])
+    }
+
     pub fn read_value<T: Pod>(&self, address: u64) -> Result<T, Errno> {
-        let mut value: T = T::zeroed();
-        let buffer: IoSliceMut<'_> = IoSliceMut::new(bytemuck::bytes_of_mut(&mut value));
-        self.gather(&[span(address, size_of::<T>())], &mut [buffer])?;
-        Ok(value)
+        Ok(bytemuck::pod_read_unaligned(
+            &self.read(address, size_of::<T>())?,
+        ))
     }
 
     /// As much of `len` bytes as there is.
@@ -133,10 +148,16 @@ impl Thread {
     /// Writes each piece at its address.
     pub fn write(&self, pieces: &[(u64, &[u8])]) -> Result<(), Errno> {
         for batch in pieces.chunks(MAX_SPANS) {
-            let spans: Vec<Span> = batch
-                .iter()
-                .map(|&(at, bytes)| span(at, bytes.len()))
-                .collect();
+            // Each span costs the kernel a walk through the page tables.
+            let mut spans: Vec<Span> = Vec::with_capacity(batch.len());
+            for &(at, bytes) in batch.iter().filter(|it| !it.1.is_empty()) {
+                match spans.last_mut() {
+                    Some(last) if last.base.checked_add(last.len) == Some(at as usize) => {
+                        last.len += bytes.len()
+                    }
+                    _ => spans.push(span(at, bytes.len())),
+                }
+            }
             let buffers: Vec<IoSlice<'_>> = batch.iter().map(|it| IoSlice::new(it.1)).collect();
             let len: usize = spans.iter().map(|it| it.len).sum();
             if len > 0 && process_vm_writev(self.id, &buffers, &spans) != Ok(len) {

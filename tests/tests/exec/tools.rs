@@ -15,7 +15,7 @@ fn iperf3_measures_in_both_directions() -> Result<()> {
     for (turn, options) in [
         "10.0.2.2",
         "10.0.2.2 --reverse --parallel 3",
-        "fd00:0:2::2 --nstreams 4",
+        "fd00:0:2::2 --no-delay --set-mss 1000",
     ]
     .iter()
     .enumerate()

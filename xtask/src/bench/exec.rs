@@ -17,7 +17,7 @@ use crate::spread::Spread;
 const EXEC: &str = "sctpx exec --datapath xdp --";
 
 const METHOD: &str = "\
-The network is that of the first section, and `exec` uses XDP at both ends. `pinned` keeps each
+The network is that of the first section, and `exec` uses XDP at both ends unless a name has `udp`. `pinned` keeps each
 end, the program with its supervisor, on a core of its own. iperf3 is Debian's, and counts what its
 receiver reads. `peer` is one C program, built for Linux's sockets and for usrsctp, which makes one
 call for each message. Each ratio is between the best variants. A call's cost is the mean of a
@@ -28,6 +28,8 @@ enum Program {
     Perf,
     Iperf3,
     Peer,
+    PeerOverUdp,
+    UsrsctpOverUdp,
     Usrsctp { nagle: bool },
     Tcp { is_wrapped: bool },
 }
@@ -45,6 +47,8 @@ impl Display for Case {
             Program::Perf => "sctpx/perf",
             Program::Iperf3 => "sctpx/exec/iperf3",
             Program::Peer => "sctpx/exec/peer",
+            Program::PeerOverUdp => "sctpx/exec/peer/udp",
+            Program::UsrsctpOverUdp => "usrsctp/peer/udp",
             Program::Usrsctp { nagle: false } => "usrsctp/peer",
             Program::Usrsctp { nagle: true } => "usrsctp/peer/nagle",
             Program::Tcp { is_wrapped: true } => "sctpx/exec/iperf3-tcp",
@@ -65,6 +69,18 @@ impl Case {
             }
             Program::Perf => Pair::sctpx(self.work, time, "--datapath xdp"),
             Program::Peer => Pair::peer(&format!("{EXEC} linux-peer"), self.work, time, ""),
+            Program::PeerOverUdp => Pair::peer(
+                "sctpx exec --datapath udp -- linux-peer",
+                self.work,
+                time,
+                "",
+            ),
+            Program::UsrsctpOverUdp => Pair::peer(
+                "usrsctp-peer",
+                self.work,
+                time,
+                "--udp-port 9899 --local-udp-port 9899",
+            ),
             Program::Usrsctp { nagle } => {
                 let options: &str = if nagle { "--nagle" } else { "" };
                 Pair::peer("usrsctp-peer", self.work, time, options)
@@ -118,6 +134,7 @@ pub fn run(bench: &Bench) -> Result<Section> {
     let all = [
         large,
         full,
+        duel(Work::FULL, &[Program::PeerOverUdp, Program::UsrsctpOverUdp]),
         small,
         duel(Work::PING, &[Peer, plain]),
         duel(Work::FULL, &tcp),

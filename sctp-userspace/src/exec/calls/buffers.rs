@@ -1,6 +1,5 @@
 //! The arguments that say where a call's data, address and control messages are.
 
-use std::io::IoSliceMut;
 use std::mem::offset_of;
 
 use bytemuck::{Pod, Zeroable};
@@ -16,6 +15,8 @@ use crate::posix::abi::address::Storage;
 const MAX_LEN: usize = 0x7FFF_F000;
 /// `net.core.optmem_max`
 const MAX_CONTROL: u64 = 128 << 10;
+/// Beside data, `recvmsg` writes control messages, a name, their lengths and flags.
+const OTHER_PIECES: usize = 5;
 /// Above this is the kernel's memory, on every machine.
 const END_OF_MEMORY: u64 = 1 << 56;
 
@@ -47,7 +48,7 @@ pub struct Spans {
 
 impl Spans {
     pub fn one(address: u64, len: u64) -> Result<Self, Errno> {
-        Self::new(&[[address, len.min(MAX_LEN as u64)]])
+        Self::new([[address, len.min(MAX_LEN as u64)]].into_iter())
     }
 
     /// Those of `readv` and `writev`.
@@ -55,18 +56,20 @@ impl Spans {
         if count > MAX_SPANS as u64 {
             return Err(Errno::EINVAL);
         }
-        let mut vectors: Vec<[u64; 2]> = vec![[0; 2]; count as usize];
-        let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut vectors);
-        thread.gather(&[span(address, bytes.len())], &mut [IoSliceMut::new(bytes)])?;
-        Self::new(&vectors)
+        let bytes: Vec<u8> = thread.read(address, count as usize * size_of::<[u64; 2]>())?;
+        Self::new(
+            bytes
+                .chunks(size_of::<[u64; 2]>())
+                .map(bytemuck::pod_read_unaligned),
+        )
     }
 
-    fn new(vectors: &[[u64; 2]]) -> Result<Self, Errno> {
-        if vectors.iter().any(|it| it[1] > i64::MAX as u64) {
+    fn new(vectors: impl Iterator<Item = [u64; 2]> + Clone) -> Result<Self, Errno> {
+        if vectors.clone().any(|it| it[1] > i64::MAX as u64) {
             return Err(Errno::EINVAL);
         }
         let mut all: Self = Self::default();
-        for &[address, len] in vectors {
+        for [address, len] in vectors {
             if address.saturating_add(len) > END_OF_MEMORY {
                 return Err(Errno::EFAULT);
             }
@@ -78,19 +81,15 @@ impl Spans {
     }
 
     pub fn read(&self, thread: &Thread) -> Result<Bytes, Errno> {
-        let mut bytes: Vec<u8> = vec![0; self.len];
-        thread.gather(&self.spans, &mut [IoSliceMut::new(&mut bytes)])?;
-        Ok(bytes.into())
+        thread.gather(&self.spans).map(Bytes::from)
     }
 
     /// Where the pieces of `data` go.
     fn scatter<'a>(&self, mut data: &'a [u8]) -> Vec<(u64, &'a [u8])> {
         let piece = |it: &Span| Some((it.base as u64, data.split_off(..it.len.min(data.len()))?));
-        self.spans
-            .iter()
-            .filter_map(piece)
-            .filter(|it| !it.1.is_empty())
-            .collect()
+        let mut pieces: Vec<(u64, &[u8])> = Vec::with_capacity(self.spans.len() + OTHER_PIECES);
+        pieces.extend(self.spans.iter().filter_map(piece));
+        pieces
     }
 }
 
@@ -153,22 +152,11 @@ impl Source {
         if header.control_len > MAX_CONTROL {
             return Err(Errno::ENOBUFS);
         }
-        let mut name: Vec<u8> = vec![0; header.name_len as usize];
-        let mut vectors: Vec<[u64; 2]> = vec![[0; 2]; header.vector_count as usize];
-        let mut control: Vec<u8> = vec![0; header.control_len as usize];
-        let mut buffers = [
-            &mut name,
-            bytemuck::cast_slice_mut(&mut vectors),
-            &mut control,
-        ]
-        .map(IoSliceMut::new);
-        let places: [u64; 3] = [header.name, header.vectors, header.control];
-        let spans: [Span; 3] = std::array::from_fn(|it| span(places[it], buffers[it].len()));
-        thread.gather(&spans, &mut buffers)?;
+        let name: Vec<u8> = thread.read(header.name, header.name_len as usize)?;
         Ok(Self {
             name: (!name.is_empty()).then_some(name),
-            control,
-            data: Spans::new(&vectors)?,
+            data: Spans::of_vectors(thread, header.vectors, header.vector_count)?,
+            control: thread.read(header.control, header.control_len as usize)?,
         })
     }
 }
@@ -239,7 +227,9 @@ impl Sink {
                     header.name,
                     &name[..name.len().min(header.name_len as usize)],
                 ));
-                pieces.push((field(offset_of!(Header, name_len)), &name_len));
+                if header.name_len as usize != name.len() {
+                    pieces.push((field(offset_of!(Header, name_len)), &name_len));
+                }
             }
             pieces.push((field(offset_of!(Header, control_len)), &control_len));
             pieces.push((field(offset_of!(Header, flags)), &flags));

@@ -43,6 +43,8 @@ pub struct Caller {
     pub descriptor: Option<Borrowed>,
     /// We have woken it to give it a descriptor, so its state no longer tells of signals.
     pub was_disturbed: bool,
+    /// How many calls it has made on this descriptor directly before.
+    pub streak: u32,
 }
 
 impl Caller {
@@ -127,6 +129,8 @@ impl Services {
                     "io_uring for SCTP, and refuses it unless given `--allow-io-uring`";
                 Err(self.sockets.warnings().lack(what, Errno::ENOSYS).into())
             }
+            // It is only taken so that no descriptor is kept across it.
+            libc::SYS_close_range => Err(Reply::Continue),
             libc::SYS_splice => self
                 .caller(syscall, syscall.int(0))
                 .or_else(|_| self.caller(syscall, syscall.int(2))),
@@ -161,6 +165,7 @@ impl Services {
             socket: descriptor.socket,
             descriptor: Some(descriptor),
             was_disturbed: false,
+            streak: 0,
         })
     }
 
@@ -178,6 +183,8 @@ impl Services {
         if relay.is_some_and(|it| is_left_to_relay(it, &syscall)) {
             return Ok(Step::Reply(Reply::Continue));
         }
+        let has_header: bool = matches!(syscall.number, libc::SYS_sendmsg | libc::SYS_recvmsg);
+        thread.begin_call(has_header.then_some(syscall.arguments[1]), caller.streak);
         let address = || buffers::read_name(&thread, syscall.arguments[1], syscall.int(2));
         match syscall.number {
             libc::SYS_read

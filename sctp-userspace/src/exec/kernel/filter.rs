@@ -41,8 +41,6 @@ const ON_FILES: &[c_long] = &[
     libc::SYS_pwritev2,
     libc::SYS_sendfile,
     libc::SYS_dup,
-    DUP2,
-    libc::SYS_dup3,
 ];
 
 /// Those that only a socket answers. They are rare on the standard streams, so they are taken there too.
@@ -113,6 +111,11 @@ pub fn build(ranges: Ranges, allows_io_uring: bool) -> Option<Code> {
             &[libc::SYS_ioctl],
             &with_command(&[libc::FIONREAD as c_long, libc::TIOCOUTQ as c_long]),
         ),
+        when_any(
+            &[DUP2, libc::SYS_dup3],
+            &[in_range(0), in_range(1), vec![ALLOW]].concat(),
+        ),
+        when_any(&[libc::SYS_close_range], &[NOTIFY]),
         when_any(
             &[libc::SYS_splice],
             &[in_range(0), in_range(2), vec![ALLOW]].concat(),

@@ -49,7 +49,8 @@ pub fn run(program: Program, supervise: impl FnOnce(Starting) -> Result<()>) -> 
     };
     drop((program_end, inherited));
     // As the kernel's stack would, it runs on when the terminal stops or interrupts the program.
-    nix::unistd::setsid()?;
+    // A session of its own would have a scheduling group of its own, which makes each call slower.
+    nix::unistd::setpgid(Pid::from_raw(0), Pid::from_raw(0))?;
     release_streams(false);
     let starting = Starting {
         id,

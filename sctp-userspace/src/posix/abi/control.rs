@@ -134,6 +134,7 @@ impl ReceiveControl {
             level: SOL_SCTP,
             kind,
         };
+        self.bytes.reserve(whole.next_multiple_of(ALIGNMENT));
         self.bytes.extend_from_slice(bytemuck::bytes_of(&header));
         self.bytes.extend_from_slice(bytemuck::bytes_of(value));
         (self.bytes).resize(start + whole.next_multiple_of(ALIGNMENT).min(room), 0);

@@ -38,8 +38,13 @@ impl Outgoing {
         }
     }
 
+    fn take_data(&mut self, fetch: &mut Fetch<'_>) -> Result<Bytes, Errno> {
+        self.data.take().map_or_else(fetch, Ok)
+    }
+
+    /// Keeps it for later.
     fn data(&mut self, fetch: &mut Fetch<'_>) -> Result<Bytes, Errno> {
-        let data: Bytes = self.data.take().map_or_else(fetch, Ok)?;
+        let data: Bytes = self.take_data(fetch)?;
         Ok(self.data.insert(data).clone())
     }
 }
@@ -230,7 +235,12 @@ impl Call<'_> {
             self.socket.associations.review_room(id);
             return Err(Stop::Wait);
         }
-        message.data = outgoing.data(fetch)?;
+        let is_for_all: bool = own_flags & flag::SENDALL != 0;
+        message.data = if is_for_all {
+            outgoing.data(fetch)?
+        } else {
+            outgoing.take_data(fetch)?
+        };
         association.send(message, self.context.now)?;
         self.socket.associations.review_room(id);
         Ok(outgoing.len)
