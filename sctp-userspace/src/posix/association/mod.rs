@@ -2,6 +2,7 @@
 
 mod abandoned;
 mod news;
+mod undelivered;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::{IpAddr, SocketAddr};

@@ -2,20 +2,18 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use bytemuck::Zeroable;
 use nix::errno::Errno;
 
-use super::{Association, Exposure, Opening, configure};
+use super::{Association, Exposure, Opening, configure, undelivered};
 use crate::posix::abi::notification::{
-    AddressState, AssociationState, KeyState, Kind, Notification, Undelivered, reset,
+    AddressState, AssociationState, KeyState, Kind, Notification, reset,
 };
-use crate::posix::abi::structs::SndRcvInfo;
 use crate::protocol::{
     self, AddressChange, Direction, Event, Failure, Message, PathState, Reconfiguration,
     RequestError, Returned,
 };
 use crate::time::Timestamp;
-use crate::wire::{DataFlags, StreamId, cause, tlv};
+use crate::wire::{StreamId, cause, tlv};
 
 #[derive(Debug)]
 pub enum News {
@@ -342,39 +340,13 @@ impl Reporter<'_> {
         self.report_undelivered(&returned.message, returned.was_sent, cause);
     }
 
-    /// Linux returns a message chunk by chunk, with the flags of each chunk.
     fn report_undelivered(&mut self, message: &Message, was_sent: bool, cause: u16) {
         let subscriptions = self.own.preferences.subscriptions;
         if !subscriptions.has(Kind::SendFailed) && !subscriptions.has(Kind::SendFailedEvent) {
             return;
         }
-        let options = message.options().copied().unwrap_or_default();
-        let time_to_live: Option<u32> = (options.lifetime.map(|it| it.as_millis() as u32))
-            .or(options.max_retransmissions.map(u32::from))
-            .or(options.priority);
-        let (len, step): (usize, usize) = (message.data.len(), self.core.fragmentation_point());
-        for start in (0..len).step_by(step) {
-            let flags: DataFlags = DataFlags::default()
-                .with(DataFlags::BEGIN, start == 0)
-                .with(DataFlags::END, start + step >= len)
-                .with(
-                    DataFlags::IMMEDIATE,
-                    start + step >= len && options.immediate,
-                )
-                .with(DataFlags::UNORDERED, message.unordered);
-            let chunk = Undelivered {
-                info: SndRcvInfo {
-                    stream: message.stream.0,
-                    flags: flags.0.into(),
-                    ppid: message.ppid.to_be(),
-                    context: options.context,
-                    time_to_live: time_to_live.unwrap_or(0),
-                    ..SndRcvInfo::zeroed()
-                },
-                data: message.data.slice(start..len.min(start + step)),
-                was_sent,
-                cause,
-            };
+        let step: usize = self.core.fragmentation_point();
+        for chunk in undelivered::chunks(message, step, was_sent, cause) {
             self.notify(Notification::SendFailed(chunk.clone()));
             self.notify(Notification::SendFailedEvent(chunk));
         }
