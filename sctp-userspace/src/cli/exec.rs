@@ -42,7 +42,7 @@ pub fn run(args: Args, verbose: bool) -> ExitCode {
 
 fn launch(args: Args, verbose: bool) -> Result<ExitCode> {
     let mut config: Config = args.transport.config_over(AS_IN_LINUX, verbose)?;
-    config.datapath.trusts_loopback = true;
+    config.datapath.serves_loopback = true;
     let program = Program::new(args.command, args.user.as_deref(), args.allow_io_uring)?;
     let setup = Setup {
         config,

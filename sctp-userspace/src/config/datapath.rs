@@ -74,8 +74,9 @@ pub struct DatapathConfig {
     pub absorb: bool,
     /// `accept-zero-checksum`: for a peer whose checksum offload never runs.
     pub accept_zero_checksum: bool,
-    /// The same for the loopback interface alone, where the kernel's SCTP never fills it in.
-    pub(crate) trusts_loopback: bool,
+    /// Loopback works whatever the other settings say: without XDP, and with the kernel's SCTP,
+    /// which fills in no checksum there.
+    pub(crate) serves_loopback: bool,
     /// `local-udp-port`: zero picks a free one. Unset, it is the `udp-port` setting for a
     /// listener and a free one otherwise.
     pub local_udp_port: Option<u16>,
@@ -103,7 +104,7 @@ impl Default for DatapathConfig {
             zero_copy: ZeroCopy::Auto,
             absorb: true,
             accept_zero_checksum: false,
-            trusts_loopback: false,
+            serves_loopback: false,
             local_udp_port: None,
             xdp_paths: 16_384,
             xdp_log: false,

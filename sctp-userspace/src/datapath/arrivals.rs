@@ -15,7 +15,7 @@ const LOOPBACK: LinkIndex = LinkIndex(1);
 /// The checksum policy, and each interface's counters.
 pub struct Arrivals {
     accept_zero_checksum: bool,
-    trusts_loopback: bool,
+    serves_loopback: bool,
     warned: bool,
     counters: BTreeMap<LinkIndex, InterfaceStats>,
 }
@@ -24,7 +24,7 @@ impl Arrivals {
     pub fn new(config: &DatapathConfig) -> Self {
         Self {
             accept_zero_checksum: config.accept_zero_checksum,
-            trusts_loopback: config.trusts_loopback,
+            serves_loopback: config.serves_loopback,
             warned: false,
             counters: BTreeMap::new(),
         }
@@ -41,7 +41,7 @@ impl Arrivals {
             Verdict::Truncated => counters.malformed += 1,
             Verdict::Zero => {
                 counters.zero_checksum += 1;
-                if self.accept_zero_checksum || (self.trusts_loopback && link == LOOPBACK) {
+                if self.accept_zero_checksum || (self.serves_loopback && link == LOOPBACK) {
                     return true;
                 }
                 self.warn_of_zero_checksum(remote);

@@ -71,7 +71,7 @@ fn seeded_calls_give_the_same_results_as_in_linux() -> Result<()> {
 fn a_socket_behaves_as_a_descriptor() -> Result<()> {
     let lab = Lab::direct()?;
     lab.left.install(&programs::behave()?)?;
-    for options in ["", "--datapath udp", "--set workers=2"] {
+    for options in ["", "--datapath xdp", "--datapath udp", "--set workers=2"] {
         // With several workers, a peer on this host may answer only after a call has returned.
         let cases = if options.contains("workers") {
             "storm"

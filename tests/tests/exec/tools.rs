@@ -83,6 +83,20 @@ fn ncat_and_socat_run_a_command_for_each_caller() -> Result<()> {
     Ok(())
 }
 
+/// Most cards reset their link each time the XDP program comes or goes.
+#[test]
+fn the_xdp_program_stays_while_no_socket_is_open() -> Result<()> {
+    let lab = Lab::routed()?;
+    let _server = lab.right.listen("sctpx listen --port 5000 --discard")?;
+    let round = "echo x | ncat --sctp 10.0.2.2 5000; sleep 0.5; ip link show eth0 | grep -o \"xdp id [0-9]*\"";
+    let ids = lab.left.run(&format!("{EXEC} sh -ec '{round}; {round}'"))?;
+    assert!(
+        matches!(ids.lines().collect::<Vec<_>>()[..], [a, b] if a == b),
+        "{ids}"
+    );
+    Ok(())
+}
+
 #[test]
 fn a_static_program_with_raw_calls_works_and_has_metrics() -> Result<()> {
     let lab = Lab::routed()?;

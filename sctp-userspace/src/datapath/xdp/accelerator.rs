@@ -37,6 +37,7 @@ pub struct Accelerator {
     pub records: Arc<MappedArray<QueueRecord>>,
     diagnostics: Option<Diagnostics>,
     may_fall_back: bool,
+    serves_loopback: bool,
 }
 
 impl Accelerator {
@@ -80,6 +81,7 @@ impl Accelerator {
             records,
             diagnostics: diagnostics.transpose()?,
             may_fall_back,
+            serves_loopback: config.serves_loopback,
         };
         accelerator.thread = Some(accelerator.supervise()?);
         Ok((accelerator, Paths::new(paths, config.absorb)))
@@ -152,10 +154,11 @@ impl Accelerator {
         if self.may_fall_back {
             return Ok(());
         }
-        let only_loopback: bool = claim.addresses.iter().all(IpAddr::is_loopback);
+        let judges_loopback: bool =
+            !self.serves_loopback && claim.addresses.iter().all(IpAddr::is_loopback);
         let reports = lock(&self.board.reports);
         for &address in &claim.addresses {
-            if (only_loopback || !address.is_loopback())
+            if (judges_loopback || !address.is_loopback())
                 && let Some(link) = host.link_holding(address)
                 && let Some(reason) = reports.get(&link.index).and_then(|it| it.obstacle.clone())
             {
