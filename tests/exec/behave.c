@@ -248,6 +248,16 @@ static void a_listener_takes_the_place_of_a_closed_one(void) {
     }
 }
 
+/* Linux can do this, so it is none of the cases. */
+static int write_to_a_passed_socket(void) {
+    struct pair pair = new_pair();
+    int copy = syscall(SYS_pidfd_getfd, syscall(SYS_pidfd_open, getpid(), 0), pair.client, 0);
+    say(pair.server, "unseen");
+    CHECK(read(copy, buffer, 1) == 0);
+    say(copy, "lost");
+    return 0;
+}
+
 #define CASE(name) {#name, name}
 static const struct { const char *name; void (*run)(void); } cases[] = {
     CASE(select_and_poll_follow_both_buffers),
@@ -281,6 +291,7 @@ static const struct { const char *name; void (*run)(void); } cases[] = {
 
 int main(int count, char **words) {
     int failures = 0, status;
+    if (count == 2 && !strcmp(words[1], "--pass")) return write_to_a_passed_socket();
     if (count == 3) {
         int fd = atoi(words[2]);
         return write(fd, buffer, read(fd, buffer, sizeof buffer)) < 0;

@@ -13,6 +13,8 @@ use super::stand_in::StandIn;
 use crate::posix::{SocketId, Sockets};
 
 const EVENTS_AT_ONCE: usize = 64;
+const STRAY_DATA: &str = "the program has written to an SCTP socket in a way that sctpx cannot carry, and that \
+    data is lost: do not pass the socket over a Unix socket, or use it with io_uring";
 
 /// The kernel's number for the program's end of a pair, which no other socket ever has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -115,7 +117,7 @@ impl Descriptors {
         let cookie: Cookie = Cookie::of(theirs.as_fd()).ok_or(Errno::ENOSYS)?;
         // A hang-up is reported unasked.
         let (watched, flags): (Option<BorrowedFd<'_>>, EpollFlags) = match &pair {
-            Pair::StandIn(it) => (it.watched(), EpollFlags::empty()),
+            Pair::StandIn(it) => (it.watched(), EpollFlags::EPOLLIN | EpollFlags::EPOLLET),
             Pair::Relay(it) => (
                 Some(it.watched()),
                 EpollFlags::EPOLLIN | EpollFlags::EPOLLOUT | EpollFlags::EPOLLET,
@@ -139,9 +141,17 @@ impl Descriptors {
                 .epoll
                 .wait(&mut events, EpollTimeout::ZERO)
                 .unwrap_or(0);
-            for cookie in events[..count].iter().map(|it| Cookie(it.data())) {
+            for event in &events[..count] {
+                let cookie: Cookie = Cookie(event.data());
                 match self.pairs.get(&cookie) {
-                    Some((_, Pair::StandIn(_))) => self.remove(cookie, sockets),
+                    Some((_, Pair::StandIn(stand_in))) => {
+                        if stand_in.has_stray_data() {
+                            sockets.warnings().warn(STRAY_DATA);
+                        }
+                        if event.events().contains(EpollFlags::EPOLLHUP) {
+                            self.remove(cookie, sockets);
+                        }
+                    }
                     Some(&(socket, Pair::Relay(_))) => self.pump(socket, sockets),
                     None => {}
                 }

@@ -18,11 +18,14 @@ use nix::sys::socket::{
     self, AddressFamily, ControlMessage, MsgFlags, Shutdown, SockFlag, SockType, sockopt,
 };
 
+use super::kernel::process;
 use crate::posix::Readiness;
 
 /// The kernel doubles this, and calls a socket writable while under a quarter of that is in use.
 const SEND_BUFFER: usize = 4096;
 const PLUG: [u8; 2500] = [0; 2500];
+/// Whoever reads it past the filter sees an end of data, and no made-up byte.
+const TOKEN: &[u8] = &[];
 /// Each arrival adds a token, which is an edge for `epoll`.
 const MAX_TOKENS: u8 = 16;
 const AT_ONCE: MsgFlags = MsgFlags::MSG_DONTWAIT.union(MsgFlags::MSG_NOSIGNAL);
@@ -78,6 +81,12 @@ impl StandIn {
             .map(AsFd::as_fd)
     }
 
+    /// Whether someone has written to it past the filter.
+    pub fn has_stray_data(&self) -> bool {
+        let own: usize = if self.is_plugged { PLUG.len() + 2 } else { 1 };
+        (self.ours.as_ref()).is_some_and(|it| process::unread(it.as_fd()) > own)
+    }
+
     /// Whether it has shown an end or an error that it cannot take back, and that no longer holds.
     pub fn is_spent(&self, wanted: Readiness) -> bool {
         !wanted.has_error
@@ -125,7 +134,7 @@ impl StandIn {
         }
         let is_news: bool = wanted.arrivals != self.shown.arrivals && self.tokens < MAX_TOKENS;
         if wanted.is_readable && (self.tokens == 0 || is_news) {
-            self.tokens += u8::from(send(ours.as_fd(), &[0]));
+            self.tokens += u8::from(send(ours.as_fd(), TOKEN));
         }
         self.shown.arrivals = wanted.arrivals;
     }
@@ -154,7 +163,7 @@ impl StandIn {
             let rights = [ControlMessage::ScmRights(&[planted.as_raw_fd()])];
             socket::sendmsg::<()>(
                 ours.as_raw_fd(),
-                &[IoSlice::new(&[0])],
+                &[IoSlice::new(TOKEN)],
                 &rights,
                 AT_ONCE,
                 None,
@@ -166,7 +175,7 @@ impl StandIn {
                 rewatch(ours.as_fd(), witness.as_fd());
                 self.witness = Some(witness);
             }
-            Err(_) if self.tokens == 0 => self.tokens += u8::from(send(ours.as_fd(), &[0])),
+            Err(_) if self.tokens == 0 => self.tokens += u8::from(send(ours.as_fd(), TOKEN)),
             Err(_) => {}
         }
     }

@@ -270,6 +270,22 @@ fn a_reset_of_streams_is_granted_or_denied_by_the_peer() {
 }
 
 #[test]
+fn a_receive_buffer_cuts_long_messages_unless_it_is_below_a_packet() {
+    for (size, is_whole) in [(1024, true), (4000, false)] {
+        let (mut host, client, server) = connected(|host, id| {
+            let value = i32::to_ne_bytes(size);
+            host.on(id, |it| {
+                it.set_option(libc::SOL_SOCKET, libc::SO_RCVBUF, &value)
+            })
+            .unwrap();
+        });
+        host.send(client, &[0; 60_000]).unwrap();
+        host.run_for(seconds(20));
+        assert_eq!(host.receive(server).unwrap().data.len() == 60_000, is_whole);
+    }
+}
+
+#[test]
 fn an_option_that_is_lacking_fails_each_time_and_is_logged_once() {
     let (mut host, client, _) = connected(|_, _| {});
     for _ in 0..3 {

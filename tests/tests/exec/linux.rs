@@ -69,6 +69,7 @@ fn seeded_calls_give_the_same_results_as_in_linux() -> Result<()> {
 
 #[test]
 fn a_socket_behaves_as_a_descriptor() -> Result<()> {
+    const LOST: &str = "that data is lost";
     let lab = Lab::direct()?;
     lab.left.install(&programs::behave()?)?;
     for options in ["", "--datapath xdp", "--datapath udp", "--set workers=2"] {
@@ -78,11 +79,19 @@ fn a_socket_behaves_as_a_descriptor() -> Result<()> {
         } else {
             ""
         };
-        let output = lab
-            .left
-            .run(&alone(&format!("sctpx exec {options} -- behave {cases}")))?;
-        assert!(output.contains("ok: a_storm"), "{output}");
+        let output = lab.left.run(&alone(&format!(
+            "sctpx exec {options} -- behave {cases} 2>&1"
+        )))?;
+        assert!(
+            output.contains("ok: a_storm") && !output.contains(LOST),
+            "{output}"
+        );
     }
+    assert!(
+        lab.left
+            .run("sctpx exec -- behave --pass 2>&1")?
+            .contains(LOST)
+    );
     Ok(())
 }
 

@@ -95,6 +95,14 @@ pub fn set_ignored(signal: Signal, is_ignored: bool) -> bool {
     matches!(before, Ok(SigHandler::SigIgn))
 }
 
+/// The bytes that wait in a socket.
+pub fn unread(socket: BorrowedFd<'_>) -> usize {
+    let mut count: libc::c_int = 0;
+    // SAFETY: this request writes one `int`.
+    unsafe { libc::ioctl(socket.as_raw_fd(), libc::FIONREAD, &raw mut count) };
+    count as usize
+}
+
 pub fn drop_ambient_capabilities() -> Result<(), Errno> {
     // SAFETY: it takes numbers alone.
     Errno::result(unsafe {

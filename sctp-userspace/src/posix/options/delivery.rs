@@ -141,10 +141,7 @@ impl Call<'_> {
     /// Messages come whole unless the program has chosen a point, or a buffer that they overflow.
     pub(super) fn review_partial_delivery(&mut self, target: Target) -> Result<(), Errno> {
         let values = &self.socket.values;
-        let (point, is_limited) = (
-            given(values.partial_delivery_point),
-            values.has_own_receive_buffer,
-        );
+        let (point, is_limited) = (given(values.partial_delivery_point), values.cuts_at_buffer);
         self.configure(target, |it| {
             if point.is_some() || is_limited || it.partial_delivery.is_some() {
                 let window: u32 = it.receive_buffer.min(FIRST_BUFFER_SIZE);

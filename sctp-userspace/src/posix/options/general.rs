@@ -37,7 +37,13 @@ const FIXED: &[(i32, i32, &str, i32)] = &[
         "SO_MAX_PACING_RATE",
         -1,
     ),
+    (SOL_SOCKET, libc::SO_PASSCRED, "SO_PASSCRED", 0),
     (IPPROTO_IP, libc::IP_TTL, "IP_TTL", 64),
+    (IPPROTO_IP, libc::IP_PKTINFO, "IP_PKTINFO", 0),
+    (IPPROTO_IP, libc::IP_RECVTOS, "IP_RECVTOS", 0),
+    (IPPROTO_IP, libc::IP_RECVTTL, "IP_RECVTTL", 0),
+    (IPPROTO_IPV6, libc::IPV6_RECVPKTINFO, "IPV6_RECVPKTINFO", 0),
+    (IPPROTO_IPV6, libc::IPV6_RECVTCLASS, "IPV6_RECVTCLASS", 0),
     (
         IPPROTO_IP,
         libc::IP_MTU_DISCOVER,
@@ -246,7 +252,8 @@ impl Call<'_> {
         }
         let size: u32 = doubled.max(LEAST_RECEIVE_BUFFER);
         let values: &mut Values = &mut self.socket.values;
-        (values.receive_buffer, values.has_own_receive_buffer) = (size, true);
+        // Erlang asks for less than a packet, and then fails on a message that comes in many parts.
+        (values.receive_buffer, values.cuts_at_buffer) = (size, size / 2 >= LEAST_WINDOW);
         self.configure(Target::Future, |it| {
             it.receive_buffer = (size / 2).max(LEAST_WINDOW)
         })?;

@@ -90,8 +90,8 @@ impl Call<'_> {
     }
 
     fn unknown(&mut self, name: i32) -> Errno {
-        // It is one that can only be set, or only be read.
-        if matches!(name, 0..=option::PEER_ADDR_THLDS_V2 | option::BINDX_ADD..=option::PLPMTUD_PROBE_INTERVAL)
+        // It is one that can only be set, or only be read. Java asks for -1, which is none.
+        if matches!(name, i32::MIN..=option::PEER_ADDR_THLDS_V2 | option::BINDX_ADD..=option::PLPMTUD_PROBE_INTERVAL)
         {
             return Errno::ENOPROTOOPT;
         }

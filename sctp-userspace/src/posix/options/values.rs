@@ -13,7 +13,8 @@ pub struct Values {
     /// As `getsockopt` gives them.
     pub send_buffer: u32,
     pub receive_buffer: u32,
-    pub has_own_receive_buffer: bool,
+    /// A message that overflows the receive buffer comes in parts.
+    pub cuts_at_buffer: bool,
     pub lingers: bool,
     pub linger_seconds: i32,
     /// `None` waits for ever.
