@@ -17,11 +17,12 @@ use crate::spread::Spread;
 const EXEC: &str = "sctpx exec --datapath xdp --";
 
 const METHOD: &str = "\
-The network is that of the first section, and `exec` uses XDP at both ends unless a name has `udp`. `pinned` keeps each
-end, the program with its supervisor, on a core of its own. iperf3 is Debian's, and counts what its
-receiver reads. `peer` is one C program, built for Linux's sockets and for usrsctp, which makes one
-call for each message. Each ratio is between the best variants. A call's cost is the mean of a
-loop that runs for 0.2 s on one core.";
+The network is that of the first section, and `exec` uses XDP at both ends unless a name has `udp`.
+`pinned` keeps each end, the program with its supervisor, on a core of its own. iperf3 is Debian's,
+and counts what its receiver reads. `peer` is one C program, built for Linux's sockets and for
+usrsctp, which makes one call for each message. Each ratio is between the best variants. A call's
+cost is the mean of a loop that runs for 0.2 s on one core. `find` does little but system calls, and
+is timed from inside the wrapper, with warm caches.";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Program {
@@ -31,7 +32,6 @@ enum Program {
     PeerOverUdp,
     UsrsctpOverUdp,
     Usrsctp { nagle: bool },
-    Tcp { is_wrapped: bool },
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -51,8 +51,6 @@ impl Display for Case {
             Program::UsrsctpOverUdp => "usrsctp/peer/udp",
             Program::Usrsctp { nagle: false } => "usrsctp/peer",
             Program::Usrsctp { nagle: true } => "usrsctp/peer/nagle",
-            Program::Tcp { is_wrapped: true } => "sctpx/exec/iperf3-tcp",
-            Program::Tcp { is_wrapped: false } => "iperf3-tcp",
         };
         let place: &str = if self.is_pinned { "pinned" } else { "unpinned" };
         write!(f, "{}/{program}/{place}", self.work)
@@ -63,10 +61,7 @@ impl Case {
     /// Messages, or round trips, a second.
     fn run(self, lab: &Lab, time: Duration) -> Result<Figure> {
         let pair: Pair = match self.program {
-            Program::Iperf3 => return self.iperf3(lab, time, EXEC, "--sctp"),
-            Program::Tcp { is_wrapped } => {
-                return self.iperf3(lab, time, if is_wrapped { EXEC } else { "" }, "");
-            }
+            Program::Iperf3 => return self.iperf3(lab, time),
             Program::Perf => Pair::sctpx(self.work, time, "--datapath xdp"),
             Program::Peer => Pair::peer(&format!("{EXEC} linux-peer"), self.work, time, ""),
             Program::PeerOverUdp => Pair::peer(
@@ -90,21 +85,20 @@ impl Case {
         Ok(Figure(pair.run(lab, time)?.rate()))
     }
 
-    fn iperf3(self, lab: &Lab, time: Duration, wrapper: &str, protocol: &str) -> Result<Figure> {
+    fn iperf3(self, lab: &Lab, time: Duration) -> Result<Figure> {
         let (Work::Bulk(size) | Work::Ping(size)) = self.work;
         let [first, second]: [String; 2] = if self.is_pinned {
             usage::pins()?
         } else {
             Default::default()
         };
-        let mut server =
-            (lab.right).spawn(&format!("{second}{wrapper} iperf3 -s -1 --forceflush"))?;
+        let mut server = (lab.right).spawn(&format!("{second}{EXEC} iperf3 -s -1 --forceflush"))?;
         server.expect("listening")?;
         let seconds: f64 = time.as_secs_f64().ceil();
-        let options: String = format!("{protocol} --json --length {size} --time {seconds}");
+        let options: String = format!("--sctp --json --length {size} --time {seconds}");
         let report: String = lab
             .left
-            .run(&format!("{first}{wrapper} iperf3 -c {SERVER} {options}"))?;
+            .run(&format!("{first}{EXEC} iperf3 -c {SERVER} {options}"))?;
         server.finish()?;
         let bits: Option<f64> =
             serde_json::from_str::<Value>(&report)?["end"]["sum_received"]["bits_per_second"]
@@ -114,12 +108,11 @@ impl Case {
 }
 
 pub fn run(bench: &Bench) -> Result<Section> {
-    use Program::{Iperf3, Peer, Perf, Tcp, Usrsctp};
+    use Program::{Iperf3, Peer, Perf, Usrsctp};
     let lab: Lab = traffic::lab(Machine::Namespace, DIRECT)?;
     lab.left.install(&programs::linux_peer()?)?;
     lab.left.install(&programs::cost()?)?;
     let (plain, nagle) = (Usrsctp { nagle: false }, Usrsctp { nagle: true });
-    let tcp: [Program; 2] = [true, false].map(|is_wrapped| Tcp { is_wrapped });
     let duel = |work: Work, programs: &[Program]| Duel::hold(bench, &lab, work, programs);
     let large: Option<Duel> = duel(Work::LARGE, &[Iperf3, Perf]);
     let full: Option<Duel> = duel(Work::FULL, &[Peer, plain, nagle]);
@@ -137,11 +130,11 @@ pub fn run(bench: &Bench) -> Result<Section> {
         duel(Work::FULL, &[Program::PeerOverUdp, Program::UsrsctpOverUdp]),
         small,
         duel(Work::PING, &[Peer, plain]),
-        duel(Work::FULL, &tcp),
     ];
     let header: &str = "Under `exec` | A second | Against | A second | Ratio";
     section.table(header, all.into_iter().flatten().map(Duel::row));
     report_calls(bench, &lab, &mut section)?;
+    report_others(bench, &lab, &mut section)?;
     section.note(METHOD);
     Ok(section)
 }
@@ -192,10 +185,10 @@ impl Duel {
     }
 }
 
-/// What it is, the wrapper, and the argument of `cost`.
-struct Loop(&'static str, &'static str, &'static str);
+/// What it is, the wrapper, and what that runs.
+struct Trial(&'static str, &'static str, &'static str);
 
-impl Display for Loop {
+impl Display for Trial {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.0)
     }
@@ -208,19 +201,41 @@ struct Cost {
 
 fn report_calls(bench: &Bench, lab: &Lab, section: &mut Section) -> Result<()> {
     let [pin, _]: [String; 2] = usage::pins()?;
-    let loops: [Loop; 4] = [
-        Loop("`getsockopt` on an SCTP socket", EXEC, "sctp"),
-        Loop("`read` of /dev/zero, without `exec`", "", "low"),
-        Loop("The same under `exec`", EXEC, "low"),
-        Loop("The same under `exec`, on descriptor 700", EXEC, "high"),
+    let trials: [Trial; 4] = [
+        Trial("`getsockopt` on an SCTP socket", EXEC, "sctp"),
+        Trial("`read` of /dev/zero, without `exec`", "", "low"),
+        Trial("The same under `exec`", EXEC, "low"),
+        Trial("The same under `exec`, on descriptor 700", EXEC, "high"),
     ];
-    let results: Results<Loop, Figure> = bench.contest(loops, |Loop(_, wrapper, kind)| {
+    let results: Results<Trial, Figure> = bench.contest(trials, |Trial(_, wrapper, kind)| {
         let cost: Cost = report_of(&mut lab.left.spawn(&format!("{pin}{wrapper} cost {kind}"))?)?;
         Ok(Figure(cost.ns))
     });
-    let rows = results
-        .iter()
-        .map(|(name, runs)| format!("{name} | {}", runs.spread(|it| it.0)));
-    section.table("Call | Nanoseconds", rows);
+    section.table("Call | Nanoseconds", rows(&results));
     Ok(())
+}
+
+/// What a program without SCTP loses.
+fn report_others(bench: &Bench, lab: &Lab, section: &mut Section) -> Result<()> {
+    const FIND: &str = "find /usr/share /usr/include -size +1 >/dev/null 2>&1";
+    let [pin, _]: [String; 2] = usage::pins()?;
+    let trials: [Trial; 3] = [
+        Trial("`find`, without `exec`", "", FIND),
+        Trial("`find`, under `exec`", EXEC, FIND),
+        Trial("Starting and ending `exec`", "", "sctpx exec -- true"),
+    ];
+    let results: Results<Trial, Figure> = bench.contest(trials, |Trial(_, wrapper, line)| {
+        let timed: String =
+            format!("{line}; start=$(date +%s%N); {line}; echo $(($(date +%s%N) - start))");
+        let nanos: String = lab.left.run(&format!("{pin}{wrapper} sh -c '{timed}'"))?;
+        Ok(Figure(nanos.trim().parse::<f64>()? / 1e6))
+    });
+    section.table("Without SCTP | Milliseconds", rows(&results));
+    Ok(())
+}
+
+fn rows(results: &Results<Trial, Figure>) -> impl Iterator<Item = String> {
+    results
+        .iter()
+        .map(|(name, runs)| format!("{name} | {}", runs.spread(|it| it.0)))
 }
