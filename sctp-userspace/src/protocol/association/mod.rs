@@ -206,6 +206,11 @@ impl Association {
     }
 
     #[cfg(test)]
+    pub(super) fn agreed_mut(&mut self) -> &mut Features {
+        &mut self.agreed
+    }
+
+    #[cfg(test)]
     pub(super) fn local_fields(&self) -> InitFields {
         self.local
     }

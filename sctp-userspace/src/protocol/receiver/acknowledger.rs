@@ -29,6 +29,8 @@ pub struct Acknowledger {
     /// The peer does not count SACKs, and needs prompt ones only when a gap opens or fills.
     may_batch: bool,
     prompt_sacks: u16,
+    /// No SACK becomes due until a new TSN arrives.
+    is_muted: bool,
     /// The cumulative TSN of the last SACK.
     acknowledged: Tsn,
 }
@@ -59,8 +61,20 @@ impl Acknowledger {
     }
 
     pub fn demand(&mut self) {
-        self.timing.demand();
-        self.gaps.report_all();
+        if !self.is_muted {
+            self.timing.demand();
+            self.gaps.report_all();
+        }
+    }
+
+    /// For as long as the peer may not know that its TSNs have moved.
+    pub fn mute(&mut self) {
+        self.is_muted = true;
+    }
+
+    /// `highest` is the last TSN that the peer is known to have used.
+    pub(super) fn unmute_if_moved(&mut self, highest: Tsn) {
+        self.is_muted &= highest == self.acknowledged;
     }
 
     pub fn deadline(&self) -> Option<Timestamp> {
@@ -100,6 +114,9 @@ impl Acknowledger {
         config: &Config,
         now: Timestamp,
     ) {
+        if self.is_muted {
+            return self.duplicates.clear();
+        }
         if arrival.changes_gaps {
             self.prompt_sacks = config.dup_threshold;
         }

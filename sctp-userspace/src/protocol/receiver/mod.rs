@@ -256,6 +256,8 @@ impl Receiver {
         self.buffer.observe(self.bytes_read, now, round_trip);
         let cumulative: Tsn = self.cumulative();
         self.refused.take_if(|tsn| *tsn <= cumulative);
+        self.sacks
+            .unmute_if_moved(self.tsns.highest().max(self.refused.unwrap_or(cumulative)));
         self.sacks.on_packet(arrival, &self.tsns, config, now);
     }
 

@@ -169,6 +169,10 @@ impl Association {
             Deferred::Association(barrier) => {
                 let next: NextTsns = self.next_tsns(self.jump());
                 self.renumber(next.responder, next.requester);
+                // usrsctp aborts at a SACK for the new TSNs, if it has missed the response.
+                if !self.agreed.far_resets {
+                    self.receiver.sacks.mute();
+                }
                 self.sender.unsent.release(barrier);
                 Some(next)
             }

@@ -145,6 +145,22 @@ fn an_association_reset_loses_nothing_even_if_its_response_is_lost() {
 }
 
 #[test]
+fn another_stack_gets_no_sack_for_its_new_tsns_until_it_uses_them() {
+    let mut bed = server(&format!("stream-reconfiguration=true {OPEN}"));
+    bed.with(SERVER, |it| it.agreed_mut().far_resets = false);
+    bed.inject_data(0, (0, 0), WHOLE, b"old");
+    let outcome = outcome_of(&mut bed, 0, Request::ResetAssociation);
+    assert_eq!(outcome, Outcome::PERFORMED);
+    let before = bed.sent(SERVER, chunk::SACK).len();
+    bed.inject_data(0, (0, 0), WHOLE, b"old");
+    bed.run_for(secs(1));
+    assert_eq!(bed.sent(SERVER, chunk::SACK).len(), before);
+    bed.inject_data(1 + (1 << 24), (0, 0), WHOLE, b"new");
+    bed.run_for(secs(1));
+    assert_eq!(bed.sent(SERVER, chunk::SACK).len(), before + 1);
+}
+
+#[test]
 fn a_repeated_request_is_answered_again_and_carried_out_once() {
     let mut bed = server(&format!("stream-reconfiguration=true {OPEN}"));
     for _ in 0..2 {
