@@ -1,4 +1,4 @@
-/* differ FIRST COUNT: makes a sequence of socket calls for each seed, and prints every result.
+/* differ FIRST COUNT [--idle]: makes a sequence of socket calls for each seed, and prints every result.
  * Two stacks that agree print the same. It needs a network namespace with nothing but loopback.
  *
  * All answers come within the calls, since each socket acknowledges at once and nothing is lost.
@@ -188,7 +188,9 @@ static void run_seed(unsigned seed) {
 static void on_sigpipe(int number) { sigpipes += number == SIGPIPE; }
 
 int main(int count, char **words) {
-    if (count != 3) return fputs("usage: differ FIRST COUNT\n", stderr), 2;
+    if (count < 3) return fputs("usage: differ FIRST COUNT [--idle]\n", stderr), 2;
+    /* A busy Linux leaves loopback packets to a thread of its own, which must then run at once. */
+    if (count > 3 && sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){0})) return perror("--idle"), 1;
     for (size_t i = 0; i < sizeof payload; i++) payload[i] = 'a' + i % 26;
     signal(SIGPIPE, on_sigpipe);
     for (int i = 0; i < atoi(words[2]); i++) run_seed(atoi(words[1]) + i);

@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <netinet/sctp.h>
 #include <poll.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>

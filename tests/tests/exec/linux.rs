@@ -12,6 +12,8 @@ use crate::{EXEC, call, serve};
 const AS_LINUX: &str = "--set rto-initial=3s --set max-burst=4 --set auth-hmac=sha-1";
 /// So many take a guest some seconds.
 const SEEDS_AT_ONCE: usize = 50;
+/// A busy Linux differs from itself, in up to a third of the runs of a seed. sctpx has one run.
+const RERUNS: usize = 10;
 
 fn variable(name: &str, default: usize) -> usize {
     std::env::var(name)
@@ -41,7 +43,7 @@ fn seeded_calls_give_the_same_results_as_in_linux() -> Result<()> {
     let lab = Lab::with_guest()?;
     lab.right.install(&programs::differ()?)?;
     let start_linux = |first: usize, count: usize| {
-        let line = format!("echo 1 >/proc/sys/net/sctp/intl_enable; differ {first} {count}");
+        let line = format!("echo 1 >/proc/sys/net/sctp/intl_enable; differ {first} {count} --idle");
         lab.right.spawn(&alone(&line))
     };
     let first = variable("SCTPX_FIRST_SEED", 0);
@@ -54,12 +56,13 @@ fn seeded_calls_give_the_same_results_as_in_linux() -> Result<()> {
         let (ours, theirs) = (transcripts(&ours), transcripts(&in_linux.finish()?));
         for seed in batch {
             assert!(ours[seed].len() > 100 && ours[seed].len() == theirs[seed].len());
-            if ours[seed] == theirs[seed] {
-                continue;
+            let mut theirs = theirs[seed].clone();
+            for _ in 0..RERUNS {
+                if ours[seed] != theirs {
+                    theirs = transcripts(&start_linux(*seed, 1)?.finish()?)[seed].clone();
+                }
             }
-            // A busy Linux puts loopback packets off until after the call, and so differs from itself.
-            let theirs = transcripts(&start_linux(*seed, 1)?.finish()?);
-            let differing = ours[seed].iter().zip(&theirs[seed]).find(|(a, b)| a != b);
+            let differing = ours[seed].iter().zip(&theirs).find(|(a, b)| a != b);
             differences.extend(differing.map(|(a, b)| format!("Linux: {b}\nsctpx: {a}")));
         }
     }
