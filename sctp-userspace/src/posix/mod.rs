@@ -28,7 +28,7 @@ use self::association::{Association, News};
 use self::context::Context;
 pub use self::options::{Answer, Question};
 use self::socket::Socket;
-pub use self::socket::{Outgoing, Readiness, Received, Sent, Style, Wanted};
+pub use self::socket::{Envelope, Outgoing, Readiness, Received, SendTerms, Sent, Style, Wanted};
 use self::stack::{Defaults, Rights, Stack};
 pub use self::warnings::Warnings;
 use crate::time::Timestamp;

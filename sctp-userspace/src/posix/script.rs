@@ -9,9 +9,12 @@ use bytes::Bytes;
 use nix::errno::Errno;
 
 use super::abi::address::{self, Storage};
-use super::abi::{SOL_SCTP, option};
+use super::abi::{SOL_SCTP, option, read};
 use super::loopback::{ADDRESSES, Loopback, User};
-use super::{Answer, AssocId, Call, Outgoing, Question, SocketId, Stop, Style, Wanted};
+use super::{
+    Answer, AssocId, Call, Envelope, Outgoing, Question, Received, SendTerms, SocketId, Stop,
+    Style, Wanted,
+};
 use crate::config::Config;
 
 const SLOTS: usize = 6;
@@ -35,7 +38,7 @@ pub struct Outcome {
     pub options: usize,
 }
 
-/// Panics if an answer is longer than the caller's room, or if a closed socket stays for ever.
+/// Panics if an answer is longer than the caller's room or not as foretold, or if a closed socket stays for ever.
 pub fn run_script(bytes: &[u8]) -> Outcome {
     let mut host: Loopback = Loopback::new(Config::default());
     let slots: [SocketId; SLOTS] = std::array::from_fn(|it| {
@@ -287,9 +290,33 @@ fn get_option(call: &mut Call<'_>, input: &mut Input<'_>) -> Result<(), Errno> {
 fn send(call: &mut Call<'_>, input: &mut Input<'_>) -> Result<(), Stop> {
     let name: Option<Vec<u8>> = input.pick(&[true, false]).then(|| input.name());
     let len: usize = input.pick(&[0, 1, 100, 100, 1400, 5000, 70_000]);
-    let mut outgoing: Outgoing = Outgoing::new(name, input.control(), len);
-    call.send(&mut outgoing, &mut || Ok(Bytes::from(vec![0; len])))
-        .map(drop)
+    let mut envelope = Envelope {
+        name,
+        control: input.control(),
+    };
+    let terms: Option<SendTerms> = call.send_terms(&envelope);
+    let is_sure: bool = terms.is_some_and(|it| vary(&mut envelope, len, &it, input));
+    let mut outgoing: Outgoing = Outgoing::new(envelope.name, envelope.control, len);
+    let sent = call.send(&mut outgoing, &mut || Ok(Bytes::from(vec![0; len])));
+    assert!(
+        !is_sure || sent.as_ref().is_ok_and(|it| it.len == len),
+        "a message that meets the terms gets {sent:?}"
+    );
+    sent.map(drop)
+}
+
+/// Changes what `terms` leave free, and returns whether the message still meets them.
+fn vary(envelope: &mut Envelope, len: usize, terms: &SendTerms, input: &mut Input<'_>) -> bool {
+    for (byte, free) in envelope.control.iter_mut().zip(&terms.free_bits) {
+        *byte ^= free & input.pick(&[0, 0, 0, 0, 1, 0x18, 0xFF]);
+    }
+    let stream: Option<u16> = envelope
+        .control
+        .get(size_of::<libc::cmsghdr>()..)
+        .and_then(read);
+    stream.is_none_or(|it| it < terms.streams)
+        && (1..=terms.longest).contains(&len)
+        && len.max(64) <= terms.room
 }
 
 fn receive(call: &mut Call<'_>, input: &mut Input<'_>) -> Result<(), Stop> {
@@ -298,8 +325,22 @@ fn receive(call: &mut Call<'_>, input: &mut Input<'_>) -> Result<(), Stop> {
         control_len: input.pick(&[0, 17, 50, 256]),
         flags: input.pick(&[0, 0, 0, libc::MSG_PEEK]),
     };
+    if input.pick(&[true, false, false]) {
+        check_next_messages(call);
+    }
     let received = call.receive(wanted)?;
     assert!(received.data.len() <= wanted.len);
     assert!(received.control.bytes().len() <= wanted.control_len);
     Ok(())
+}
+
+fn check_next_messages(call: &mut Call<'_>) {
+    let all = Wanted {
+        len: usize::MAX,
+        control_len: usize::MAX,
+        flags: 0,
+    };
+    for foretold in call.next_messages().collect::<Vec<Received>>() {
+        assert_eq!(call.receive(all), Ok(foretold));
+    }
 }

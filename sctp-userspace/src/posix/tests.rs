@@ -286,6 +286,34 @@ fn a_receive_buffer_cuts_long_messages_unless_it_is_below_a_packet() {
 }
 
 #[test]
+fn the_calls_that_are_foretold_leave_a_socket_as_ready_as_it_was() {
+    let (mut host, client, server) = connected(|_, _| {});
+    let terms = host.on(client, |it| {
+        it.send_terms(&Envelope::default()).ok_or(Errno::EPIPE)
+    });
+    let count = terms.unwrap().room / 1000;
+    host.on(client, |it| {
+        (0..count).try_for_each(|index| {
+            let mut fetch = || Ok(Bytes::from(vec![index as u8; 1000]));
+            it.send(&mut Outgoing::new(None, Vec::new(), 1000), &mut fetch)
+                .map(drop)
+        })?;
+        assert!(it.socket.readiness().is_writable);
+        Ok::<_, Stop>(())
+    })
+    .unwrap();
+    host.run_for(seconds(5));
+    let foretold = host.on(server, |it| {
+        Ok::<_, Errno>(Vec::from_iter(it.next_messages()))
+    });
+    assert_eq!(foretold.as_ref().map(Vec::len), Ok(count - 1));
+    for message in foretold.unwrap() {
+        assert_eq!(host.receive(server).unwrap().data, message.data);
+    }
+    assert!(host.sockets.readiness(server).unwrap().is_readable);
+}
+
+#[test]
 fn an_option_that_is_lacking_fails_each_time_and_is_logged_once() {
     let (mut host, client, _) = connected(|_, _| {});
     for _ in 0..3 {

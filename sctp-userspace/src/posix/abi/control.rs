@@ -102,12 +102,31 @@ impl SendControl {
     }
 }
 
+/// The bits in which the control bytes of other messages may differ from `bytes`, and be as valid.
+/// `None` unless those are empty, or a single `SNDRCV` or `SNDINFO` that asks for nothing but a send.
+pub fn free_bits(bytes: &[u8]) -> Option<Vec<u8>> {
+    let control: SendControl = SendControl::parse(bytes).ok()?;
+    let flags: u16 = control.info(&SndRcvInfo::zeroed()).flags;
+    let free = SndRcvInfo {
+        flags: flag::UNORDERED | flag::SACK_IMMEDIATELY | policy::MASK,
+        id: 0,
+        ..bytemuck::cast([u8::MAX; size_of::<SndRcvInfo>()])
+    };
+    let after_header = |value: &[u8]| [&[0; HEADER_LEN], value].concat();
+    let bits: Vec<u8> = match (control.sndrcv, control.sndinfo) {
+        (Some(_), _) => after_header(bytemuck::bytes_of(&free)),
+        (_, Some(_)) => after_header(bytemuck::bytes_of(&SndInfo::from(free))),
+        _ => Vec::new(),
+    };
+    (bits.len() == bytes.len() && flags & !free.flags == 0).then_some(bits)
+}
+
 fn exactly<T: Pod>(value: &[u8]) -> Option<T> {
     bytemuck::try_pod_read_unaligned(value).ok()
 }
 
 /// The control messages of one `recvmsg`, as far as the program has room for them.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq, Eq)]
 pub struct ReceiveControl {
     bytes: Vec<u8>,
     capacity: usize,

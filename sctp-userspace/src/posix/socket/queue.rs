@@ -68,6 +68,10 @@ impl ReceiveQueue {
         self.offset
     }
 
+    pub fn is_amid_message(&self) -> bool {
+        self.offset > 0 || self.in_parts.is_some()
+    }
+
     /// No further association should be let in.
     pub fn is_crowded(&self) -> bool {
         self.charge > MAX_NOTIFICATIONS / 2

@@ -25,7 +25,7 @@ pub struct Wanted {
 }
 
 /// All empty at the end of the data.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq, Eq)]
 pub struct Received {
     pub data: Bytes,
     pub name: Vec<u8>,
@@ -80,6 +80,27 @@ impl Socket {
             message,
             from,
             is_notification,
+        })
+    }
+
+    /// What a call with room for all would get, after `skipped` others. `None` unless that is a
+    /// whole message, and something is left to read after it.
+    pub(super) fn later_message(&mut self, skipped: usize) -> Option<Received> {
+        let entry: Entry = self.queue.first()?.clone();
+        let has_more: bool =
+            matches!(entry.content, Content::Messages { count, .. } if skipped + 1 < count);
+        let is_plain: bool = !self.is_acceptor() && !self.values.receives_next_info;
+        if !has_more || !is_plain || self.queue.is_amid_message() {
+            return None;
+        }
+        let item: Item = self.item(&entry, skipped).filter(|it| !it.message.more)?;
+        let mut control: ReceiveControl = ReceiveControl::new(usize::MAX);
+        self.describe(&item, false, &mut control);
+        Some(Received {
+            data: item.message.data,
+            name: self.family.show(item.from),
+            control,
+            flags: libc::MSG_EOR,
         })
     }
 

@@ -16,11 +16,17 @@ use crate::posix::association::{Association, Handshake};
 use crate::posix::{AssocId, Call, Stop};
 use crate::protocol::{Message, State};
 
+/// What a call says of a message, beside its data.
+#[derive(Clone, Debug, Default)]
+pub struct Envelope {
+    pub name: Option<Vec<u8>>,
+    pub control: Vec<u8>,
+}
+
 /// The arguments of one call, and how far it has come.
 #[derive(Debug, Default)]
 pub struct Outgoing {
-    name: Option<Vec<u8>>,
-    control: Vec<u8>,
+    envelope: Envelope,
     len: usize,
     /// Once it has been copied from the program.
     data: Option<Bytes>,
@@ -31,11 +37,15 @@ pub struct Outgoing {
 impl Outgoing {
     pub fn new(name: Option<Vec<u8>>, control: Vec<u8>, len: usize) -> Self {
         Self {
-            name,
-            control,
+            envelope: Envelope { name, control },
             len,
             ..Self::default()
         }
+    }
+
+    /// Once the message has been sent.
+    pub fn take_envelope(&mut self) -> Envelope {
+        std::mem::take(&mut self.envelope)
     }
 
     fn take_data(&mut self, fetch: &mut Fetch<'_>) -> Result<Bytes, Errno> {
@@ -73,10 +83,7 @@ impl Call<'_> {
     fn try_send(&mut self, outgoing: &mut Outgoing, fetch: &mut Fetch<'_>) -> Result<Sent, Stop> {
         let control: SendControl = self.check_arguments(outgoing)?;
         let own: SndRcvInfo = control.info(&SndRcvInfo::zeroed());
-        let name: Option<&Vec<u8>> =
-            (outgoing.name.as_ref()).filter(|_| self.socket.style != Style::PeeledOff);
-        let peer: Option<SocketAddr> =
-            (name.map(|it| self.socket.family.parse_peer(it))).transpose()?;
+        let peer: Option<SocketAddr> = self.addressee(&outgoing.envelope)?;
         if own.flags & flag::SENDALL != 0 && self.socket.style == Style::OneToMany {
             return self.send_to_all(&control, outgoing, fetch);
         }
@@ -105,6 +112,15 @@ impl Call<'_> {
         }
     }
 
+    pub(super) fn addressee(&self, envelope: &Envelope) -> Result<Option<SocketAddr>, Errno> {
+        match &envelope.name {
+            Some(name) if self.socket.style != Style::PeeledOff => {
+                self.socket.family.parse_peer(name).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
     fn check_arguments(&self, outgoing: &Outgoing) -> Result<SendControl, Errno> {
         if self.socket.is_acceptor() {
             return Err(Errno::EPIPE);
@@ -112,13 +128,13 @@ impl Call<'_> {
         if outgoing.len > self.socket.longest_message() {
             return Err(Errno::EMSGSIZE);
         }
-        let control: SendControl = SendControl::parse(&outgoing.control)?;
+        let control: SendControl = SendControl::parse(&outgoing.envelope.control)?;
         let flags: u16 = control.info(&SndRcvInfo::zeroed()).flags;
         let (ends, is_empty) = (flags & (flag::EOF | flag::ABORT) != 0, outgoing.len == 0);
         if (ends && self.socket.style == Style::OneToOne)
             || (flags & flag::EOF != 0 && !is_empty)
             || (!ends && is_empty)
-            || (flags & flag::ADDR_OVER != 0 && outgoing.name.is_none())
+            || (flags & flag::ADDR_OVER != 0 && outgoing.envelope.name.is_none())
         {
             return Err(Errno::EINVAL);
         }
@@ -248,7 +264,7 @@ impl Call<'_> {
 }
 
 /// The message, with one byte in place of its data.
-fn describe(info: &SndRcvInfo, peer: Option<SocketAddr>) -> Message {
+pub(super) fn describe(info: &SndRcvInfo, peer: Option<SocketAddr>) -> Message {
     let mut message: Message = Message::new(Bytes::from_static(&[0]))
         .stream(info.stream)
         .ppid(u32::from_be(info.ppid))

@@ -77,6 +77,11 @@ impl Association {
         (self.sender.stream_count(), self.receiver.stream_count())
     }
 
+    /// What the send buffer can take and still have room.
+    pub(crate) fn spare_room(&self) -> usize {
+        self.sender.spare_room()
+    }
+
     pub(crate) fn receive_window(&self) -> u32 {
         self.receiver.window() as u32
     }

@@ -181,6 +181,11 @@ impl Sender {
         self.buffer.has_room()
     }
 
+    #[cfg(feature = "cli")]
+    pub fn spare_room(&self) -> usize {
+        self.buffer.spare()
+    }
+
     /// Everything has been sent and acknowledged.
     pub fn is_drained(&self) -> bool {
         self.unsent.is_empty() && self.sent.is_empty()

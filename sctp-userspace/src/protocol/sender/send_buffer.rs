@@ -44,6 +44,12 @@ impl SendBuffer {
         self.used < self.size()
     }
 
+    /// What can be added and still leave room.
+    #[cfg(feature = "cli")]
+    pub fn spare(&self) -> usize {
+        self.size().saturating_sub(self.used + 1)
+    }
+
     pub fn bytes_acked(&self) -> u64 {
         self.bytes_acked
     }
