@@ -4,6 +4,8 @@
 
 #include "behave_signals.h"
 
+#include "behave_runs.h"
+
 static void select_and_poll_follow_both_buffers(void) {
     struct pair pair = new_pair();
     fd_set readable;
@@ -287,11 +289,20 @@ static const struct { const char *name; void (*run)(void); } cases[] = {
     CASE(writing_after_the_end_raises_sigpipe),
     CASE(a_stopped_reader_goes_on),
     CASE(a_killed_listener_frees_its_port),
+    CASE(runs_of_every_call_keep_each_message),
+    CASE(an_odd_send_in_a_run_fails_by_itself),
+    CASE(an_odd_receive_in_a_run_has_its_own_result),
+    CASE(poll_is_right_after_each_call_of_a_run),
+    CASE(a_run_reaches_each_of_two_peers),
+    CASE(a_run_is_delivered_although_its_sender_is_killed),
+    CASE(a_run_that_meets_a_shutdown_loses_nothing),
+    CASE(runs_of_several_readers_share_the_messages),
 };
 
 int main(int count, char **words) {
     int failures = 0, status;
     if (count == 2 && !strcmp(words[1], "--pass")) return write_to_a_passed_socket();
+    if (count == 2 && !strcmp(words[1], "--switches")) return count_switches();
     if (count == 3) {
         int fd = atoi(words[2]);
         return write(fd, buffer, read(fd, buffer, sizeof buffer)) < 0;

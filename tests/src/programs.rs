@@ -54,7 +54,12 @@ const DIFFER: &[&str] = &[
     "exec/differ_data.h",
     "exec/differ_options.h",
 ];
-const BEHAVE: &[&str] = &["exec/behave.c", "exec/behave.h", "exec/behave_signals.h"];
+const BEHAVE: &[&str] = &[
+    "exec/behave.c",
+    "exec/behave.h",
+    "exec/behave_runs.h",
+    "exec/behave_signals.h",
+];
 
 /// The `sctpx` binary under test.
 pub fn sctpx() -> Result<PathBuf> {

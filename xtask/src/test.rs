@@ -1,12 +1,13 @@
 //! `cargo xtask test`
 
+use std::path::PathBuf;
 use std::process::Command;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use sctpx_tests::programs;
 
-use crate::command::{cargo, execute};
+use crate::command::{cargo, execute, workspace};
 use crate::compatibility::{NO_HISTORY, Release};
 use crate::root::Root;
 use crate::{ebpf, packages};
@@ -110,6 +111,13 @@ fn lint() -> Result<()> {
     execute(&mut cargo(&format!(
         "clippy {EVERYTHING} --all-targets -- -D warnings"
     )))?;
+    // Cargo does not know this crate. Its build script has just had clippy look at it.
+    let preload: PathBuf = workspace().join("sctp-userspace/preload/lib.rs");
+    execute(
+        Command::new("rustfmt")
+            .args(["--check", "--edition", "2024"])
+            .arg(preload),
+    )?;
     execute(&mut cargo("check"))?;
     execute(&mut cargo("check --no-default-features"))?;
     execute(&mut cargo("fmt --manifest-path fuzz/Cargo.toml --check"))?;

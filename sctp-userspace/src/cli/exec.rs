@@ -9,7 +9,7 @@ use super::options::Transport;
 use super::runtime::block_on;
 use super::terminal::status;
 use crate::Config;
-use crate::exec::{self, Program, Setup};
+use crate::exec::{self, Program, Setup, Wishes};
 
 /// Where programs count on Linux's defaults, and ours differ.
 const AS_IN_LINUX: &[(&str, &str)] = &[
@@ -26,6 +26,9 @@ pub struct Args {
     /// Let the program use io_uring, which cannot carry its SCTP sockets
     #[arg(long)]
     allow_io_uring: bool,
+    /// Load no library into the program. Each of its calls then waits for sctpx
+    #[arg(long)]
+    no_preload: bool,
     /// The program, and its arguments
     #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
@@ -43,7 +46,13 @@ pub fn run(args: Args, verbose: bool) -> ExitCode {
 fn launch(args: Args, verbose: bool) -> Result<ExitCode> {
     let mut config: Config = args.transport.config_over(AS_IN_LINUX, verbose)?;
     config.datapath.serves_loopback = true;
-    let program = Program::new(args.command, args.user.as_deref(), args.allow_io_uring)?;
+    let wishes = Wishes {
+        user: args.user.as_deref(),
+        allows_io_uring: args.allow_io_uring,
+        // The stack stands still during a batch, which other workers would not.
+        preloads: !args.no_preload && config.datapath.workers == 1,
+    };
+    let program = Program::new(args.command, wishes)?;
     let setup = Setup {
         config,
         wildcard: args.transport.bind.clone(),

@@ -4,6 +4,7 @@
 //! program towards the shell. Its child is the *supervisor*, which has the stack. That one's child
 //! is the program, under a seccomp filter that hands its SCTP calls to the supervisor.
 
+mod batch;
 mod calls;
 mod descriptors;
 mod kernel;
@@ -20,4 +21,4 @@ mod wrapper;
 
 pub use self::stack::Setup;
 pub use self::supervisor::supervise;
-pub use self::wrapper::{OWN_FAILURE, Program, run};
+pub use self::wrapper::{OWN_FAILURE, Program, Wishes, run};

@@ -23,8 +23,8 @@ pub struct Recent {
 impl Recent {
     /// `caller` has been answered. Its socket cannot close until the next [`take`](Self::take).
     pub fn keep(&mut self, caller: Caller, now: Timestamp) {
-        self.kept =
-            (carries_data(&caller.syscall) && !caller.was_disturbed).then_some((caller, now));
+        self.kept = (caller.syscall.carries_one_message() && !caller.was_disturbed)
+            .then_some((caller, now));
     }
 
     pub fn is_keeping(&self) -> bool {
@@ -35,7 +35,7 @@ impl Recent {
     pub fn take(&mut self, next: Option<Syscall>, now: Timestamp) -> Option<Caller> {
         let ((caller, since), syscall) = (self.kept.take()?, next?);
         let key = |it: &Syscall| -> (_, RawFd) { (it.thread, it.int(0)) };
-        let is_same: bool = key(&syscall) == key(&caller.syscall) && carries_data(&syscall);
+        let is_same: bool = key(&syscall) == key(&caller.syscall) && syscall.carries_one_message();
         if !is_same || now - since > MAX_PAUSE || caller.streak == MAX_STREAK {
             return None;
         }
@@ -45,16 +45,4 @@ impl Recent {
             ..caller
         })
     }
-}
-
-fn carries_data(syscall: &Syscall) -> bool {
-    matches!(
-        syscall.number,
-        libc::SYS_read
-            | libc::SYS_recvfrom
-            | libc::SYS_recvmsg
-            | libc::SYS_write
-            | libc::SYS_sendto
-            | libc::SYS_sendmsg
-    )
 }

@@ -12,6 +12,7 @@ use tokio::io::unix::AsyncFd;
 use tokio::task::yield_now;
 use tokio::time::{Instant, sleep};
 
+use super::batch::{Batch, Batches, MAX_MESSAGE};
 use super::calls::{Caller, Impatience, Operation, Services, Step};
 use super::descriptors::Descriptors;
 use super::kernel::seccomp::{Reply, Syscall};
@@ -22,7 +23,7 @@ use super::stack::{Changes, RealStack, Setup};
 use super::thread::Threads;
 use super::wrapper::{Child, Starting};
 use crate::datapath::{monotonic_now, watch};
-use crate::posix::{SocketId, Sockets, Stop};
+use crate::posix::{Envelope, SocketId, Sockets, Stop};
 use crate::time::{Timestamp, earliest};
 
 /// What a descriptor in the supervisor's own set is for.
@@ -67,6 +68,7 @@ pub async fn supervise(starting: Starting, setup: Setup) -> Result<()> {
             descriptors,
             threads: Threads::default(),
             numbers,
+            batches: Batches::default(),
         },
         parked: Parked::default(),
         recent: Recent::default(),
@@ -223,11 +225,47 @@ impl Supervisor {
                     self.retry(waiting);
                 }
             }
-            (reply, _) => {
-                self.answer(&caller, reply.unwrap_or(Reply::Continue));
+            (reply, operation) => {
+                let reply: Reply = reply.unwrap_or(Reply::Continue);
+                if self.answer_with_batch(&caller, reply, operation) {
+                    if self.has_local_peer(caller.socket) {
+                        self.settle(&caller).await;
+                    } else {
+                        yield_now().await;
+                    }
+                    self.spread_changes(Some(&caller));
+                }
                 self.recent.keep(caller, self.now);
             }
         }
+    }
+
+    /// Answers, and lets a busy caller go on in a batch. Returns whether it has made calls there.
+    fn answer_with_batch(
+        &mut self,
+        caller: &Caller,
+        reply: Reply,
+        done: Option<Operation>,
+    ) -> bool {
+        let Services {
+            listener,
+            sockets,
+            batches,
+            ..
+        } = &mut self.services;
+        let is_small: bool = matches!(reply, Reply::Value(len @ 1..) if len <= MAX_MESSAGE as i64);
+        let sent: Option<Envelope> = match done {
+            Some(Operation::Send(it)) => it.envelope,
+            _ => None,
+        };
+        let batch: Option<Batch<'_>> = (is_small && caller.syscall.carries_one_message())
+            .then(|| batches.open(caller, sent, sockets, self.now))
+            .flatten();
+        listener.reply(caller.syscall.id, reply);
+        batch.is_some_and(|batch| {
+            batch.wait(listener);
+            batch.close(sockets)
+        })
     }
 
     /// Messages that follow each other closely leave in batches, and share packets.

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{IoSlice, IoSliceMut};
 use std::os::fd::{AsFd, OwnedFd, RawFd};
 use std::os::unix::fs::FileExt;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use bytemuck::Pod;
 use foldhash::{HashMap, HashSet};
@@ -12,6 +12,7 @@ use nix::errno::Errno;
 use nix::sys::uio::{RemoteIoVec, process_vm_readv, process_vm_writev};
 use nix::unistd::Pid;
 
+use super::batch::Pace;
 use super::kernel::process;
 use super::lookahead::Lookahead;
 use crate::datapath::sysctl;
@@ -45,6 +46,7 @@ pub struct Thread {
     has_wide_handle: bool,
     stat: OnceLock<Option<File>>,
     lookahead: Mutex<Lookahead>,
+    pace: Mutex<Pace>,
 }
 
 impl Thread {
@@ -59,11 +61,16 @@ impl Thread {
             handle: own.or_else(|_| process::open(process, false))?,
             stat: OnceLock::new(),
             lookahead: Mutex::default(),
+            pace: Mutex::default(),
         })
     }
 
     pub fn process(&self) -> Pid {
         self.process
+    }
+
+    pub fn pace(&self) -> MutexGuard<'_, Pace> {
+        lock(&self.pace)
     }
 
     /// A copy of one of its descriptors. `ESRCH` if its number has gone to another thread.

@@ -1,6 +1,7 @@
 //! `sctpx exec`, with programs written for Linux's sockets. These tests need root:
 //! `cargo xtask test` runs them.
 
+mod batches;
 mod daemons;
 mod linux;
 mod lksctp;

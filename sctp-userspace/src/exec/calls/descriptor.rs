@@ -98,6 +98,14 @@ impl Services {
         self.hand_over(&caller.syscall, id, place, flags)
     }
 
+    /// Gives the caller's process the descriptor of its memory for batches.
+    pub(super) fn share_memory(&mut self, caller: &Caller) -> Result<RawFd, Errno> {
+        let number: RawFd = self.free_number(&caller.thread, 0)?;
+        let file: File = self.batches.grant(caller.thread.process())?;
+        (self.listener).install_file(caller.syscall.id, file.as_fd(), number, true)?;
+        Ok(number)
+    }
+
     fn prepare(&mut self, thread: &Thread) -> Result<Place, Errno> {
         Ok(Place {
             number: self.free_number(thread, 0)?,

@@ -5,7 +5,9 @@ use std::mem::offset_of;
 use nix::errno::Errno;
 
 use super::{Caller, Services, Step};
+use crate::exec::batch::layout::MEMORY_OPTION;
 use crate::exec::kernel::seccomp::Reply;
+use crate::posix::abi::SOL_SCTP;
 use crate::posix::abi::structs::PeelOff;
 use crate::posix::{Answer, Call, Question};
 
@@ -30,6 +32,9 @@ impl Services {
 
     pub(super) fn get_option(&mut self, caller: &mut Caller) -> Result<Step, Errno> {
         let (syscall, thread) = (caller.syscall, caller.thread.clone());
+        if (syscall.int(1), syscall.int(2)) == (SOL_SCTP, MEMORY_OPTION) {
+            return Ok(Step::Reply(Reply::Value(self.share_memory(caller)?.into())));
+        }
         let [_, _, _, address, len_address, _] = syscall.arguments;
         let len: usize =
             usize::try_from(thread.read_value::<i32>(len_address)?).map_err(|_| Errno::EINVAL)?;

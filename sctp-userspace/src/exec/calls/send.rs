@@ -6,7 +6,7 @@ use super::buffers::{self, Array, Source, Spans};
 use super::{Caller, Operation, Services, Step};
 use crate::exec::kernel::seccomp::{Reply, Syscall};
 use crate::exec::thread::Thread;
-use crate::posix::{Outgoing, Sent, Stop};
+use crate::posix::{Envelope, Outgoing, Sent, Stop};
 
 #[derive(Debug)]
 pub struct Sending {
@@ -16,6 +16,8 @@ pub struct Sending {
     array: Option<Array>,
     /// The last message went to nobody, or was an abort. That ends the array.
     is_short: bool,
+    /// That of the last message that was queued.
+    pub envelope: Option<Envelope>,
 }
 
 #[derive(Debug)]
@@ -73,6 +75,7 @@ impl Sending {
             stage,
             array,
             is_short: false,
+            envelope: None,
         }))))
     }
 
@@ -112,6 +115,7 @@ impl Sending {
                         services.renew(caller);
                     }
                     self.is_short = sent.len < data.len;
+                    self.envelope = Some(outgoing.take_envelope());
                     Stage::Queued(sent)
                 }
                 (Stage::Queued(sent), Some(array)) => {

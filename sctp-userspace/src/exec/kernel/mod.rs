@@ -4,6 +4,7 @@
 pub mod filter;
 pub mod process;
 pub mod seccomp;
+pub mod shared_memory;
 
 use std::os::fd::{FromRawFd, OwnedFd, RawFd};
 

@@ -6,6 +6,7 @@ use std::os::unix::process::CommandExt;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::resource::Resource;
 use nix::sys::signal::{SigHandler, Signal};
 use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg};
@@ -31,6 +32,14 @@ pub fn open(id: Pid, is_thread: bool) -> Result<OwnedFd, Errno> {
     let flags: i32 = if is_thread { PIDFD_THREAD } else { 0 };
     // SAFETY: it takes numbers, and returns a new descriptor.
     unsafe { super::own(libc::syscall(libc::SYS_pidfd_open, id.as_raw(), flags)) }
+}
+
+/// Whether the process behind a handle has ended.
+pub fn has_ended(process: BorrowedFd<'_>) -> bool {
+    poll(
+        &mut [PollFd::new(process, PollFlags::POLLIN)],
+        PollTimeout::ZERO,
+    ) != Ok(0)
 }
 
 /// A copy of one of its descriptors.

@@ -1,9 +1,11 @@
 //! Receiving and answering the calls that the filter has picked; see seccomp_unotify(2).
 
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::time::Duration;
 
 use libc::c_long;
 use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::unistd::Pid;
 
 /// The kernel turns this into `EINTR` or a new try, as the signal's handler says. It may be given
@@ -27,6 +29,20 @@ pub struct Syscall {
 impl Syscall {
     pub fn int(&self, index: usize) -> i32 {
         self.arguments[index] as i32
+    }
+
+    pub fn carries_one_message(&self) -> bool {
+        matches!(
+            self.number,
+            libc::SYS_read
+                | libc::SYS_readv
+                | libc::SYS_recvfrom
+                | libc::SYS_recvmsg
+                | libc::SYS_write
+                | libc::SYS_writev
+                | libc::SYS_sendto
+                | libc::SYS_sendmsg
+        )
     }
 }
 
@@ -77,6 +93,12 @@ impl Listener {
             )
         };
         Self(descriptor)
+    }
+
+    /// Returns whether a call has come within `time`, or none ever will.
+    pub fn await_call(&self, time: Duration) -> bool {
+        let mut watched = [PollFd::new(self.0.as_fd(), PollFlags::POLLIN)];
+        ppoll(&mut watched, Some(time.into()), None) != Ok(0)
     }
 
     /// This waits unless the descriptor was readable. `None` if the call has been withdrawn since.

@@ -30,6 +30,8 @@ impl Starting {
         // Each of the program's sockets takes a few of ours.
         let (_, hard) = getrlimit(Resource::RLIMIT_NOFILE)?;
         let _ = setrlimit(Resource::RLIMIT_NOFILE, hard, hard);
+        // The waits of a batch are shorter than the usual slack.
+        let _ = nix::sys::prctl::set_timerslack(1000);
         // A daemon must not keep a file system busy through us.
         let _ = std::env::set_current_dir("/");
         let heard: SigSet = Signal::SIGCHLD | Signal::SIGTERM;

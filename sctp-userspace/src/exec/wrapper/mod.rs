@@ -3,6 +3,7 @@
 mod child;
 mod front;
 mod link;
+mod preload;
 mod program;
 
 use std::os::fd::OwnedFd;
@@ -14,8 +15,8 @@ use nix::unistd::{Pid, getpid};
 
 pub use self::child::{Child, Starting};
 use self::link::Link;
-pub use self::program::Program;
 use self::program::Signals;
+pub use self::program::{Program, Wishes};
 use super::kernel::process;
 
 /// The exit status when sctpx itself fails, as with env(1).

@@ -1,6 +1,7 @@
 //! The last steps before the program starts.
 
 use std::ffi::{CString, OsString};
+use std::fs::File;
 use std::io::{self, ErrorKind, Write};
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::process::CommandExt;
@@ -12,8 +13,8 @@ use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::signal::{SigSet, Signal};
 use nix::unistd::{self, Uid, User};
 
-use super::OWN_FAILURE;
 use super::link::{Link, Note};
+use super::{OWN_FAILURE, preload};
 use crate::exec::kernel::seccomp::Listener;
 use crate::exec::kernel::{filter, process};
 use crate::exec::numbers::Ranges;
@@ -32,17 +33,26 @@ pub struct Signals {
     pub ignores_children: bool,
 }
 
+/// How the user wants the program run.
+#[derive(Clone, Copy, Debug)]
+pub struct Wishes<'a> {
+    pub user: Option<&'a str>,
+    pub allows_io_uring: bool,
+    pub preloads: bool,
+}
+
 pub struct Program {
     command: Command,
     user: Option<User>,
     filter: Vec<libc::sock_filter>,
     pub(super) ranges: Ranges,
+    preloads: bool,
     /// The variables that name this process.
     own_id_variables: Vec<&'static str>,
 }
 
 impl Program {
-    pub fn new(words: Vec<OsString>, user: Option<&str>, allows_io_uring: bool) -> Result<Self> {
+    pub fn new(words: Vec<OsString>, wishes: Wishes<'_>) -> Result<Self> {
         let mut command: Command = Command::new(words.first().context("name a program to run")?);
         command.args(&words[1..]);
         let (soft, hard) = getrlimit(Resource::RLIMIT_NOFILE)?;
@@ -51,10 +61,11 @@ impl Program {
             |name: &&str| std::env::var(name).is_ok_and(|it| it == std::process::id().to_string());
         Ok(Self {
             command,
-            user: user.map(find_user).transpose()?,
-            filter: filter::build(ranges, allows_io_uring)
+            user: wishes.user.map(find_user).transpose()?,
+            filter: filter::build(ranges, wishes.allows_io_uring)
                 .context("`sctpx exec` needs an x86-64 or ARM64 machine")?,
             ranges,
+            preloads: wishes.preloads,
             own_id_variables: OWN_ID_VARIABLES.into_iter().filter(names_us).collect(),
         })
     }
@@ -68,6 +79,9 @@ impl Program {
         let (text, status): (String, u8) = match self.prepare(supervisor, signals) {
             Err(error) => (format!("{error:#}"), OWN_FAILURE),
             Ok(()) => {
+                let _library: Option<File> = (self.preloads)
+                    .then(|| preload::add_to(&mut self.command, self.ranges))
+                    .flatten();
                 let error: io::Error = self.command.exec();
                 let name = self.command.get_program().display();
                 match error.kind() {

@@ -15,7 +15,7 @@ use crate::posix::{AssocId, Call};
 use crate::protocol::Message;
 
 /// The messages that are sure to be taken, if they are addressed as a given one is.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Debug, Default)]
 pub struct SendTerms {
     /// The bytes of all together. Each counts for 64 at least.
     pub room: usize,

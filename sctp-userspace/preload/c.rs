@@ -1,0 +1,83 @@
+//! What we need of the C library on 64-bit Linux. This crate is built without any other.
+
+use core::ffi::{c_char, c_void};
+use core::ptr::null_mut;
+
+pub const SOL_SCTP: i32 = 132;
+pub const MSG_DONTWAIT: i32 = 0x40;
+pub const MSG_EOR: i32 = 0x80;
+pub const MSG_WAITALL: i32 = 0x100;
+pub const MSG_NOSIGNAL: i32 = 0x4000;
+pub const MAP_SHARED: i32 = 0x01;
+pub const MAP_PRIVATE_ANONYMOUS: i32 = 0x22;
+pub const MADV_DONTFORK: i32 = 10;
+pub const MADV_WIPEONFORK: i32 = 18;
+const PROT_READ_WRITE: i32 = 3;
+const RTLD_NEXT: *mut c_void = usize::MAX as *mut c_void;
+
+/// `iovec`
+#[repr(C)]
+pub struct Vector {
+    pub base: *mut u8,
+    pub len: usize,
+}
+
+/// `msghdr`
+#[repr(C)]
+pub struct Header {
+    pub name: *mut u8,
+    pub name_len: u32,
+    pub vectors: *const Vector,
+    pub vector_count: usize,
+    pub control: *mut u8,
+    pub control_len: usize,
+    pub flags: i32,
+}
+
+impl Header {
+    /// One with nothing but data.
+    pub fn of(vectors: *const Vector, count: i32) -> Self {
+        Self {
+            name: null_mut(),
+            name_len: 0,
+            vectors,
+            vector_count: count as usize,
+            control: null_mut(),
+            control_len: 0,
+            flags: 0,
+        }
+    }
+}
+
+#[link(name = "dl")]
+#[link(name = "c")]
+unsafe extern "C" {
+    pub static mut environ: *mut *const c_char;
+    pub safe fn abort() -> !;
+    pub safe fn __errno_location() -> *mut i32;
+    pub fn close(descriptor: i32) -> i32;
+    pub fn getsockopt(socket: i32, level: i32, name: i32, value: *mut u8, len: *mut u32) -> i32;
+    pub fn pthread_setcancelstate(state: i32, before: *mut i32) -> i32;
+    fn dlsym(handle: *mut c_void, name: *const u8) -> *mut c_void;
+    fn mmap(at: *mut c_void, len: usize, access: i32, flags: i32, file: i32, offset: i64) -> isize;
+    fn madvise(at: isize, len: usize, advice: i32) -> i32;
+}
+
+/// The next library's function. `name` ends with a zero byte.
+pub fn next(name: &str) -> *mut c_void {
+    assert!(name.ends_with('\0'));
+    // SAFETY: it only reads the name.
+    unsafe { dlsym(RTLD_NEXT, name.as_ptr()) }
+}
+
+/// New memory for a `T`, or null. `on_fork` says what becomes of it in a child.
+pub fn map<T>(flags: i32, file: i32, on_fork: i32) -> *mut T {
+    // SAFETY: both calls touch only the new mapping.
+    unsafe {
+        let at: isize = mmap(null_mut(), size_of::<T>(), PROT_READ_WRITE, flags, file, 0);
+        if at == -1 || madvise(at, size_of::<T>(), on_fork) != 0 {
+            return null_mut();
+        }
+        at as *mut T
+    }
+}

@@ -1,0 +1,72 @@
+//! Has the program load the library of `preload/`, where that is sure to do no harm.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::Write;
+use std::os::fd::{AsRawFd, RawFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use nix::sys::memfd::{MFdFlags, memfd_create};
+use nix::unistd::{AccessFlags, access};
+use object::elf::FileHeader64;
+use object::read::elf::{FileHeader, SectionHeader};
+use object::{Endianness, ReadCache};
+
+use crate::exec::batch::layout::VARIABLE;
+use crate::exec::numbers::Ranges;
+
+const LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/preload.so"));
+
+/// The library's file, which must stay open until `command` runs. The library closes it.
+pub fn add_to(command: &mut Command, ranges: Ranges) -> Option<File> {
+    if LIBRARY.is_empty()
+        || std::env::var_os("LD_PRELOAD").is_some()
+        || !takes_library(&find(command.get_program())?)
+    {
+        return None;
+    }
+    let mut file: File = memfd_create("sctpx-preload", MFdFlags::empty())
+        .ok()?
+        .into();
+    file.write_all(LIBRARY).ok()?;
+    let (own, Ranges { low, high }): (RawFd, Ranges) = (file.as_raw_fd(), ranges);
+    let numbers: String = format!("{own} {} {} {high}", low.0, low.1);
+    command.env("LD_PRELOAD", format!("/proc/self/fd/{own}"));
+    command.env(OsStr::from_bytes(VARIABLE.to_bytes()), numbers);
+    Some(file)
+}
+
+/// The file that `execvp` will run.
+fn find(program: &OsStr) -> Option<PathBuf> {
+    if program.as_bytes().contains(&b'/') {
+        return Some(program.into());
+    }
+    std::env::split_paths(&std::env::var_os("PATH")?)
+        .map(|directory| directory.join(program))
+        .find(|it| it.is_file() && access(it, AccessFlags::X_OK).is_ok())
+}
+
+/// Any other program would refuse the library, or hand its variables down to one that does.
+fn takes_library(program: &Path) -> bool {
+    let is_plain =
+        |it: std::fs::Metadata| it.is_file() && it.mode() & (libc::S_ISUID | libc::S_ISGID) == 0;
+    if !program.metadata().is_ok_and(is_plain) {
+        return false;
+    }
+    let [theirs, ours] = [program, Path::new("/proc/self/exe")].map(|it| section(it, ".interp"));
+    // AddressSanitizer insists on being the first library.
+    let is_sanitized = |names: Vec<u8>| names.split(|&it| it == 0).any(|it| it == b"__asan_init");
+    ours.is_some() && theirs == ours && !section(program, ".dynstr").is_none_or(is_sanitized)
+}
+
+fn section(program: &Path, name: &str) -> Option<Vec<u8>> {
+    let file: &ReadCache<File> = &ReadCache::new(File::open(program).ok()?);
+    let header: &FileHeader64<Endianness> = FileHeader64::parse(file).ok()?;
+    let endian: Endianness = header.endian().ok()?;
+    let sections = header.sections(endian, file).ok()?;
+    let (_, section) = sections.section_by_name(endian, name.as_bytes())?;
+    section.data(endian, file).ok().map(<[u8]>::to_vec)
+}
