@@ -18,15 +18,18 @@ pub fn take() -> Option<[i32; 4]> {
     };
     let (own, value): (usize, &[u8]) = find(list, VARIABLE)?;
     let (preload, _): (usize, &[u8]) = find(list, c"LD_PRELOAD")?;
+    let mut words = str::from_utf8(value).ok()?.split(' ').map(str::parse);
+    let mut next = || words.next()?.ok();
+    let numbers: [i32; 4] = [next()?, next()?, next()?, next()?];
     for at in [own.max(preload), own.min(preload)] {
+        // SAFETY: the string is on the stack, where `/proc` would still show it, and is used no more.
+        unsafe { (list[at].cast_mut()).write_bytes(0, CStr::from_ptr(list[at]).count_bytes()) };
         list.copy_within(at + 1.., at);
     }
     // Go finds the auxiliary vector directly behind the list. The two free places become an entry.
     let gap: usize = list.len() - 2;
     list[gap] = AT_IGNORE as *const c_char;
-    let mut numbers = str::from_utf8(value).ok()?.split(' ').map(str::parse);
-    let mut next = || numbers.next()?.ok();
-    Some([next()?, next()?, next()?, next()?])
+    Some(numbers)
 }
 
 /// A variable's place and value.

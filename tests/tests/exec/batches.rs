@@ -44,7 +44,13 @@ fn no_program_finds_the_library_in_its_environment() -> Result<()> {
     let script = lab.scratch.path("script");
     std::fs::write(script, "#!/bin/sh\nenv\n")?;
     lab.left.run("chmod +x script")?;
-    for program in ["env", "bash -c 'env; true'", "busybox env", "./script"] {
+    for program in [
+        "env",
+        "bash -c 'env; true'",
+        "grep -aoh [A-Z_]*PRELOAD /proc/self/environ",
+        "busybox env",
+        "./script",
+    ] {
         for given in ["", "LD_PRELOAD=libm.so.6"] {
             let run = |wrapper: &str| {
                 let line = format!("{given} {wrapper} {program} 2>&1 | grep -v ^_= | sort");

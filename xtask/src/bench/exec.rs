@@ -15,20 +15,22 @@ use super::usage;
 use crate::spread::Spread;
 
 const EXEC: &str = "sctpx exec --datapath xdp --";
+const EXEC_UNLOADED: &str = "sctpx exec --datapath xdp --no-preload --";
 
 const METHOD: &str = "\
 The network is that of the first section, and `exec` uses XDP at both ends unless a name has `udp`.
 `pinned` keeps each end, the program with its supervisor, on a core of its own. iperf3 is Debian's,
 and counts what its receiver reads. `peer` is one C program, built for Linux's sockets and for
-usrsctp, which makes one call for each message. Each ratio is between the best variants. A call's
-cost is the mean of a loop that runs for 0.2 s on one core. `find` does little but system calls, and
-is timed from inside the wrapper, with warm caches.";
+usrsctp, which makes one call for each message. `no-preload` is what a static or Go program gets.
+Each ratio is between the best variants. A call's cost is the mean of a loop that runs for 0.2 s on
+one core. `find` does little but system calls, and is timed from inside the wrapper, with warm caches.";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Program {
     Perf,
     Iperf3,
     Peer,
+    PeerWithoutLibrary,
     PeerOverUdp,
     UsrsctpOverUdp,
     Usrsctp { nagle: bool },
@@ -47,6 +49,7 @@ impl Display for Case {
             Program::Perf => "sctpx/perf",
             Program::Iperf3 => "sctpx/exec/iperf3",
             Program::Peer => "sctpx/exec/peer",
+            Program::PeerWithoutLibrary => "sctpx/exec/peer/no-preload",
             Program::PeerOverUdp => "sctpx/exec/peer/udp",
             Program::UsrsctpOverUdp => "usrsctp/peer/udp",
             Program::Usrsctp { nagle: false } => "usrsctp/peer",
@@ -64,6 +67,9 @@ impl Case {
             Program::Iperf3 => return self.iperf3(lab, time),
             Program::Perf => Pair::sctpx(self.work, time, "--datapath xdp"),
             Program::Peer => Pair::peer(&format!("{EXEC} linux-peer"), self.work, time, ""),
+            Program::PeerWithoutLibrary => {
+                Pair::peer(&format!("{EXEC_UNLOADED} linux-peer"), self.work, time, "")
+            }
             Program::PeerOverUdp => Pair::peer(
                 "sctpx exec --datapath udp -- linux-peer",
                 self.work,
@@ -127,6 +133,7 @@ pub fn run(bench: &Bench) -> Result<Section> {
     let all = [
         large,
         full,
+        duel(Work::FULL, &[Program::PeerWithoutLibrary, plain, nagle]),
         duel(Work::FULL, &[Program::PeerOverUdp, Program::UsrsctpOverUdp]),
         small,
         duel(Work::PING, &[Peer, plain]),

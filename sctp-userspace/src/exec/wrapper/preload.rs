@@ -3,12 +3,13 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::Write;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::RawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use nix::fcntl::{FcntlArg, fcntl};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::unistd::{AccessFlags, access};
 use object::elf::FileHeader64;
@@ -20,23 +21,25 @@ use crate::exec::numbers::Ranges;
 
 const LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/preload.so"));
 
-/// The library's file, which must stay open until `command` runs. The library closes it.
-pub fn add_to(command: &mut Command, ranges: Ranges) -> Option<File> {
+/// `command` inherits a descriptor of the library, which that closes. `None` if it goes without.
+pub fn add_to(command: &mut Command, ranges: Ranges) -> Option<()> {
     if LIBRARY.is_empty()
         || std::env::var_os("LD_PRELOAD").is_some()
         || !takes_library(&find(command.get_program())?)
     {
         return None;
     }
-    let mut file: File = memfd_create("sctpx-preload", MFdFlags::empty())
+    let mut file: File = memfd_create("sctpx-preload", MFdFlags::MFD_CLOEXEC)
         .ok()?
         .into();
     file.write_all(LIBRARY).ok()?;
-    let (own, Ranges { low, high }): (RawFd, Ranges) = (file.as_raw_fd(), ranges);
+    // A debugger opens the library's path too, and must find nothing of its own there.
+    let Ranges { low, high } = ranges;
+    let own: RawFd = fcntl(&file, FcntlArg::F_DUPFD(low.0 - 1)).ok()?;
     let numbers: String = format!("{own} {} {} {high}", low.0, low.1);
     command.env("LD_PRELOAD", format!("/proc/self/fd/{own}"));
     command.env(OsStr::from_bytes(VARIABLE.to_bytes()), numbers);
-    Some(file)
+    Some(())
 }
 
 /// The file that `execvp` will run.

@@ -1,7 +1,6 @@
 //! The last steps before the program starts.
 
 use std::ffi::{CString, OsString};
-use std::fs::File;
 use std::io::{self, ErrorKind, Write};
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::process::CommandExt;
@@ -79,9 +78,9 @@ impl Program {
         let (text, status): (String, u8) = match self.prepare(supervisor, signals) {
             Err(error) => (format!("{error:#}"), OWN_FAILURE),
             Ok(()) => {
-                let _library: Option<File> = (self.preloads)
-                    .then(|| preload::add_to(&mut self.command, self.ranges))
-                    .flatten();
+                if self.preloads {
+                    preload::add_to(&mut self.command, self.ranges);
+                }
                 let error: io::Error = self.command.exec();
                 let name = self.command.get_program().display();
                 match error.kind() {
