@@ -34,7 +34,10 @@ impl Batch {
             memory,
             state: State(before.0 | State::BUSY),
         };
-        (before.has(State::OPEN) && batch.terms().descriptor == descriptor.into()).then_some(batch)
+        let applies: bool = before.has(State::OPEN)
+            && batch.terms().descriptor == descriptor.into()
+            && c::monotonic_now() < batch.terms().deadline;
+        applies.then_some(batch)
     }
 
     fn terms(&self) -> &Terms {

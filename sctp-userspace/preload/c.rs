@@ -12,6 +12,7 @@ pub const MAP_SHARED: i32 = 0x01;
 pub const MAP_PRIVATE_ANONYMOUS: i32 = 0x22;
 pub const MADV_DONTFORK: i32 = 10;
 pub const MADV_WIPEONFORK: i32 = 18;
+const CLOCK_MONOTONIC: i32 = 1;
 const PROT_READ_WRITE: i32 = 3;
 const RTLD_NEXT: *mut c_void = usize::MAX as *mut c_void;
 
@@ -58,9 +59,17 @@ unsafe extern "C" {
     pub fn close(descriptor: i32) -> i32;
     pub fn getsockopt(socket: i32, level: i32, name: i32, value: *mut u8, len: *mut u32) -> i32;
     pub fn pthread_setcancelstate(state: i32, before: *mut i32) -> i32;
+    safe fn clock_gettime(clock: i32, time: &mut [i64; 2]) -> i32;
     fn dlsym(handle: *mut c_void, name: *const u8) -> *mut c_void;
     fn mmap(at: *mut c_void, len: usize, access: i32, flags: i32, file: i32, offset: i64) -> isize;
     fn madvise(at: isize, len: usize, advice: i32) -> i32;
+}
+
+/// In nanoseconds.
+pub fn monotonic_now() -> i64 {
+    let mut time: [i64; 2] = [0; 2];
+    clock_gettime(CLOCK_MONOTONIC, &mut time);
+    time[0] * 1_000_000_000 + time[1]
 }
 
 /// The next library's function. `name` ends with a zero byte.

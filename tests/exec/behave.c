@@ -303,6 +303,7 @@ int main(int count, char **words) {
     int failures = 0, status;
     if (count == 2 && !strcmp(words[1], "--pass")) return write_to_a_passed_socket();
     if (count == 2 && !strcmp(words[1], "--switches")) return count_switches();
+    if (count == 2 && !strcmp(words[1], "--scribble")) return scribble_on_batches();
     if (count == 3) {
         int fd = atoi(words[2]);
         return write(fd, buffer, read(fd, buffer, sizeof buffer)) < 0;

@@ -208,3 +208,24 @@ static int count_switches(void) {
     printf("%ld %ld\n", least[0] * 100 / RUN, least[1] * 100 / RUN);
     return 0;
 }
+
+/* A program that writes nonsense into its batches spoils only its own socket. */
+static int scribble_on_batches(void) {
+    enum { MEMORY_OPTION = 0x73637470 };
+    struct pair own = pair_for_runs(), other = pair_for_runs();
+    int file = getsockopt(own.client, SOL_SCTP, MEMORY_OPTION, NULL, &(socklen_t){0}), opened = 0;
+    size_t size = lseek(file, 0, SEEK_END);
+    volatile unsigned long *words = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    CHECK(words != MAP_FAILED);
+    FAILS(ftruncate(file, 0), EPERM);
+    /* Most words are the header of a short message. */
+    for (size_t i = 1; i < size / sizeof *words; i++) words[i] = rand() % 20 ? 1UL + rand() % 200 : -1UL >> rand() % 64;
+    for (int round = 0; opened < 100; round++) {
+        CHECK(send(own.client, "x", 1, MSG_DONTWAIT) == 1 || errno == EAGAIN);
+        if (*words >> 62 & 1) opened++, *words |= (unsigned long)rand() << 24 >> rand() % 24;
+        while (round % 500 == 0 && recv(own.server, buffer, sizeof buffer, MSG_DONTWAIT) > 0) {}
+    }
+    send_numbers(other.client, 0, RUN);
+    hear_numbers(other.server, 0, RUN);
+    return 0;
+}

@@ -13,6 +13,7 @@ mod numbers;
 mod parked;
 mod recent;
 mod relay;
+mod remainder;
 mod stack;
 mod stand_in;
 mod supervisor;

@@ -12,18 +12,19 @@ use tokio::io::unix::AsyncFd;
 use tokio::task::yield_now;
 use tokio::time::{Instant, sleep};
 
-use super::batch::{Batch, Batches, MAX_MESSAGE};
+use super::batch::SharedMemories;
 use super::calls::{Caller, Impatience, Operation, Services, Step};
 use super::descriptors::Descriptors;
 use super::kernel::seccomp::{Reply, Syscall};
 use super::numbers::Numbers;
 use super::parked::{Parked, Waiting};
 use super::recent::Recent;
+use super::remainder::Remainder;
 use super::stack::{Changes, RealStack, Setup};
 use super::thread::Threads;
 use super::wrapper::{Child, Starting};
 use crate::datapath::{monotonic_now, watch};
-use crate::posix::{Envelope, SocketId, Sockets, Stop};
+use crate::posix::{SocketId, Sockets, Stop};
 use crate::time::{Timestamp, earliest};
 
 /// What a descriptor in the supervisor's own set is for.
@@ -35,9 +36,8 @@ const CHILD: u64 = 2;
 const QUIET_TURNS: u32 = 3;
 const MAX_SETTLING_TURNS: u32 = 64;
 const BURST_GAP: Duration = Duration::from_micros(100);
-/// How long the front waits for last data that makes no progress, and how often that is looked at.
-const PATIENCE: Duration = Duration::from_secs(3);
-const PROGRESS_PERIOD: Duration = Duration::from_millis(100);
+/// Tokio cannot set a timer for every time that a program may name.
+const MAX_SLEEP: Duration = Duration::from_secs(3);
 
 /// Runs until the program and all its descendants have ended, and their data is delivered.
 pub async fn supervise(starting: Starting, setup: Setup) -> Result<()> {
@@ -68,7 +68,7 @@ pub async fn supervise(starting: Starting, setup: Setup) -> Result<()> {
             descriptors,
             threads: Threads::default(),
             numbers,
-            batches: Batches::default(),
+            memories: SharedMemories::default(),
         },
         parked: Parked::default(),
         recent: Recent::default(),
@@ -93,18 +93,10 @@ struct Supervisor {
     last_send: Option<Timestamp>,
 }
 
-/// How much the peers have yet to acknowledge after the program's end, and since when.
-#[derive(Clone, Copy, Debug)]
-struct Remainder {
-    bytes: u64,
-    since: Timestamp,
-    next_look: Timestamp,
-}
-
 impl Supervisor {
     async fn run(&mut self, readiness: &AsyncFd<OwnedFd>) -> Result<()> {
         let (mut timer, mut armed) = (pin!(sleep(Duration::ZERO)), None::<Timestamp>);
-        let mut remainder: Option<Remainder> = None;
+        let mut remainder: Remainder = Remainder::default();
         loop {
             if self.turn().await {
                 tokio::task::coop::consume_budget().await;
@@ -116,13 +108,13 @@ impl Supervisor {
             }
             let deadline = earliest(self.parked.next_review(), self.services.sockets.deadline());
             // A timer that rings early only costs a turn, so it is moved only to be earlier.
-            if let Some(at) = earliest(deadline, remainder.map(|it| it.next_look))
+            if let Some(at) = earliest(deadline, remainder.next_look())
                 && armed.is_none_or(|armed| at < armed)
             {
                 armed = Some(at);
                 timer
                     .as_mut()
-                    .reset(Instant::now() + (at - self.now).min(PATIENCE));
+                    .reset(Instant::now() + (at - self.now).min(MAX_SLEEP));
             }
             tokio::select! {
                 biased;
@@ -227,7 +219,7 @@ impl Supervisor {
             }
             (reply, operation) => {
                 let reply: Reply = reply.unwrap_or(Reply::Continue);
-                if self.answer_with_batch(&caller, reply, operation) {
+                if self.services.answer(&caller, reply, operation, self.now) {
                     if self.has_local_peer(caller.socket) {
                         self.settle(&caller).await;
                     } else {
@@ -240,35 +232,7 @@ impl Supervisor {
         }
     }
 
-    /// Answers, and lets a busy caller go on in a batch. Returns whether it has made calls there.
-    fn answer_with_batch(
-        &mut self,
-        caller: &Caller,
-        reply: Reply,
-        done: Option<Operation>,
-    ) -> bool {
-        let Services {
-            listener,
-            sockets,
-            batches,
-            ..
-        } = &mut self.services;
-        let is_small: bool = matches!(reply, Reply::Value(len @ 1..) if len <= MAX_MESSAGE as i64);
-        let sent: Option<Envelope> = match done {
-            Some(Operation::Send(it)) => it.envelope,
-            _ => None,
-        };
-        let batch: Option<Batch<'_>> = (is_small && caller.syscall.carries_one_message())
-            .then(|| batches.open(caller, sent, sockets, self.now))
-            .flatten();
-        listener.reply(caller.syscall.id, reply);
-        batch.is_some_and(|batch| {
-            batch.wait(listener);
-            batch.close(sockets)
-        })
-    }
-
-    /// Messages that follow each other closely leave in batches, and share packets.
+    /// Messages that follow each other closely leave together, and share packets.
     fn is_in_burst(&mut self) -> bool {
         let last: Option<Timestamp> = self.last_send.replace(self.now);
         last.is_some_and(|it| self.now - it < BURST_GAP)
@@ -368,7 +332,7 @@ impl Supervisor {
 
     /// No program is left. The front waits while their last data makes progress, and we for as
     /// long as it takes.
-    fn is_finished(&mut self, remainder: &mut Option<Remainder>) -> bool {
+    fn is_finished(&mut self, remainder: &mut Remainder) -> bool {
         let Services {
             descriptors,
             sockets,
@@ -378,22 +342,10 @@ impl Supervisor {
         if sockets.is_empty() || self.child.is_told_to_end() {
             return true;
         }
-        if remainder.is_some_and(|it| self.now < it.next_look) {
-            return false;
-        }
-        let bytes: u64 = sockets.unacknowledged();
-        let since: Timestamp = remainder
-            .filter(|it| it.bytes == bytes)
-            .map_or(self.now, |it| it.since);
-        *remainder = Some(Remainder {
-            bytes,
-            since,
-            next_look: self.now + PROGRESS_PERIOD,
-        });
-        let is_stalled: bool = self.now - since >= PATIENCE;
-        if is_stalled && bytes > 0 {
+        let stalled: Option<u64> = remainder.stalled_at(self.now, || sockets.unacknowledged());
+        if stalled.is_some_and(|bytes| bytes > 0) {
             self.child.dismiss_front();
         }
-        is_stalled && bytes == 0
+        stalled == Some(0)
     }
 }

@@ -39,6 +39,14 @@ fn every_call_has_the_same_result_without_the_library() -> Result<()> {
 }
 
 #[test]
+fn nonsense_in_a_batch_harms_no_other_socket() -> Result<()> {
+    let lab = Lab::direct()?;
+    lab.left.install(&programs::behave()?)?;
+    let line = "sctpx exec --no-preload --user nobody -- behave --scribble";
+    lab.left.run(line).map(drop)
+}
+
+#[test]
 fn no_program_finds_the_library_in_its_environment() -> Result<()> {
     let lab = Lab::direct()?;
     let script = lab.scratch.path("script");

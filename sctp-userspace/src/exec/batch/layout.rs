@@ -50,6 +50,8 @@ impl State {
 #[repr(C)]
 pub struct Terms {
     pub descriptor: i64,
+    /// In nanoseconds of `CLOCK_MONOTONIC`. The supervisor may be waiting for the program's core.
+    pub deadline: i64,
     /// How much of the inbox is filled, and how much of the outbox may be.
     pub inbox_len: usize,
     pub room: usize,

@@ -5,11 +5,12 @@ use std::time::Duration;
 use crate::posix::{Envelope, SocketId};
 use crate::time::Timestamp;
 
-/// Calls that are further apart are no streak.
+/// A call that comes later after an answer ends a streak.
 const MAX_PAUSE: Duration = Duration::from_micros(100);
-/// The streak that earns a batch. Each batch that goes unused doubles it.
+/// The streak that earns a batch.
 const LEAST_STREAK: u32 = 8;
-const MOST_STREAK: u32 = 4096;
+/// The most calls that must pass after a batch that has not paid.
+const MAX_BACKOFF: u32 = 1024;
 /// The messages in a first inbox.
 const LEAST_APPETITE: usize = 8;
 
@@ -17,7 +18,9 @@ const LEAST_APPETITE: usize = 8;
 pub struct Pace {
     last: Option<(SocketId, Timestamp)>,
     streak: u32,
-    unused_batches: u32,
+    /// The calls since the last batch, and how many there must be. That doubles until one pays.
+    calls: u32,
+    backoff: u32,
     /// The calls that the last batch has answered.
     received: usize,
     sent: usize,
@@ -27,24 +30,27 @@ pub struct Pace {
 
 impl Pace {
     /// A call has carried a message without waiting. Returns whether a batch should follow it.
-    pub fn on_call(&mut self, socket: SocketId, now: Timestamp) -> bool {
-        match self.last.replace((socket, now)) {
+    pub fn on_call(&mut self, socket: SocketId, came: Timestamp, answered: Timestamp) -> bool {
+        match self.last.replace((socket, answered)) {
             Some((before, _)) if before != socket => {
                 (self.streak, self.received, self.sent, self.envelope) = (0, 0, 0, None);
             }
-            Some((_, then)) if now - then < MAX_PAUSE => self.streak += 1,
+            Some((_, then)) if came - then < MAX_PAUSE => {
+                self.streak = self.streak.saturating_add(1)
+            }
             _ => self.streak = 0,
         }
-        self.has_paid() || self.streak >= self.needed_streak()
+        self.calls = self.calls.saturating_add(1);
+        self.has_paid() || (self.streak >= LEAST_STREAK && self.calls >= self.backoff)
     }
 
     pub fn on_batch(&mut self, received: usize, sent: usize) {
-        (self.streak, self.received, self.sent) = (0, received, sent);
-        if self.has_paid() {
-            self.unused_batches = 0;
-        } else if self.needed_streak() < MOST_STREAK {
-            self.unused_batches += 1;
-        }
+        (self.calls, self.received, self.sent) = (0, received, sent);
+        self.backoff = if self.has_paid() {
+            0
+        } else {
+            (2 * self.backoff).clamp(2 * LEAST_STREAK, MAX_BACKOFF)
+        };
     }
 
     /// How many messages the next inbox should have.
@@ -55,10 +61,6 @@ impl Pace {
     fn has_paid(&self) -> bool {
         self.received + self.sent > 1
     }
-
-    fn needed_streak(&self) -> u32 {
-        LEAST_STREAK << self.unused_batches
-    }
 }
 
 #[test]
@@ -67,15 +69,15 @@ fn batches_come_for_as_long_as_they_pay_and_ever_more_rarely_if_they_do_not() {
     let mut calls_until_batch = |pace: &mut Pace, sockets: u64, pause: u64| {
         (1..10_000).find(|call| {
             now = now + Duration::from_micros(pause);
-            pace.on_call(SocketId(call % sockets), now)
+            pace.on_call(SocketId(call % sockets), now, now)
         })
     };
     assert_eq!(calls_until_batch(&mut pace, 2, 10), None);
     assert_eq!(calls_until_batch(&mut pace, 1, 200), None);
     assert_eq!(calls_until_batch(&mut pace, 1, 10), Some(8));
-    for streak in [16, 32, 64] {
+    for calls in [16, 32, 64, 128, 256, 512, 1024, 1024] {
         pace.on_batch(0, 1);
-        assert_eq!(calls_until_batch(&mut pace, 1, 10), Some(streak));
+        assert_eq!(calls_until_batch(&mut pace, 1, 10), Some(calls));
     }
     pace.on_batch(8, 0);
     assert_eq!(calls_until_batch(&mut pace, 1, 500), Some(1));

@@ -101,7 +101,7 @@ impl Services {
     /// Gives the caller's process the descriptor of its memory for batches.
     pub(super) fn share_memory(&mut self, caller: &Caller) -> Result<RawFd, Errno> {
         let number: RawFd = self.free_number(&caller.thread, 0)?;
-        let file: File = self.batches.grant(caller.thread.process())?;
+        let file: File = self.memories.grant(caller.thread.process())?;
         (self.listener).install_file(caller.syscall.id, file.as_fd(), number, true)?;
         Ok(number)
     }

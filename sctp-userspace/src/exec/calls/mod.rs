@@ -16,7 +16,7 @@ use nix::errno::Errno;
 
 use self::receive::Receiving;
 use self::send::Sending;
-use super::batch::Batches;
+use super::batch::SharedMemories;
 use super::descriptors::{Borrowed, Descriptors};
 use super::kernel::filter::DUP2;
 use super::kernel::seccomp::{Listener, Reply, Syscall};
@@ -32,7 +32,7 @@ pub struct Services {
     pub descriptors: Descriptors,
     pub threads: Threads,
     pub numbers: Numbers,
-    pub batches: Batches,
+    pub memories: SharedMemories,
 }
 
 /// A call on one of our sockets.

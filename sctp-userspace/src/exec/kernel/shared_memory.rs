@@ -65,15 +65,15 @@ impl SharedMemory {
         self.word().fetch_or(State::OPEN, Ordering::Release);
     }
 
-    /// Returns the offset in the inbox, and puts up to `room` bytes of the outbox in `sent`.
-    pub fn close(&mut self, room: usize, sent: &mut Vec<u8>) -> usize {
+    /// Returns the offset in the inbox, and a copy of the outbox.
+    pub fn close(&mut self) -> (usize, Vec<u8>) {
         let last: State = State(self.word().fetch_and(State::BUSY, Ordering::AcqRel));
         let [taken, written]: [usize; 2] = last.offsets();
-        sent.resize(written.min(room).min(CAPACITY), 0);
+        let mut sent: Vec<u8> = vec![0; written.min(CAPACITY)];
         let outbox: *const u8 = self.memory().outbox.get().cast();
         // SAFETY: the outbox is no shorter than `sent`.
         unsafe { outbox.copy_to(sent.as_mut_ptr(), sent.len()) };
-        taken
+        (taken, sent)
     }
 }
 
