@@ -15,8 +15,12 @@ fn main() -> std::io::Result<()> {
     let variable = |name: &str| -> OsString { env::var_os(name).unwrap_or_default() };
     let library: PathBuf = PathBuf::from(variable("OUT_DIR")).join("preload.so");
     let is_wanted: bool = variable("CARGO_FEATURE_CLI") == "1"
-        && variable("CARGO_CFG_TARGET_ENV") == "gnu"
-        && variable("CARGO_CFG_TARGET_POINTER_WIDTH") == "64";
+        && variable("TARGET")
+            .as_encoded_bytes()
+            .ends_with(b"-linux-gnu")
+        && ["x86_64", "aarch64"]
+            .map(OsString::from)
+            .contains(&variable("CARGO_CFG_TARGET_ARCH"));
     if !is_wanted {
         return std::fs::write(library, []);
     }

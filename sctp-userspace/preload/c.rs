@@ -3,6 +3,11 @@
 use core::ffi::{c_char, c_void};
 use core::ptr::null_mut;
 
+pub const EINTR: i32 = 4;
+pub const EISCONN: i32 = 106;
+pub const EALREADY: i32 = 114;
+pub const SOL_SOCKET: i32 = 1;
+pub const SO_PROTOCOL: i32 = 38;
 pub const SOL_SCTP: i32 = 132;
 pub const MSG_DONTWAIT: i32 = 0x40;
 pub const MSG_EOR: i32 = 0x80;
@@ -55,14 +60,22 @@ impl Header {
 unsafe extern "C" {
     pub static mut environ: *mut *const c_char;
     pub safe fn abort() -> !;
-    pub safe fn __errno_location() -> *mut i32;
-    pub fn close(descriptor: i32) -> i32;
-    pub fn getsockopt(socket: i32, level: i32, name: i32, value: *mut u8, len: *mut u32) -> i32;
+    safe fn __errno_location() -> *mut i32;
     pub fn pthread_setcancelstate(state: i32, before: *mut i32) -> i32;
     safe fn clock_gettime(clock: i32, time: &mut [i64; 2]) -> i32;
     fn dlsym(handle: *mut c_void, name: *const u8) -> *mut c_void;
     fn mmap(at: *mut c_void, len: usize, access: i32, flags: i32, file: i32, offset: i64) -> isize;
     fn madvise(at: isize, len: usize, advice: i32) -> i32;
+}
+
+pub fn errno() -> i32 {
+    // SAFETY: it is this thread's own.
+    unsafe { __errno_location().read() }
+}
+
+pub fn set_errno(errno: i32) {
+    // SAFETY: it is this thread's own.
+    unsafe { __errno_location().write(errno) }
 }
 
 /// In nanoseconds.

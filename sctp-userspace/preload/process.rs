@@ -6,6 +6,7 @@ use core::sync::atomic::{AtomicBool, AtomicI32, AtomicPtr, AtomicU32};
 
 use crate::c;
 use crate::layout::{MEMORY_OPTION, Memory};
+use crate::restart::{close, getsockopt};
 
 /// A descriptor may be no SCTP socket, so a request that fails is made again now and then.
 const FIRST_REQUEST: u32 = 32;
@@ -29,11 +30,16 @@ pub fn start(bounds: [i32; 3]) {
     PROCESS.store(process, Release);
 }
 
-/// The memory for a call on `descriptor`, if that can be a socket.
+#[inline]
+pub fn may_be_socket(descriptor: i32) -> bool {
+    let is_above = |index: usize| descriptor >= BOUNDS[index].load(Relaxed);
+    is_above(0) && (!is_above(1) || is_above(2))
+}
+
+/// The memory for a call on `descriptor`.
 #[inline]
 pub fn memory_for(descriptor: i32) -> Option<&'static Memory> {
-    let is_above = |index: usize| descriptor >= BOUNDS[index].load(Relaxed);
-    if !is_above(0) || (is_above(1) && !is_above(2)) {
+    if !may_be_socket(descriptor) {
         return None;
     }
     // SAFETY: it is never unmapped, and valid when zeroed.
@@ -55,17 +61,17 @@ pub fn memory_for(descriptor: i32) -> Option<&'static Memory> {
 #[cold]
 fn ask(socket: i32) -> *mut Memory {
     let (mut memory, mut cancels): (*mut Memory, i32) = (null_mut(), 0);
-    // SAFETY: `errno` is this thread's, and the descriptor is a new one that nothing else knows.
+    let errno: i32 = c::errno();
+    // SAFETY: the descriptor is a new one that nothing else knows.
     unsafe {
-        let errno: i32 = c::__errno_location().read();
         c::pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut cancels);
-        let file: i32 = c::getsockopt(socket, c::SOL_SCTP, MEMORY_OPTION, null_mut(), &mut 0);
+        let file: i32 = getsockopt(socket, c::SOL_SCTP, MEMORY_OPTION, null_mut(), &mut 0);
         if file > 0 {
             memory = c::map(c::MAP_SHARED, file, c::MADV_DONTFORK);
-            c::close(file);
+            close(file);
         }
         c::pthread_setcancelstate(cancels, &mut 0);
-        c::__errno_location().write(errno);
     }
+    c::set_errno(errno);
     memory
 }

@@ -4,6 +4,8 @@
 
 #include "behave_signals.h"
 
+#include "behave_low.h"
+
 #include "behave_runs.h"
 
 static void select_and_poll_follow_both_buffers(void) {
@@ -52,6 +54,20 @@ static void a_refused_socket_can_try_again(void) {
     hear(accept(server, NULL, NULL), "second");
 }
 
+static void epoll_follows_each_try_to_connect(void) {
+    int server = new_socket(SOCK_STREAM), client = new_socket(SOCK_STREAM | SOCK_NONBLOCK), set = epoll_create1(0);
+    struct epoll_event watch = {EPOLLOUT | EPOLLONESHOT, {.u64 = 0x1122334455667788}}, event;
+    CHECK(!bind_to(server, 0) && !epoll_ctl(set, EPOLL_CTL_ADD, client, &watch));
+    for (int left = 3, error; left--;) {
+        if (!left) CHECK(!listen(server, 1));
+        FAILS(connect_to(client, port_of(server)), EINPROGRESS);
+        CHECK(!epoll_ctl(set, EPOLL_CTL_MOD, client, &watch));
+        CHECK(epoll_wait(set, &event, 1, PATIENCE) == 1 && event.data.u64 == watch.data.u64);
+        CHECK(!getsockopt(client, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error}));
+        CHECK(left ? event.events & EPOLLERR && error == ECONNREFUSED : event.events == EPOLLOUT && !error);
+    }
+}
+
 static void only_the_last_copy_closes(void) {
     struct pair pair = new_pair();
     int copy = dup(pair.client), go[2];
@@ -76,24 +92,6 @@ static void exec_keeps_a_socket_unless_told_not_to(void) {
     CHECK(read(lost.client, buffer, 1) == 0);
     say(kept.client, "again");
     hear(kept.client, "again");
-}
-
-static void a_socket_serves_as_the_standard_streams(void) {
-    struct pair pair = new_pair();
-    pid_t child = fork();
-    if (!child) {
-        struct sockaddr_in peer;
-        close(pair.client), close(0);
-        CHECK(dup(pair.server) == 0 && dup2(pair.server, 1) == 1 && dup2(pair.server, 2) == 2);
-        close(pair.server);
-        CHECK(!getpeername(0, (void *)&peer, &(socklen_t){sizeof peer}) && peer.sin_family == AF_INET);
-        execl("/bin/sh", "sh", "-c", "read word; echo $word; echo two >&2; echo three", NULL), _exit(1);
-    }
-    close(pair.server);
-    say(pair.client, "one\n");
-    hear(pair.client, "one\n"), hear(pair.client, "two\n"), hear(pair.client, "three\n");
-    CHECK(read(pair.client, buffer, 1) == 0);
-    succeeds(child);
 }
 
 static void setuid_keeps_sockets_and_loses_low_ports(void) {
@@ -212,6 +210,29 @@ static void other_descriptors_work_at_any_number(void) {
     CHECK(read(pair.server, buffer, 1) == 0);
 }
 
+static atomic_bool is_over;
+
+/* Its files reach from the lowest numbers into those that sctpx gives to sockets. */
+static void *reopen_files(void *count) {
+    static int files[1000];
+    struct stat status;
+    for (int i = 0; i < *(int *)count; i++) files[i] = open("/dev/null", O_RDONLY);
+    while (!is_over) {
+        int *some = files + *(int *)count - 80;
+        for (int i = 0; i < 80; i++) CHECK(!fstat(some[i], &status) && S_ISCHR(status.st_mode) && !close(some[i]));
+        for (int i = 0; i < 80; i++) some[i] = open("/dev/null", O_RDONLY);
+    }
+    return NULL;
+}
+
+static void new_descriptors_replace_no_file_of_another_thread(void) {
+    pthread_t thread = start(reopen_files, &(int){560});
+    pause_briefly();
+    for (int i = 0; i < 3000; i++) CHECK(!close(new_socket(SOCK_STREAM)));
+    is_over = true;
+    pthread_join(thread, NULL);
+}
+
 /* The supervisor remembers the descriptor and the buffers of calls that follow each other. */
 static void a_busy_thread_may_change_its_buffers_and_its_descriptor(void) {
     struct pair pair = new_pair();
@@ -265,9 +286,14 @@ static const struct { const char *name; void (*run)(void); } cases[] = {
     CASE(select_and_poll_follow_both_buffers),
     CASE(epoll_has_levels_and_edges),
     CASE(a_refused_socket_can_try_again),
+    CASE(epoll_follows_each_try_to_connect),
     CASE(only_the_last_copy_closes),
     CASE(exec_keeps_a_socket_unless_told_not_to),
     CASE(a_socket_serves_as_the_standard_streams),
+    CASE(a_child_takes_only_what_it_reads_from_a_low_copy),
+    CASE(a_socket_and_its_low_copies_read_in_turns),
+    CASE(a_low_copy_may_come_before_connect_and_hears_of_an_abort),
+    CASE(a_long_write_to_a_low_copy_is_not_lost),
     CASE(setuid_keeps_sockets_and_loses_low_ports),
     CASE(a_user_namespace_gives_no_low_ports),
     CASE(linger_waits_or_aborts),
@@ -280,11 +306,14 @@ static const struct { const char *name; void (*run)(void); } cases[] = {
     CASE(arrays_of_messages_pass),
     CASE(there_can_be_more_sockets_than_select_takes),
     CASE(other_descriptors_work_at_any_number),
+    CASE(new_descriptors_replace_no_file_of_another_thread),
     CASE(a_signal_interrupts_a_wait),
     CASE(a_wait_restarts_unless_it_has_a_timeout),
     CASE(a_signal_to_the_process_interrupts_one_thread),
     CASE(a_storm_of_signals_loses_and_repeats_nothing),
+    CASE(a_ticking_timer_fails_no_call_that_does_not_wait),
     CASE(a_cancelled_thread_takes_no_message),
+    CASE(a_thread_can_be_cancelled_in_connect),
     CASE(shutdown_wakes_a_reader),
     CASE(writing_after_the_end_raises_sigpipe),
     CASE(a_stopped_reader_goes_on),

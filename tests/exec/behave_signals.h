@@ -99,6 +99,30 @@ static void a_storm_of_signals_loses_and_repeats_nothing(void) {
     CHECK(signals > 0);
 }
 
+/* An interrupted connect goes on by itself, and Python waits for that. */
+static void a_ticking_timer_fails_no_call_that_does_not_wait(void) {
+    handle(SIGALRM, 0);
+    ring_every(1000);
+    for (int round = 0; round < 150; round++) {
+        int listener = listener_of(SOCK_SEQPACKET), client = new_socket(SOCK_STREAM), copy = dup(client);
+        CHECK(!connect_to(client, port_of(listener)) || errno == EINTR);
+        for (double before = now(); events_of(client, POLLOUT, PAUSE) != POLLOUT;) CHECK(now() - before < PATIENCE / 1000);
+        CHECK(!shutdown(client, SHUT_WR) && !close(client) && !close(copy) && !close(listener));
+    }
+}
+
+static void *connect_when_cancelled(void *fd) {
+    pthread_cancel(pthread_self());
+    connect_to(*(int *)fd, 9);
+    return NULL;
+}
+
+static void a_thread_can_be_cancelled_in_connect(void) {
+    void *outcome;
+    CHECK(!pthread_join(start(connect_when_cancelled, &(int){new_socket(SOCK_STREAM)}), &outcome));
+    CHECK(outcome == PTHREAD_CANCELED);
+}
+
 static void a_cancelled_thread_takes_no_message(void) {
     struct pair pair = new_pair();
     pthread_t thread = start(wait_for_a_word, &pair.server);

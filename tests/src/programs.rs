@@ -57,6 +57,7 @@ const DIFFER: &[&str] = &[
 const BEHAVE: &[&str] = &[
     "exec/behave.c",
     "exec/behave.h",
+    "exec/behave_low.h",
     "exec/behave_runs.h",
     "exec/behave_signals.h",
 ];

@@ -9,9 +9,6 @@ use super::host::{Host, LinkIndex};
 use crate::config::DatapathConfig;
 use crate::wire::checksum::{self, Verdict};
 
-/// It has this number in every namespace.
-const LOOPBACK: LinkIndex = LinkIndex(1);
-
 /// The checksum policy, and each interface's counters.
 pub struct Arrivals {
     accept_zero_checksum: bool,
@@ -41,7 +38,9 @@ impl Arrivals {
             Verdict::Truncated => counters.malformed += 1,
             Verdict::Zero => {
                 counters.zero_checksum += 1;
-                if self.accept_zero_checksum || (self.serves_loopback && link == LOOPBACK) {
+                if self.accept_zero_checksum
+                    || (self.serves_loopback && link == LinkIndex::LOOPBACK)
+                {
                     return true;
                 }
                 self.warn_of_zero_checksum(remote);

@@ -1,6 +1,7 @@
 //! Which socket each of the program's descriptors stands for, and when its last one has gone.
 
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
+use std::sync::Arc;
 
 use foldhash::HashMap;
 use nix::errno::Errno;
@@ -10,6 +11,7 @@ use socket2::SockRef;
 
 use super::relay::{Relay, Use};
 use super::stand_in::StandIn;
+use super::thread::Thread;
 use crate::posix::{SocketId, Sockets};
 
 const EVENTS_AT_ONCE: usize = 64;
@@ -108,9 +110,46 @@ impl Descriptors {
         self.add(socket, Pair::StandIn(made.0), made.1)
     }
 
-    pub fn add_relay(&mut self, socket: SocketId, purpose: Use) -> Result<Borrowed, Errno> {
-        let (relay, theirs): (Relay, OwnedFd) = Relay::new(purpose)?;
-        self.add(socket, Pair::Relay(relay), theirs)
+    /// The program's end of a relay for the same socket, to be given to a thread as some number.
+    /// Copies share one, so that their writes stay in order and any of them can read.
+    pub fn relay_for(
+        &mut self,
+        original: &Borrowed,
+        purpose: Use,
+        place: (Arc<Thread>, RawFd),
+    ) -> Result<Borrowed, Errno> {
+        let shared: Option<OwnedFd> = (self.relays(original.socket))
+            .filter(|it| it.purpose == purpose)
+            .find_map(Relay::borrow);
+        let end: Borrowed = match shared.and_then(|it| self.identify(it)) {
+            Some(shared) => shared,
+            None => {
+                let (relay, theirs): (Relay, OwnedFd) = Relay::new(purpose)?;
+                self.add(original.socket, Pair::Relay(relay), theirs)?
+            }
+        };
+        end.set_nonblocking(original.is_nonblocking())?;
+        if let Some((_, Pair::Relay(relay))) = self.pairs.get_mut(&end.cookie) {
+            relay.on_given(place.0, place.1);
+        }
+        Ok(end)
+    }
+
+    pub fn relays(&self, socket: SocketId) -> impl Iterator<Item = &Relay> {
+        let cookies = self.by_socket.get(&socket).into_iter().flatten();
+        cookies.filter_map(|it| match self.pairs.get(it) {
+            Some((_, Pair::Relay(relay))) => Some(relay),
+            _ => None,
+        })
+    }
+
+    /// Comes before the program reads a socket itself.
+    pub fn recall(&mut self, socket: SocketId, sockets: &mut Sockets) {
+        for cookie in self.by_socket.get(&socket).into_iter().flatten() {
+            if let Some((_, Pair::Relay(relay))) = self.pairs.get_mut(cookie) {
+                relay.recall(socket, sockets);
+            }
+        }
     }
 
     fn add(&mut self, socket: SocketId, pair: Pair, theirs: OwnedFd) -> Result<Borrowed, Errno> {
@@ -161,10 +200,11 @@ impl Descriptors {
 
     /// Carries what the relays of a socket have.
     pub fn pump(&mut self, socket: SocketId, sockets: &mut Sockets) {
-        let mut finished: Vec<Cookie> = Vec::new();
+        let (mut finished, mut may_read): (Vec<Cookie>, bool) = (Vec::new(), true);
         for cookie in self.by_socket.get(&socket).into_iter().flatten() {
             if let Some((_, Pair::Relay(relay))) = self.pairs.get_mut(cookie) {
-                relay.pump(socket, sockets);
+                relay.pump(socket, sockets, may_read);
+                may_read &= !relay.is_reading();
                 finished.extend(relay.is_finished().then_some(*cookie));
             }
         }

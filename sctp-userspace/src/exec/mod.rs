@@ -7,7 +7,9 @@
 mod batch;
 mod calls;
 mod descriptors;
+mod epoll_sets;
 mod kernel;
+mod leftover;
 mod lookahead;
 mod numbers;
 mod parked;

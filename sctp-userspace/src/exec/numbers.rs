@@ -10,9 +10,9 @@ pub const STANDARD: Range<RawFd> = 0..3;
 /// `select` takes no higher ones.
 const SELECT_LIMIT: RawFd = libc::FD_SETSIZE as RawFd;
 const HIGHEST_START: RawFd = 1 << 15;
-/// The kernel gives out the lowest free number. In a program that has reached our range, so many
-/// are left free, lest another thread gets the one that we are about to fill.
-const MARGIN: usize = 64;
+/// We cannot find a free number and fill it in one step, and meanwhile other threads get the lowest
+/// free ones. So many are therefore left free below ours, or the second if the limit demands that.
+pub const MARGINS: [RawFd; 2] = [384, 64];
 /// A search starts from the bottom again once that costs this many tries for each number found.
 const TRIES_FOR_EACH: usize = 64;
 
@@ -64,37 +64,33 @@ impl Numbers {
         }
     }
 
-    /// A number from `least` on that `process` does not use. `is_alone` tells whether it has
-    /// only one thread.
+    /// A number from `least` on that `process` does not use. Later searches may resume there,
+    /// unless `least` `is_asked_for` by the program.
     pub fn find(
         &mut self,
         process: Pid,
         least: RawFd,
+        is_asked_for: bool,
         is_open: impl Fn(RawFd) -> bool,
-        is_alone: impl FnOnce() -> bool,
     ) -> Result<RawFd, Errno> {
         let resumed: Option<RawFd> =
             (self.last.filter(|it| it.0 == process && self.credit > 0)).map(|it| it.1);
-        let is_crowded: bool = is_open(self.ranges.low.0 - 1) && !is_alone();
-        let skipped: usize = if is_crowded && resumed.is_none() {
-            MARGIN
-        } else {
-            0
-        };
-        let candidates = self
+        let mut candidates = self
             .ranges
             .from(least.max(resumed.unwrap_or(0)))
             .enumerate();
-        let (tries, number) = candidates
-            .filter(|it| !is_open(it.1))
-            .nth(skipped)
-            .ok_or(Errno::EMFILE)?;
+        let (tries, number) = candidates.find(|it| !is_open(it.1)).ok_or(Errno::EMFILE)?;
         self.credit = match resumed {
             Some(_) => self.credit - 1,
             None => tries / TRIES_FOR_EACH,
         };
-        self.last = (least <= self.ranges.low.0).then_some((process, number));
+        self.last = (!is_asked_for).then_some((process, number));
         Ok(number)
+    }
+
+    /// The last number was of no use, so the next search starts from the bottom.
+    pub fn start_over(&mut self) {
+        self.last = None;
     }
 }
 
@@ -126,9 +122,7 @@ mod tests {
                 tries.set(tries.get() + 1);
                 open.contains(&it)
             };
-            let number = numbers
-                .find(Pid::from_raw(1), 0, is_open, || false)
-                .unwrap();
+            let number = numbers.find(Pid::from_raw(1), 0, false, is_open).unwrap();
             assert!(open.insert(number));
         }
         assert!(
@@ -137,14 +131,5 @@ mod tests {
                 .eq((512..1024).chain(4096..4096 + 2488))
         );
         assert!(tries.get() < 3000 * 70, "{tries:?}");
-    }
-
-    #[test]
-    fn a_crowded_program_keeps_the_next_numbers_for_itself() {
-        let mut numbers = Numbers::new(Ranges::for_limit(1024, 8192));
-        for (process, is_alone, number) in [(1, false, 664), (2, true, 600)] {
-            let found = numbers.find(Pid::from_raw(process), 0, |it| it < 600, || is_alone);
-            assert_eq!(found, Ok(number));
-        }
     }
 }

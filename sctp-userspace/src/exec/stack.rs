@@ -8,6 +8,7 @@ use std::task::{Wake, Waker};
 
 use tokio::sync::Notify;
 
+use super::leftover::displace;
 use crate::config::{Config, DatapathKind};
 use crate::datapath::{self, Binding, DatapathError, sysctl};
 use crate::error::Error;
@@ -177,7 +178,7 @@ impl Stack for RealStack {
         config: &Config,
     ) -> Result<Box<dyn Port>, Error> {
         let binding: Binding = self.setup.binding(std::slice::from_ref(addresses))?;
-        let port: SharedPort = SharedPort::open(&binding, number, config.clone())?;
+        let port: SharedPort = displace(|| SharedPort::open(&binding, number, config.clone()))?;
         if tracing::enabled!(tracing::Level::DEBUG) {
             for it in port.interfaces() {
                 tracing::debug!(
@@ -218,11 +219,11 @@ impl Port for RealPort {
     }
 
     fn serve(&mut self, shares: &[LocalAddresses]) -> Result<(), Error> {
-        self.port.rebind(self.setup.binding(shares)?)
+        displace(|| self.port.rebind(self.setup.binding(shares)?))
     }
 
     fn listen(&mut self, welcome: Option<&Welcome>) -> Result<(), Error> {
-        self.port.listen(welcome)
+        displace(|| self.port.listen(welcome))
     }
 
     fn accept(&mut self, id: AssocId) -> Option<Arc<dyn Handle>> {

@@ -19,7 +19,7 @@ use super::kernel::seccomp::{Reply, Syscall};
 use super::numbers::Numbers;
 use super::parked::{Parked, Waiting};
 use super::recent::Recent;
-use super::remainder::Remainder;
+use super::remainder::{Outlook, Remainder};
 use super::stack::{Changes, RealStack, Setup};
 use super::thread::Threads;
 use super::wrapper::{Child, Starting};
@@ -42,6 +42,7 @@ const MAX_SLEEP: Duration = Duration::from_secs(3);
 /// Runs until the program and all its descendants have ended, and their data is delivered.
 pub async fn supervise(starting: Starting, setup: Setup) -> Result<()> {
     let changes: Arc<Changes> = Arc::default();
+    let remainder = Remainder::new(setup.config.datapath.kind);
     let defaults = setup.defaults();
     let sockets = Sockets::new(Box::new(RealStack::open(setup, changes.clone())?), defaults);
     let (descriptors, numbers) = (Descriptors::new()?, Numbers::new(starting.ranges));
@@ -78,7 +79,7 @@ pub async fn supervise(starting: Starting, setup: Setup) -> Result<()> {
         child,
         epoll,
     };
-    supervisor.run(&readiness).await
+    supervisor.run(&readiness, remainder).await
 }
 
 struct Supervisor {
@@ -94,9 +95,8 @@ struct Supervisor {
 }
 
 impl Supervisor {
-    async fn run(&mut self, readiness: &AsyncFd<OwnedFd>) -> Result<()> {
+    async fn run(&mut self, readiness: &AsyncFd<OwnedFd>, mut remainder: Remainder) -> Result<()> {
         let (mut timer, mut armed) = (pin!(sleep(Duration::ZERO)), None::<Timestamp>);
-        let mut remainder: Remainder = Remainder::default();
         loop {
             if self.turn().await {
                 tokio::task::coop::consume_budget().await;
@@ -300,9 +300,6 @@ impl Supervisor {
     /// Lets calls go on that waited for a socket, and then shows how ready that is.
     fn spread_changes(&mut self, caller: Option<&Caller>) {
         while let Some(socket) = self.services.sockets.take_changed() {
-            self.services
-                .descriptors
-                .pump(socket, &mut self.services.sockets);
             for waiting in self.parked.take(socket) {
                 self.retry(waiting);
             }
@@ -311,6 +308,7 @@ impl Supervisor {
                 sockets,
                 ..
             } = &mut self.services;
+            descriptors.pump(socket, sockets);
             sockets.forget_change(socket);
             descriptors.show(
                 socket,
@@ -342,10 +340,10 @@ impl Supervisor {
         if sockets.is_empty() || self.child.is_told_to_end() {
             return true;
         }
-        let stalled: Option<u64> = remainder.stalled_at(self.now, || sockets.unacknowledged());
-        if stalled.is_some_and(|bytes| bytes > 0) {
+        let outlook: Option<Outlook> = remainder.look(sockets, self.now);
+        if outlook == Some(Outlook::Stalled) {
             self.child.dismiss_front();
         }
-        stalled == Some(0)
+        outlook == Some(Outlook::Over)
     }
 }

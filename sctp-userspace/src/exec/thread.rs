@@ -74,7 +74,7 @@ impl Thread {
     }
 
     /// A copy of one of its descriptors. `ESRCH` if its number has gone to another thread.
-    fn borrow(&self, number: RawFd) -> Result<OwnedFd, Errno> {
+    pub fn borrow(&self, number: RawFd) -> Result<OwnedFd, Errno> {
         if self.has_wide_handle
             && process::signal_thread(self.process, self.id, 0) == Err(Errno::ESRCH)
         {
@@ -101,9 +101,43 @@ impl Thread {
         is_socket(self.id, number) == Ok(true)
     }
 
+    pub fn has_epoll_set(&self, number: RawFd) -> bool {
+        let target = fs::read_link(format!("/proc/{}/fd/{number}", self.id));
+        target.is_ok_and(|it| it.as_os_str() == "anon_inode:[eventpoll]")
+    }
+
+    pub fn descriptors(&self) -> impl Iterator<Item = RawFd> {
+        let entries = fs::read_dir(format!("/proc/{}/fd", self.id))
+            .into_iter()
+            .flatten();
+        entries.filter_map(|it| it.ok()?.file_name().to_str()?.parse().ok())
+    }
+
+    /// From Linux 6.2 on, that is the size of their directory.
+    pub fn descriptor_count(&self) -> RawFd {
+        match fs::metadata(format!("/proc/{}/fd", self.id)).map(|it| it.len()) {
+            Ok(count @ 1..) => count as RawFd,
+            _ => self.descriptors().count() as RawFd,
+        }
+    }
+
+    /// Raises its soft limit if need be. Returns whether it can then have that descriptor.
+    pub fn allow_descriptor(&self, number: RawFd) -> bool {
+        let soft_limit = || -> Option<u64> {
+            let limits: String = fs::read_to_string(format!("/proc/{}/limits", self.id)).ok()?;
+            let (_, rest) = limits.split_once("Max open files")?;
+            rest.split_whitespace().next()?.parse().ok()
+        };
+        process::allow_descriptor(self.process, number).is_ok()
+            || soft_limit().is_none_or(|it| it > number as u64)
+    }
+
+    pub fn descriptor_info(&self, number: RawFd) -> String {
+        fs::read_to_string(format!("/proc/{}/fdinfo/{number}", self.id)).unwrap_or_default()
+    }
+
     pub fn closes_on_exec(&self, number: RawFd) -> bool {
-        let info: String =
-            fs::read_to_string(format!("/proc/{}/fdinfo/{number}", self.id)).unwrap_or_default();
+        let info: String = self.descriptor_info(number);
         let flags: Option<&str> = info.lines().find_map(|it| it.strip_prefix("flags:"));
         let flags: Option<i32> = flags.and_then(|it| i32::from_str_radix(it.trim(), 8).ok());
         flags.is_some_and(|it| it & libc::O_CLOEXEC != 0)

@@ -166,6 +166,10 @@ impl Sockets {
         self.sockets.values().map(Socket::unacknowledged).sum()
     }
 
+    pub fn port_numbers(&self) -> BTreeSet<u16> {
+        self.sockets.values().map(Socket::port_number).collect()
+    }
+
     /// Associations may have arrived.
     pub fn on_port(&mut self, port: PortId) {
         loop {

@@ -83,6 +83,17 @@ fn ncat_and_socat_run_a_command_for_each_caller() -> Result<()> {
     Ok(())
 }
 
+#[test]
+fn a_wildcard_under_xdp_may_cover_a_service_address_on_loopback() -> Result<()> {
+    let lab = Lab::routed()?;
+    lab.left.install(&programs::raw_echo()?)?;
+    lab.right.run("ip address add 172.17.0.1/32 dev lo")?;
+    let mut server = (lab.right).listen(&format!("{EXEC} raw-echo listen 0.0.0.0 5000"))?;
+    lab.left
+        .run(&format!("{EXEC} raw-echo connect 10.0.2.2 5000"))?;
+    server.finish().map(drop)
+}
+
 /// Most cards reset their link each time the XDP program comes or goes.
 #[test]
 fn the_xdp_program_stays_while_no_socket_is_open() -> Result<()> {

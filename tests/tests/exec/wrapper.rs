@@ -4,7 +4,7 @@ use std::os::unix::process::ExitStatusExt;
 
 use anyhow::Result;
 use nix::sys::signal::Signal;
-use sctpx_tests::{Lab, Process, programs, wait_for};
+use sctpx_tests::{Lab, Path, Process, programs, wait_for};
 
 use crate::{call, holds_port};
 
@@ -151,6 +151,59 @@ fn a_peer_that_does_not_read_does_not_hold_the_wrapper() -> Result<()> {
         .run("sctpx exec -- socat -u -t 0 FILE:sent SCTP:10.0.2.2:5000; touch go")?;
     server.finish()?;
     lab.scratch.compare("sent", "received")
+}
+
+/// The old server's last message can never be delivered.
+#[test]
+fn a_restarted_server_gets_its_port_from_the_old_supervisor() -> Result<()> {
+    for datapath in ["auto", "xdp", "udp"] {
+        let lab = Lab::routed()?;
+        lab.left.install(&programs::raw_echo()?)?;
+        let exec = format!("sctpx exec --datapath {datapath} --");
+        let server = format!("{exec} socat -u -t 0 - SCTP-LISTEN:5000,reuseaddr");
+        let mut old = lab.right.spawn(&server)?;
+        let client =
+            format!("{exec} socat -u SCTP:10.0.2.2:5000,bind=10.0.1.2,retry=300,interval=0.1 -");
+        let mut client = lab.left.spawn(&client)?;
+        old.write("heard\n")?;
+        client.expect("heard")?;
+        lab.router.cut(Path::BOTH[0])?;
+        lab.router.cut(Path::BOTH[1])?;
+        old.write("unheard\n")?;
+        old.finish()?;
+        assert!(lab.right.run("cat /proc/net/unix")?.contains("@sctpx/"));
+        let mut new = (lab.right).listen(&format!("{exec} raw-echo listen 10.0.2.2 5000"))?;
+        // Its supervisor stays for the shutdown, and with it the XDP program.
+        client.kill()?;
+        let _other = (lab.left).listen(&format!("{exec} raw-echo listen 10.0.1.2 6000"))?;
+        lab.router.heal()?;
+        let exec = exec.replace("xdp", "raw");
+        lab.left
+            .run(&format!("{exec} raw-echo connect 10.0.2.2 5000"))?;
+        new.finish()?;
+    }
+    Ok(())
+}
+
+#[test]
+fn what_keeps_a_program_from_having_sockets_is_named() -> Result<()> {
+    let lab = Lab::direct()?;
+    lab.left.install(&programs::raw_echo()?)?;
+    for (line, cure) in [
+        (
+            "sctpx exec -- sh -c 'ulimit -n 300; raw-echo listen 0.0.0.0 5000'",
+            "ulimit -n",
+        ),
+        ("unshare --pid --fork sctpx exec -- true", "--mount-proc"),
+    ] {
+        let mut process = lab.left.spawn(line)?;
+        assert!(
+            !process.wait()?.success() && process.output().contains(cure),
+            "{}",
+            process.output()
+        );
+    }
+    Ok(())
 }
 
 #[test]

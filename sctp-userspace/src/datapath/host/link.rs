@@ -8,6 +8,11 @@ use netlink_packet_route::link::{
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LinkIndex(pub u32);
 
+impl LinkIndex {
+    /// It has this number in every namespace.
+    pub const LOOPBACK: Self = Self(1);
+}
+
 /// An Ethernet address.
 pub type Mac = [u8; 6];
 

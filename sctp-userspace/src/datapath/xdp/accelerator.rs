@@ -21,7 +21,7 @@ use super::queues::{Queues, add_counters};
 use super::supervisor::{Board, Occasion, Supervisor};
 use super::table::{Table, take_array, take_map};
 use crate::config::{DatapathConfig, DatapathKind};
-use crate::datapath::host::Host;
+use crate::datapath::host::{Host, LinkIndex};
 use crate::datapath::raw::RawDatapath;
 use crate::datapath::rules::Watch;
 use crate::datapath::{Claim, DatapathError, InterfaceStats};
@@ -160,6 +160,7 @@ impl Accelerator {
         for &address in &claim.addresses {
             if (judges_loopback || !address.is_loopback())
                 && let Some(link) = host.link_holding(address)
+                && !(self.serves_loopback && link.index == LinkIndex::LOOPBACK)
                 && let Some(reason) = reports.get(&link.index).and_then(|it| it.obstacle.clone())
             {
                 let interface: String = link.name.clone();

@@ -85,7 +85,8 @@ impl Services {
         if let Some(Operation::Send(sending)) = done {
             pace.envelope = sending.envelope;
         }
-        if !is_due || memory.state().has(State::BUSY) {
+        let is_relayed = || self.descriptors.relays(caller.socket).next().is_some();
+        if !is_due || memory.state().has(State::BUSY) || is_relayed() {
             return None;
         }
         let make = |call: &mut Call<'_>| Offer::new(call, &pace).ok_or(Errno::EAGAIN);

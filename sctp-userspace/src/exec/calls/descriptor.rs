@@ -8,10 +8,10 @@ use nix::sys::epoll::{Epoll, EpollCreateFlags};
 
 use super::{Caller, Operation, Services, Step, buffers};
 use crate::exec::descriptors::Borrowed;
+use crate::exec::epoll_sets;
 use crate::exec::kernel::filter::{DUP2, TYPE_MASK};
-use crate::exec::kernel::process;
 use crate::exec::kernel::seccomp::{Reply, Syscall};
-use crate::exec::numbers::STANDARD;
+use crate::exec::numbers::{MARGINS, STANDARD};
 use crate::exec::relay::Use;
 use crate::exec::stand_in::StandIn;
 use crate::exec::thread::Thread;
@@ -25,6 +25,10 @@ pub const NEW_FLAGS: i32 = libc::SOCK_CLOEXEC | libc::SOCK_NONBLOCK;
 const LAST_TYPE: i32 = 10;
 /// How far above a gap a socket is looked for.
 const NEARBY: RawFd = 8;
+const LIMIT_TOO_LOW: &str = "the program got EMFILE, since its limit on open files leaves no number for another SCTP \
+    socket: raise the limit with `ulimit -n` before `sctpx exec`, and do not lower it in there";
+const OUT_OF_DESCRIPTORS: &str = "the program got ENFILE, since sctpx itself is out of descriptors: raise the hard \
+    limit with `ulimit -n` to four for each socket";
 
 /// All that a new socket needs, got before it is made. Failing later would lose an association.
 struct Place {
@@ -109,19 +113,30 @@ impl Services {
     fn prepare(&mut self, thread: &Thread) -> Result<Place, Errno> {
         Ok(Place {
             number: self.free_number(thread, 0)?,
-            pair: StandIn::new().map_err(|_| Errno::ENFILE)?,
+            pair: StandIn::new().map_err(|_| {
+                self.sockets.warnings().warn(OUT_OF_DESCRIPTORS);
+                Errno::ENFILE
+            })?,
         })
     }
 
-    fn free_number(&mut self, thread: &Thread, least: RawFd) -> Result<RawFd, Errno> {
-        let is_open = |it: RawFd| thread.has_descriptor(it);
-        let number: RawFd =
-            (self.numbers).find(thread.process(), least, is_open, || thread.is_alone())?;
-        match process::allow_descriptor(thread.process(), number) {
-            // It is above the hard limit.
-            Err(Errno::EINVAL) => Err(Errno::EMFILE),
-            _ => Ok(number),
+    fn free_number(&mut self, thread: &Thread, wanted: RawFd) -> Result<RawFd, Errno> {
+        let count: Option<RawFd> = (!thread.is_alone()).then(|| thread.descriptor_count());
+        let is_asked_for: bool = wanted > self.numbers.ranges.low.0;
+        for margin in MARGINS {
+            let least: RawFd = wanted.max(count.map_or(0, |it| it.saturating_add(margin)));
+            let is_open = |it: RawFd| thread.has_descriptor(it);
+            let number: RawFd =
+                (self.numbers).find(thread.process(), least, is_asked_for, is_open)?;
+            if thread.allow_descriptor(number) {
+                return Ok(number);
+            }
+            self.numbers.start_over();
         }
+        if !is_asked_for {
+            self.sockets.warnings().warn(LIMIT_TOO_LOW);
+        }
+        Err(Errno::EMFILE)
     }
 
     /// If the program does not get it, the socket closes.
@@ -199,6 +214,9 @@ impl Services {
         });
         // Otherwise its calls still work, and only `poll` is wrong.
         if let Ok(new) = renewed {
+            self.descriptors
+                .show(caller.socket, Some(&new), &mut self.sockets);
+            epoll_sets::carry_over(&caller.thread, number, old.end.as_fd(), new.end.as_fd());
             (caller.descriptor, caller.was_disturbed) = (Some(new), true);
         }
     }
@@ -249,32 +267,13 @@ impl Services {
             return Err(self.sockets.warnings().lack(what, Errno::EBADF));
         }
         let is_output: bool = [libc::STDOUT_FILENO, libc::STDERR_FILENO].contains(&number);
-        let relay: Borrowed = match self.output_of(caller).filter(|_| is_output) {
-            Some(shared) => shared,
-            None => {
-                let purpose: Use = if is_output { Use::Output } else { Use::Both };
-                let relay: Borrowed = self.descriptors.add_relay(caller.socket, purpose)?;
-                relay.set_nonblocking(old.is_nonblocking())?;
-                relay
-            }
-        };
+        let purpose: Use = if is_output { Use::Output } else { Use::Both };
+        let relay: Borrowed =
+            self.descriptors
+                .relay_for(old, purpose, (caller.thread.clone(), number))?;
         self.listener
             .install_file(caller.syscall.id, relay.end.as_fd(), number, closes_on_exec)?;
         Ok(Reply::Value(number.into()))
-    }
-
-    /// Standard output and standard error share a relay, so that their writes stay in order.
-    fn output_of(&mut self, caller: &Caller) -> Option<Borrowed> {
-        [libc::STDOUT_FILENO, libc::STDERR_FILENO]
-            .into_iter()
-            .find_map(|number| {
-                let (_, end) = self
-                    .threads
-                    .borrow_socket(caller.syscall.thread, number)
-                    .ok()?;
-                let found: Borrowed = self.descriptors.identify(end)?;
-                (found.socket == caller.socket && found.relay == Some(Use::Output)).then_some(found)
-            })
     }
 
     /// Where the effects of a last `close` must come before it returns, the descriptor is first

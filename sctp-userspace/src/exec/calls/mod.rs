@@ -270,7 +270,10 @@ impl Services {
                 Ok(Reply::Value(*result))
             }
             Operation::Send(sending) => sending.attempt(caller, self),
-            Operation::Receive(receiving) => receiving.attempt(caller, self),
+            Operation::Receive(receiving) => {
+                self.descriptors.recall(caller.socket, &mut self.sockets);
+                receiving.attempt(caller, self)
+            }
             Operation::Linger(_) if self.sockets.get(caller.socket).is_some() => Err(Stop::Wait),
             Operation::Linger(_) => Ok(Reply::Continue),
         }

@@ -112,6 +112,63 @@ pub fn unread(socket: BorrowedFd<'_>) -> usize {
     count as usize
 }
 
+/// Whether the other end has read all that was sent on a Unix socket.
+pub fn has_been_read(socket: BorrowedFd<'_>) -> bool {
+    let mut memory: libc::c_int = 0;
+    // SAFETY: this request writes one `int`.
+    unsafe { libc::ioctl(socket.as_raw_fd(), libc::TIOCOUTQ, &raw mut memory) };
+    // The kernel keeps one byte on its books while it wakes us.
+    memory <= 1
+}
+
+/// How an `epoll` set watches a descriptor.
+#[derive(Clone, Copy, Debug)]
+pub struct Watch {
+    pub events: u32,
+    pub data: u64,
+}
+
+/// Adds `file` to `set` under `number`, which is part of an entry's key. We may use that number
+/// ourselves, so a thread with a table of descriptors of its own does it.
+pub fn watch_as(
+    set: &OwnedFd,
+    file: BorrowedFd<'_>,
+    number: RawFd,
+    watch: Watch,
+) -> Result<(), Errno> {
+    let mut event = libc::epoll_event {
+        events: watch.events,
+        u64: watch.data,
+    };
+    // SAFETY: `event` outlives its call. The others take numbers, and change only this thread's table.
+    let add = move || unsafe {
+        let (last, unshare) = (libc::c_uint::MAX, libc::CLOSE_RANGE_UNSHARE);
+        Errno::result(libc::syscall(libc::SYS_close_range, last, last, unshare))?;
+        let set: RawFd = match set.as_raw_fd() {
+            same if same == number => libc::dup(same),
+            other => other,
+        };
+        let outcome = Errno::result(libc::dup2(file.as_raw_fd(), number)).and_then(|_| {
+            Errno::result(libc::epoll_ctl(
+                set,
+                libc::EPOLL_CTL_ADD,
+                number,
+                &mut event,
+            ))
+        });
+        // A thread's copies outlast its `join`, and would keep our ports.
+        libc::syscall(libc::SYS_close_range, 0, last, 0);
+        outcome.map(drop)
+    };
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().spawn_scoped(scope, add);
+        thread
+            .ok()
+            .and_then(|it| it.join().ok())
+            .ok_or(Errno::EAGAIN)?
+    })
+}
+
 pub fn drop_ambient_capabilities() -> Result<(), Errno> {
     // SAFETY: it takes numbers alone.
     Errno::result(unsafe {

@@ -29,7 +29,8 @@ impl Starting {
     pub fn start(self) -> Result<Option<(Child, Listener)>> {
         // Each of the program's sockets takes a few of ours.
         let (_, hard) = getrlimit(Resource::RLIMIT_NOFILE)?;
-        let _ = setrlimit(Resource::RLIMIT_NOFILE, hard, hard);
+        let raise = |limit: u64| setrlimit(Resource::RLIMIT_NOFILE, limit, limit);
+        let _ = raise(hard.saturating_mul(4)).or_else(|_| raise(hard));
         // The waits of a batch are shorter than the usual slack.
         let _ = nix::sys::prctl::set_timerslack(1000);
         // A daemon must not keep a file system busy through us.

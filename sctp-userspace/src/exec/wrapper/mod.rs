@@ -34,9 +34,7 @@ pub fn run(program: Program, supervise: impl FnOnce(Starting) -> Result<()>) -> 
     let (front_end, supervisor_end): (Link, Link) = Link::pair()?;
     let front: Pid = getpid();
     nix::sys::prctl::set_child_subreaper(true)?;
-    if let Some(supervisor) =
-        process::fork().context("cannot start the supervisor; is /proc mounted?")?
-    {
+    if let Some(supervisor) = process::fork().context("cannot start the supervisor")? {
         drop((supervisor_end, inherited));
         return front::run(supervisor, &front_end);
     }

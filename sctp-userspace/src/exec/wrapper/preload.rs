@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::Write;
+use std::io::{Read, Write};
 use std::os::fd::RawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
@@ -20,12 +20,14 @@ use crate::exec::batch::layout::VARIABLE;
 use crate::exec::numbers::Ranges;
 
 const LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/preload.so"));
+/// The kernel reads no more of a script.
+const MAX_FIRST_LINE: u64 = 256;
 
 /// `command` inherits a descriptor of the library, which that closes. `None` if it goes without.
 pub fn add_to(command: &mut Command, ranges: Ranges) -> Option<()> {
     if LIBRARY.is_empty()
         || std::env::var_os("LD_PRELOAD").is_some()
-        || !takes_library(&find(command.get_program())?)
+        || !takes_library(&interpreter_of(find(command.get_program())?)?)
     {
         return None;
     }
@@ -50,6 +52,21 @@ fn find(program: &OsStr) -> Option<PathBuf> {
     std::env::split_paths(&std::env::var_os("PATH")?)
         .map(|directory| directory.join(program))
         .find(|it| it.is_file() && access(it, AccessFlags::X_OK).is_ok())
+}
+
+/// The program itself, unless it is a script.
+fn interpreter_of(program: PathBuf) -> Option<PathBuf> {
+    let mut start: Vec<u8> = Vec::new();
+    let file: File = program.is_file().then(|| File::open(&program).ok())??;
+    file.take(MAX_FIRST_LINE).read_to_end(&mut start).ok()?;
+    let Some(line) = start.strip_prefix(b"#!") else {
+        return Some(program);
+    };
+    let name: &[u8] = line
+        .trim_ascii_start()
+        .split(u8::is_ascii_whitespace)
+        .next()?;
+    Some(OsStr::from_bytes(name).into())
 }
 
 /// Any other program would refuse the library, or hand its variables down to one that does.

@@ -54,6 +54,10 @@ impl Program {
     pub fn new(words: Vec<OsString>, wishes: Wishes<'_>) -> Result<Self> {
         let mut command: Command = Command::new(words.first().context("name a program to run")?);
         command.args(&words[1..]);
+        ensure!(
+            std::fs::read_link("/proc/self").is_ok_and(|it| *it == *std::process::id().to_string()),
+            "`sctpx exec` needs the /proc of its own PID namespace: mount one, as `unshare --mount-proc` does"
+        );
         let (soft, hard) = getrlimit(Resource::RLIMIT_NOFILE)?;
         let ranges: Ranges = Ranges::for_limit(soft, hard);
         let names_us =
