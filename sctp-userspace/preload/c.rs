@@ -6,6 +6,7 @@ use core::ptr::null_mut;
 pub const EINTR: i32 = 4;
 pub const EISCONN: i32 = 106;
 pub const EALREADY: i32 = 114;
+pub const F_GETFD: i32 = 1;
 pub const SOL_SOCKET: i32 = 1;
 pub const SO_PROTOCOL: i32 = 38;
 pub const SOL_SCTP: i32 = 132;
@@ -61,9 +62,11 @@ unsafe extern "C" {
     pub static mut environ: *mut *const c_char;
     pub safe fn abort() -> !;
     safe fn __errno_location() -> *mut i32;
+    pub fn fcntl(descriptor: i32, command: i32, ...) -> i32;
     pub fn pthread_setcancelstate(state: i32, before: *mut i32) -> i32;
     safe fn clock_gettime(clock: i32, time: &mut [i64; 2]) -> i32;
     fn dlsym(handle: *mut c_void, name: *const u8) -> *mut c_void;
+    safe fn dladdr(address: *mut c_void, info: &mut [usize; 4]) -> i32;
     fn mmap(at: *mut c_void, len: usize, access: i32, flags: i32, file: i32, offset: i64) -> isize;
     fn madvise(at: isize, len: usize, advice: i32) -> i32;
 }
@@ -90,6 +93,17 @@ pub fn next(name: &str) -> *mut c_void {
     assert!(name.ends_with('\0'));
     // SAFETY: it only reads the name.
     unsafe { dlsym(RTLD_NEXT, name.as_ptr()) }
+}
+
+/// Whether these functions are the C library's.
+pub fn has_all(functions: &[*mut c_void]) -> bool {
+    let library_of = |function: *mut c_void| {
+        let mut info: [usize; 4] = [0; 4];
+        dladdr(function, &mut info);
+        info[1]
+    };
+    let own: usize = library_of(next("gnu_get_libc_version\0"));
+    functions.iter().all(|&it| library_of(it) == own)
 }
 
 /// New memory for a `T`, or null. `on_fork` says what becomes of it in a child.

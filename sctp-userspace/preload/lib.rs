@@ -21,12 +21,13 @@ mod restart;
 #[unsafe(link_section = ".init_array")]
 static START: extern "C" fn() = {
     extern "C" fn start() {
-        data::find_next();
+        // A batch would pass by another library's wrappers, such as ThreadSanitizer's.
+        let may_batch: bool = data::find_next();
         restart::find_next();
         if let Some([own, bounds @ ..]) = environment::take() {
             // SAFETY: the loader has done with it, and the program knows nothing of it.
             unsafe { restart::close(own) };
-            process::start(bounds);
+            process::start(bounds, may_batch);
         }
     }
     start

@@ -12,8 +12,10 @@ macro_rules! interpose {
 
         static NEXT: Next = Next { $($name: AtomicPtr::new(core::ptr::null_mut())),* };
 
-        pub fn find_next() {
+        /// Returns whether they are all the C library's own.
+        pub fn find_next() -> bool {
             $(NEXT.$name.store(crate::c::next(concat!(stringify!($name), "\0")), Relaxed);)*
+            crate::c::has_all(&[$(NEXT.$name.load(Relaxed)),*])
         }
 
         $(

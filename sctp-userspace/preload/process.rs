@@ -24,10 +24,14 @@ static PROCESS: AtomicPtr<Process> = AtomicPtr::new(null_mut());
 /// Sockets have the numbers from the first up to the second, and those from the third on.
 static BOUNDS: [AtomicI32; 3] = [const { AtomicI32::new(i32::MAX) }; 3];
 
-pub fn start(bounds: [i32; 3]) {
+pub fn start(bounds: [i32; 3], may_batch: bool) {
     (BOUNDS.iter().zip(bounds)).for_each(|(place, bound)| place.store(bound, Relaxed));
-    let process: *mut Process = c::map(c::MAP_PRIVATE_ANONYMOUS, -1, c::MADV_WIPEONFORK);
-    PROCESS.store(process, Release);
+    if may_batch {
+        PROCESS.store(
+            c::map(c::MAP_PRIVATE_ANONYMOUS, -1, c::MADV_WIPEONFORK),
+            Release,
+        );
+    }
 }
 
 #[inline]

@@ -17,7 +17,7 @@ interpose! {
     fn dup(old: i32) -> i32 = |next| insist(next);
     fn dup2(old: i32, new: i32) -> i32 = |next| insist(next);
     fn dup3(old: i32, new: i32, flags: i32) -> i32 = |next| insist(next);
-    fn close(file: i32) -> i32 = |next| insist_if(next, || may_be_socket(file));
+    fn close(file: i32) -> i32 = |next| insist_if(next, || may_be_socket(file) && is_open(file));
     fn connect(socket: i32, name: *const u8, len: u32) -> i32 = |next| insist_if(next, || is_sctp(socket));
 }
 
@@ -36,6 +36,14 @@ fn insist_if(call: impl Fn() -> i32, may_repeat: impl Fn() -> bool) -> i32 {
         }
     }
     result
+}
+
+/// A file system's own `EINTR` comes after the descriptor has gone.
+fn is_open(file: i32) -> bool {
+    // SAFETY: this command takes no argument.
+    let flags: i32 = unsafe { c::fcntl(file, c::F_GETFD) };
+    set_errno(c::EINTR);
+    flags != -1
 }
 
 fn is_sctp(socket: i32) -> bool {

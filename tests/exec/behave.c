@@ -56,8 +56,10 @@ static void a_refused_socket_can_try_again(void) {
 
 static void epoll_follows_each_try_to_connect(void) {
     int server = new_socket(SOCK_STREAM), client = new_socket(SOCK_STREAM | SOCK_NONBLOCK), set = epoll_create1(0);
-    struct epoll_event watch = {EPOLLOUT | EPOLLONESHOT, {.u64 = 0x1122334455667788}}, event;
+    struct epoll_event watch = {EPOLLOUT, {.u64 = 0x1122334455667788}}, event;
     CHECK(!bind_to(server, 0) && !epoll_ctl(set, EPOLL_CTL_ADD, client, &watch));
+    /* Another holder keeps the first file, and with it any entry that is not deleted. */
+    CHECK(dup(client) >= 0);
     for (int left = 3, error; left--;) {
         if (!left) CHECK(!listen(server, 1));
         FAILS(connect_to(client, port_of(server)), EINPROGRESS);
@@ -66,6 +68,7 @@ static void epoll_follows_each_try_to_connect(void) {
         CHECK(!getsockopt(client, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error}));
         CHECK(left ? event.events & EPOLLERR && error == ECONNREFUSED : event.events == EPOLLOUT && !error);
     }
+    CHECK(!epoll_ctl(set, EPOLL_CTL_DEL, client, NULL) && epoll_wait(set, &event, 1, 0) == 0);
 }
 
 static void only_the_last_copy_closes(void) {
@@ -294,6 +297,8 @@ static const struct { const char *name; void (*run)(void); } cases[] = {
     CASE(a_socket_and_its_low_copies_read_in_turns),
     CASE(a_low_copy_may_come_before_connect_and_hears_of_an_abort),
     CASE(a_long_write_to_a_low_copy_is_not_lost),
+    CASE(a_low_copy_that_has_wandered_off_takes_nothing),
+    CASE(writes_to_standard_output_keep_their_place),
     CASE(setuid_keeps_sockets_and_loses_low_ports),
     CASE(a_user_namespace_gives_no_low_ports),
     CASE(linger_waits_or_aborts),

@@ -67,3 +67,36 @@ static void a_long_write_to_a_low_copy_is_not_lost(void) {
     if (write(1, buffer, LEN) == LEN) drain(pair.server, LEN);
     else CHECK(errno == EMSGSIZE);
 }
+
+static void a_low_copy_that_has_wandered_off_takes_nothing(void) {
+    struct pair pair = new_pair();
+    CHECK(dup2(pair.server, LOW) == LOW && dup2(LOW, LOW + 1) == LOW + 1 && !close(LOW));
+    for (int i = 0; i < 5; i++) say(pair.client, "mine"), events_of(LOW + 1, POLLIN, PATIENCE), hear(pair.server, "mine");
+}
+
+/* The reader starts late, so the writes back up. Some are empty, and some go past standard output. */
+static void writes_to_standard_output_keep_their_place(void) {
+    enum { COUNT = 400, LEN = 1000 };
+    for (int closer = 0; closer < 4; closer++) {
+        int listener = new_socket(SOCK_STREAM);
+        set_number(listener, SOL_SOCKET, SO_RCVBUF, 20000);
+        CHECK(!bind_to(listener, 0) && !listen(listener, 1));
+        struct pair pair = pair_from(listener);
+        set_number(pair.client, SOL_SOCKET, SO_SNDBUF, 8000);
+        pid_t child = fork();
+        if (!child) {
+            CHECK(dup2(pair.client, 0) == 0 && dup2(pair.client, 1) == 1 && dup2(1, LOW) == LOW);
+            for (int number = 0; number < COUNT; number++) {
+                CHECK(write(1, buffer, 0) <= 0);
+                CHECK(write(number % 150 == 149 ? pair.client : 1, memset(buffer, number, LEN), LEN) == LEN);
+            }
+            CHECK(!shutdown((int[]){0, 1, LOW, pair.client}[closer], SHUT_WR));
+            _exit(read(0, buffer, 1) > 0);
+        }
+        pause_briefly();
+        for (int total = 0, len; total < COUNT * LEN; total += len)
+            CHECK((len = read(pair.server, buffer, LEN)) > 0 && *buffer == (char)(total / LEN));
+        CHECK(read(pair.server, buffer, 1) == 0);
+        succeeds(child);
+    }
+}

@@ -9,7 +9,7 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
 use socket2::SockRef;
 
-use super::relay::{Relay, Use};
+use super::relay::{NoRights, Relay, Use};
 use super::stand_in::StandIn;
 use super::thread::Thread;
 use crate::posix::{SocketId, Sockets};
@@ -61,6 +61,8 @@ pub struct Descriptors {
     epoll: Epoll,
     pairs: HashMap<Cookie, (SocketId, Pair)>,
     by_socket: HashMap<SocketId, Vec<Cookie>>,
+    /// The `how` of each `shutdown` that waits for what relays have yet to send.
+    late_shutdowns: HashMap<SocketId, i32>,
 }
 
 impl Descriptors {
@@ -69,6 +71,7 @@ impl Descriptors {
             epoll: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?,
             pairs: HashMap::default(),
             by_socket: HashMap::default(),
+            late_shutdowns: HashMap::default(),
         })
     }
 
@@ -143,13 +146,45 @@ impl Descriptors {
         })
     }
 
-    /// Comes before the program reads a socket itself.
-    pub fn recall(&mut self, socket: SocketId, sockets: &mut Sockets) {
-        for cookie in self.by_socket.get(&socket).into_iter().flatten() {
-            if let Some((_, Pair::Relay(relay))) = self.pairs.get_mut(cookie) {
-                relay.recall(socket, sockets);
+    fn each_relay(&mut self, socket: SocketId, mut act: impl FnMut(Cookie, &mut Relay)) {
+        for &cookie in self.by_socket.get(&socket).into_iter().flatten() {
+            if let Some((_, Pair::Relay(relay))) = self.pairs.get_mut(&cookie) {
+                act(cookie, relay);
             }
         }
+    }
+
+    /// Comes before the program reads a socket itself.
+    pub fn recall(&mut self, socket: SocketId, sockets: &mut Sockets) {
+        self.each_relay(socket, |_, relay| relay.recall(socket, sockets));
+    }
+
+    /// Comes before it sends or shuts down itself. Returns whether all earlier writes have been sent.
+    pub fn flush(&mut self, socket: SocketId, sockets: &mut Sockets) -> bool {
+        let (mut shuts_down, mut is_behind): (bool, bool) = (false, false);
+        self.each_relay(socket, |_, relay| {
+            shuts_down |= relay.flush(socket, sockets);
+            is_behind |= relay.outbound().is_behind();
+        });
+        if shuts_down {
+            self.shut_down_later(socket, libc::SHUT_WR);
+        }
+        if !is_behind && let Some(how) = self.late_shutdowns.remove(&socket) {
+            let _ = sockets.call(socket, &NoRights, |it| it.shutdown(how));
+        }
+        !is_behind
+    }
+
+    /// Once a [`flush`](Self::flush) has succeeded.
+    pub fn shut_down_later(&mut self, socket: SocketId, how: i32) {
+        let known: &mut i32 = self.late_shutdowns.entry(socket).or_insert(how);
+        *known = how.max(*known);
+    }
+
+    /// Changes whenever a relay sends.
+    pub fn relayed_bytes(&self) -> u64 {
+        let relays = self.by_socket.keys().flat_map(|&it| self.relays(it));
+        relays.map(|it| it.outbound().carried()).sum()
     }
 
     fn add(&mut self, socket: SocketId, pair: Pair, theirs: OwnedFd) -> Result<Borrowed, Errno> {
@@ -200,14 +235,15 @@ impl Descriptors {
 
     /// Carries what the relays of a socket have.
     pub fn pump(&mut self, socket: SocketId, sockets: &mut Sockets) {
-        let (mut finished, mut may_read): (Vec<Cookie>, bool) = (Vec::new(), true);
-        for cookie in self.by_socket.get(&socket).into_iter().flatten() {
-            if let Some((_, Pair::Relay(relay))) = self.pairs.get_mut(cookie) {
-                relay.pump(socket, sockets, may_read);
-                may_read &= !relay.is_reading();
-                finished.extend(relay.is_finished().then_some(*cookie));
+        self.flush(socket, sockets);
+        let (mut finished, mut has_reader): (Vec<Cookie>, bool) = (Vec::new(), false);
+        self.each_relay(socket, |cookie, relay| {
+            if !has_reader {
+                relay.feed(socket, sockets);
+                has_reader = relay.is_reading();
             }
-        }
+            finished.extend(relay.is_finished().then_some(cookie));
+        });
         finished.into_iter().for_each(|it| self.remove(it, sockets));
     }
 
@@ -238,6 +274,7 @@ impl Descriptors {
         left.retain(|&it| it != cookie);
         if left.is_empty() {
             self.by_socket.remove(&socket);
+            self.late_shutdowns.remove(&socket);
             sockets.close(socket);
         }
     }

@@ -16,7 +16,7 @@ pub fn carry_over(thread: &Thread, number: RawFd, old: BorrowedFd<'_>, new: Borr
         let copy: Option<OwnedFd> = watch.and_then(|_| thread.borrow(set).ok());
         if let Some((watch, copy)) = watch.zip(copy) {
             // The program's calls still work if this fails.
-            let _ = process::watch_as(&copy, new, number, watch);
+            let _ = process::replace_watched(&copy, [old, new], number, watch);
         }
     }
 }

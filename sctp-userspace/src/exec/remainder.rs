@@ -24,8 +24,8 @@ pub enum Outlook {
 #[derive(Debug)]
 pub struct Remainder {
     datapath: DatapathKind,
-    /// Its bytes, and since when they have been so many.
-    last: Option<(u64, Timestamp)>,
+    /// Its bytes and those that relays have added, and since when they have been so many.
+    last: Option<([u64; 2], Timestamp)>,
     next_look: Option<Timestamp>,
     leftover: Leftover,
 }
@@ -45,14 +45,20 @@ impl Remainder {
     }
 
     /// `None` if it is too early for another look.
-    pub fn look(&mut self, sockets: &Sockets, now: Timestamp) -> Option<Outlook> {
+    pub fn look(
+        &mut self,
+        sockets: &Sockets,
+        relayed: impl FnOnce() -> u64,
+        now: Timestamp,
+    ) -> Option<Outlook> {
         if self.next_look.is_some_and(|it| now < it) {
             return None;
         }
         self.next_look = Some(now + PERIOD);
         let bytes: u64 = sockets.unacknowledged();
-        self.last.take_if(|it| it.0 != bytes);
-        let stalled: Duration = now - self.last.get_or_insert((bytes, now)).1;
+        let counts: [u64; 2] = [bytes, relayed()];
+        self.last.take_if(|it| it.0 != counts);
+        let stalled: Duration = now - self.last.get_or_insert((counts, now)).1;
         let ports = sockets.port_numbers().into_iter().map(Possession::Port);
         let held: Vec<Possession> = Possession::of(self.datapath)
             .into_iter()

@@ -61,6 +61,7 @@ impl StandIn {
     /// With the program's end.
     pub fn new() -> Result<(Self, OwnedFd), Errno> {
         let (ours, theirs): (OwnedFd, OwnedFd) = pair(SockType::SeqPacket)?;
+        process::refuse_descriptors(ours.as_fd());
         socket::setsockopt(&theirs, sockopt::SndBuf, &SEND_BUFFER)?;
         send(theirs.as_fd(), &[0]);
         let stand_in = Self {

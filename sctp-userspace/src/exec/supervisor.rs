@@ -340,7 +340,8 @@ impl Supervisor {
         if sockets.is_empty() || self.child.is_told_to_end() {
             return true;
         }
-        let outlook: Option<Outlook> = remainder.look(sockets, self.now);
+        let outlook: Option<Outlook> =
+            remainder.look(sockets, || descriptors.relayed_bytes(), self.now);
         if outlook == Some(Outlook::Stalled) {
             self.child.dismiss_front();
         }

@@ -61,7 +61,7 @@ fn no_program_finds_the_library_in_its_environment() -> Result<()> {
     ] {
         for given in ["", "LD_PRELOAD=libm.so.6"] {
             let run = |wrapper: &str| {
-                let line = format!("{given} {wrapper} {program} 2>&1 | grep -v ^_= | sort");
+                let line = format!("{given} {wrapper} {program} 2>&1 | sed /^_=/d");
                 lab.left.run(&line)
             };
             assert_eq!(run("sctpx exec --")?, run("")?, "{program}");

@@ -112,7 +112,8 @@ impl Services {
 
     fn prepare(&mut self, thread: &Thread) -> Result<Place, Errno> {
         Ok(Place {
-            number: self.free_number(thread, 0)?,
+            number: (self.free_number(thread, 0))
+                .inspect_err(|_| self.sockets.warnings().warn(LIMIT_TOO_LOW))?,
             pair: StandIn::new().map_err(|_| {
                 self.sockets.warnings().warn(OUT_OF_DESCRIPTORS);
                 Errno::ENFILE
@@ -132,9 +133,6 @@ impl Services {
                 return Ok(number);
             }
             self.numbers.start_over();
-        }
-        if !is_asked_for {
-            self.sockets.warnings().warn(LIMIT_TOO_LOW);
         }
         Err(Errno::EMFILE)
     }
@@ -266,7 +264,8 @@ impl Services {
             let what: &str = "moving a listener or a one-to-many socket to a low descriptor";
             return Err(self.sockets.warnings().lack(what, Errno::EBADF));
         }
-        let is_output: bool = [libc::STDOUT_FILENO, libc::STDERR_FILENO].contains(&number);
+        let is_output: bool = [libc::STDOUT_FILENO, libc::STDERR_FILENO].contains(&number)
+            && [DUP2, libc::SYS_dup3].contains(&caller.syscall.number);
         let purpose: Use = if is_output { Use::Output } else { Use::Both };
         let relay: Borrowed =
             self.descriptors

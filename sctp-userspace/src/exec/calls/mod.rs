@@ -228,7 +228,15 @@ impl Services {
                 self.renew(caller);
                 self.fill_gap(caller);
             }
-            libc::SYS_shutdown => self.call(caller, |it| it.shutdown(syscall.int(1)))?,
+            libc::SYS_shutdown => {
+                let how: i32 = syscall.int(1);
+                let ends_writes: bool = [libc::SHUT_WR, libc::SHUT_RDWR].contains(&how);
+                if ends_writes && !self.descriptors.flush(caller.socket, &mut self.sockets) {
+                    self.descriptors.shut_down_later(caller.socket, how);
+                } else {
+                    self.call(caller, |it| it.shutdown(how))?;
+                }
+            }
             libc::SYS_getsockname | libc::SYS_getpeername => {
                 let socket = self.sockets.get(caller.socket).ok_or(Errno::EBADF)?;
                 let is_own: bool = syscall.number == libc::SYS_getsockname;
@@ -268,6 +276,9 @@ impl Services {
             Operation::Connect(handshake, result) => {
                 handshake.outcome().ok_or(Stop::Wait)??;
                 Ok(Reply::Value(*result))
+            }
+            Operation::Send(_) if !self.descriptors.flush(caller.socket, &mut self.sockets) => {
+                Err(Stop::Wait)
             }
             Operation::Send(sending) => sending.attempt(caller, self),
             Operation::Receive(receiving) => {

@@ -1,10 +1,13 @@
 //! Making processes, and reaching into others.
 
+use std::ffi::{CStr, OsStr};
 use std::io::IoSliceMut;
 use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 use std::os::unix::process::CommandExt;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use nix::NixPath;
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::resource::Resource;
@@ -128,11 +131,11 @@ pub struct Watch {
     pub data: u64,
 }
 
-/// Adds `file` to `set` under `number`, which is part of an entry's key. We may use that number
+/// Puts `new` in the place of `old` in `set`, under `number`, which is part of an entry's key. We may use that number
 /// ourselves, so a thread with a table of descriptors of its own does it.
-pub fn watch_as(
+pub fn replace_watched(
     set: &OwnedFd,
-    file: BorrowedFd<'_>,
+    [old, new]: [BorrowedFd<'_>; 2],
     number: RawFd,
     watch: Watch,
 ) -> Result<(), Errno> {
@@ -141,32 +144,60 @@ pub fn watch_as(
         u64: watch.data,
     };
     // SAFETY: `event` outlives its call. The others take numbers, and change only this thread's table.
-    let add = move || unsafe {
+    let replace = move || unsafe {
         let (last, unshare) = (libc::c_uint::MAX, libc::CLOSE_RANGE_UNSHARE);
         Errno::result(libc::syscall(libc::SYS_close_range, last, last, unshare))?;
-        let set: RawFd = match set.as_raw_fd() {
-            same if same == number => libc::dup(same),
-            other => other,
+        let aside = |it: RawFd| if it == number { libc::dup(it) } else { it };
+        let [set, old, new]: [RawFd; 3] =
+            [set.as_raw_fd(), old.as_raw_fd(), new.as_raw_fd()].map(aside);
+        let mut change = |operation: i32, file: RawFd| {
+            Errno::result(libc::dup2(file, number))?;
+            Errno::result(libc::epoll_ctl(set, operation, number, &mut event))
         };
-        let outcome = Errno::result(libc::dup2(file.as_raw_fd(), number)).and_then(|_| {
-            Errno::result(libc::epoll_ctl(
-                set,
-                libc::EPOLL_CTL_ADD,
-                number,
-                &mut event,
-            ))
-        });
+        let outcome =
+            change(libc::EPOLL_CTL_DEL, old).and_then(|_| change(libc::EPOLL_CTL_ADD, new));
         // A thread's copies outlast its `join`, and would keep our ports.
         libc::syscall(libc::SYS_close_range, 0, last, 0);
         outcome.map(drop)
     };
     std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().spawn_scoped(scope, add);
+        let thread = std::thread::Builder::new().spawn_scoped(scope, replace);
         thread
             .ok()
             .and_then(|it| it.join().ok())
             .ok_or(Errno::EAGAIN)?
     })
+}
+
+/// Closing a descriptor that a program has sent us could wait for as long as that wants.
+pub fn refuse_descriptors(socket: BorrowedFd<'_>) {
+    const SO_PASSRIGHTS: i32 = 83;
+    let (off, len): (libc::c_int, libc::socklen_t) = (0, size_of::<libc::c_int>() as u32);
+    // SAFETY: it reads one `int`. Before Linux 6.16 it fails.
+    unsafe {
+        libc::setsockopt(
+            socket.as_raw_fd(),
+            libc::SOL_SOCKET,
+            SO_PASSRIGHTS,
+            (&raw const off).cast(),
+            len,
+        )
+    };
+}
+
+pub fn has_file_capabilities(program: &Path) -> bool {
+    let name: &CStr = c"security.capability";
+    // SAFETY: both are strings, and without a buffer it only gives a length.
+    let len = program.with_nix_path(|it| unsafe {
+        libc::getxattr(it.as_ptr(), name.as_ptr(), std::ptr::null_mut(), 0)
+    });
+    len.is_ok_and(|it| it > 0)
+}
+
+/// For the child of a [`fork`] that is about to `exec`. `Command::env` would sort all variables.
+pub fn set_variable(name: impl AsRef<OsStr>, value: impl AsRef<OsStr>) {
+    // SAFETY: that child has no other thread.
+    unsafe { std::env::set_var(name, value) };
 }
 
 pub fn drop_ambient_capabilities() -> Result<(), Errno> {

@@ -17,6 +17,8 @@ use crate::posix::{Received, SocketId, Sockets, Stop, Wanted};
 pub struct Inbound {
     /// The bytes from the front of the socket's queue that lie in the pair.
     offered: usize,
+    /// The pair has an offer that could not be taken back, and nothing may follow it.
+    is_clogged: bool,
     has_ended: bool,
 }
 
@@ -47,7 +49,8 @@ impl Inbound {
         sockets: &mut Sockets,
     ) -> Result<(), Errno> {
         self.settle(ours, id, sockets);
-        if self.is_offering() || self.has_ended {
+        self.is_clogged = self.is_clogged && !process::has_been_read(ours);
+        if self.is_offering() || self.is_clogged || self.has_ended {
             return Ok(());
         }
         let was_connected: bool = sockets.get(id).is_some_and(|it| it.peer_name().is_ok());
@@ -64,7 +67,7 @@ impl Inbound {
         Ok(())
     }
 
-    /// Without `theirs`, a copy of the program's end, the offer has to count as read.
+    /// Without `theirs`, a copy of the program's end, an unread offer stays in the pair as well.
     pub fn recall(
         &mut self,
         ours: BorrowedFd<'_>,
@@ -76,10 +79,15 @@ impl Inbound {
             socket::recv(it.as_raw_fd(), &mut vec![0; self.offered], AT_ONCE).ok()
         };
         match theirs.and_then(take) {
-            Some(unread) => self.offered -= unread,
-            None => self.settle(ours, id, sockets),
+            Some(unread) => {
+                self.offered -= unread;
+                self.consume(id, sockets);
+            }
+            None => {
+                self.settle(ours, id, sockets);
+                self.is_clogged = std::mem::take(&mut self.offered) > 0;
+            }
         }
-        self.consume(id, sockets);
     }
 
     /// Closing empties the pair too, but raises an error first.

@@ -16,6 +16,7 @@ use nix::sys::socket::{self, MsgFlags, Shutdown, SockType};
 use self::inbound::Inbound;
 use self::outbound::Outbound;
 use super::descriptors::Cookie;
+use super::kernel::process;
 use super::stand_in;
 use super::thread::Thread;
 use crate::posix::stack::Rights;
@@ -34,7 +35,7 @@ pub enum Use {
 }
 
 /// Nothing that a relay does takes a right.
-struct NoRights;
+pub struct NoRights;
 
 impl Rights for NoRights {
     fn may_bind(&self, _: u16) -> bool {
@@ -65,6 +66,7 @@ impl Relay {
             Use::Output => SockType::SeqPacket,
             Use::Both => SockType::Stream,
         })?;
+        process::refuse_descriptors(ours.as_fd());
         let mut inbound: Inbound = Inbound::default();
         if purpose == Use::Output {
             inbound.end(ours.as_fd());
@@ -108,13 +110,24 @@ impl Relay {
             || (self.outbound.has_ended() && !self.is_reading() && has_hung_up(self.watched()))
     }
 
-    /// Carries all that can be carried now. Only one relay of a socket `may_read` it.
-    pub fn pump(&mut self, id: SocketId, sockets: &mut Sockets, may_read: bool) {
-        let ours: BorrowedFd<'_> = self.ours.as_fd();
+    pub fn outbound(&self) -> &Outbound {
+        &self.outbound
+    }
+
+    /// Sends what the program has written. Returns whether it has just shut its end down for writing.
+    pub fn flush(&mut self, id: SocketId, sockets: &mut Sockets) -> bool {
+        let (ours, had_ended) = (self.ours.as_fd(), self.outbound.has_ended());
         if self.outbound.pump(ours, id, sockets) == Err(Errno::ECONNRESET) {
             self.inbound.on_left_unread();
         }
-        if may_read && let Err(errno) = self.inbound.pump(ours, id, sockets) {
+        // A `close` does not end the socket's other descriptors.
+        let is_open = || !has_hung_up(ours) || self.borrow().is_some();
+        !had_ended && self.outbound.has_met_end() && is_open()
+    }
+
+    /// Gives the program the next message. Only one relay of a socket may do that.
+    pub fn feed(&mut self, id: SocketId, sockets: &mut Sockets) {
+        if let Err(errno) = self.inbound.pump(self.ours.as_fd(), id, sockets) {
             self.fail(errno, sockets);
         }
     }

@@ -7,6 +7,7 @@ use nix::errno::Errno;
 use nix::sys::socket::{self, MsgFlags, Shutdown};
 
 use super::{AT_ONCE, NoRights, PIECE, Use, has_hung_up, shut};
+use crate::exec::kernel::process;
 use crate::posix::{Call, Outgoing, SocketId, Sockets, Stop};
 
 #[derive(Debug)]
@@ -14,7 +15,9 @@ pub struct Outbound {
     purpose: Use,
     /// What has been taken from the pair, and has yet to find room in the socket.
     waiting: Bytes,
+    carried: u64,
     has_ended: bool,
+    is_refused: bool,
 }
 
 impl Outbound {
@@ -22,12 +25,29 @@ impl Outbound {
         Self {
             purpose,
             waiting: Bytes::new(),
+            carried: 0,
             has_ended: false,
+            is_refused: false,
         }
     }
 
     pub fn has_ended(&self) -> bool {
         self.has_ended
+    }
+
+    /// Whether it was the program that ended it.
+    pub fn has_met_end(&self) -> bool {
+        self.has_ended && !self.is_refused
+    }
+
+    /// After a [`pump`](Self::pump): whether writes wait for room in the socket.
+    pub fn is_behind(&self) -> bool {
+        !self.has_ended && !self.waiting.is_empty()
+    }
+
+    /// The bytes that the socket has taken.
+    pub fn carried(&self) -> u64 {
+        self.carried
     }
 
     /// `ECONNRESET` only reports that the program has closed its end with data unread.
@@ -44,14 +64,14 @@ impl Outbound {
                     Ok(()) => {}
                     Err(Stop::Wait) => break,
                     Err(_) => {
-                        self.has_ended = true;
+                        (self.has_ended, self.is_refused) = (true, true);
                         shut(ours, Shutdown::Read);
                     }
                 }
                 continue;
             }
             match self.take(ours) {
-                Ok(bytes) if bytes.is_empty() => self.on_end_of_writes(ours, id, sockets),
+                Ok(bytes) if bytes.is_empty() => self.has_ended = true,
                 Ok(bytes) => self.waiting = bytes,
                 Err(Errno::ECONNRESET) => outcome = Err(Errno::ECONNRESET),
                 Err(_) => break,
@@ -79,6 +99,7 @@ impl Outbound {
             }
         }
         self.waiting.advance(len);
+        self.carried += len as u64;
         Ok(())
     }
 
@@ -93,14 +114,6 @@ impl Outbound {
         bytes.truncate(len);
         Ok(bytes.into_boxed_slice().into())
     }
-
-    /// After a `close`, the socket may still have other descriptors.
-    fn on_end_of_writes(&mut self, ours: BorrowedFd<'_>, id: SocketId, sockets: &mut Sockets) {
-        self.has_ended = true;
-        if !has_hung_up(ours) {
-            let _ = sockets.call(id, &NoRights, |it| it.shutdown(libc::SHUT_WR));
-        }
-    }
 }
 
 /// Skips empty writes, which SCTP cannot carry.
@@ -109,7 +122,7 @@ fn next_write_len(ours: BorrowedFd<'_>) -> Result<usize, Errno> {
         (ours.as_raw_fd(), MsgFlags::MSG_PEEK | MsgFlags::MSG_TRUNC);
     loop {
         let len: usize = socket::recv(end, &mut [], AT_ONCE | peek)?;
-        if len > 0 || has_hung_up(ours) {
+        if len > 0 || (has_hung_up(ours) && process::unread(ours) == 0) {
             return Ok(len);
         }
         socket::recv(end, &mut [], AT_ONCE)?;

@@ -17,6 +17,7 @@ use object::read::elf::{FileHeader, SectionHeader};
 use object::{Endianness, ReadCache};
 
 use crate::exec::batch::layout::VARIABLE;
+use crate::exec::kernel::process;
 use crate::exec::numbers::Ranges;
 
 const LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/preload.so"));
@@ -24,7 +25,7 @@ const LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/preload.so"));
 const MAX_FIRST_LINE: u64 = 256;
 
 /// `command` inherits a descriptor of the library, which that closes. `None` if it goes without.
-pub fn add_to(command: &mut Command, ranges: Ranges) -> Option<()> {
+pub fn add_to(command: &Command, ranges: Ranges) -> Option<()> {
     if LIBRARY.is_empty()
         || std::env::var_os("LD_PRELOAD").is_some()
         || !takes_library(&interpreter_of(find(command.get_program())?)?)
@@ -39,8 +40,8 @@ pub fn add_to(command: &mut Command, ranges: Ranges) -> Option<()> {
     let Ranges { low, high } = ranges;
     let own: RawFd = fcntl(&file, FcntlArg::F_DUPFD(low.0 - 1)).ok()?;
     let numbers: String = format!("{own} {} {} {high}", low.0, low.1);
-    command.env("LD_PRELOAD", format!("/proc/self/fd/{own}"));
-    command.env(OsStr::from_bytes(VARIABLE.to_bytes()), numbers);
+    process::set_variable("LD_PRELOAD", format!("/proc/self/fd/{own}"));
+    process::set_variable(OsStr::from_bytes(VARIABLE.to_bytes()), numbers);
     Some(())
 }
 
@@ -73,12 +74,16 @@ fn interpreter_of(program: PathBuf) -> Option<PathBuf> {
 fn takes_library(program: &Path) -> bool {
     let is_plain =
         |it: std::fs::Metadata| it.is_file() && it.mode() & (libc::S_ISUID | libc::S_ISGID) == 0;
-    if !program.metadata().is_ok_and(is_plain) {
+    if !program.metadata().is_ok_and(is_plain) || process::has_file_capabilities(program) {
         return false;
     }
     let [theirs, ours] = [program, Path::new("/proc/self/exe")].map(|it| section(it, ".interp"));
     // AddressSanitizer insists on being the first library.
-    let is_sanitized = |names: Vec<u8>| names.split(|&it| it == 0).any(|it| it == b"__asan_init");
+    let is_sanitized = |names: Vec<u8>| {
+        names
+            .split(|&it| it == 0)
+            .any(|it| it == b"__asan_init" || it.starts_with(b"libasan.so"))
+    };
     ours.is_some() && theirs == ours && !section(program, ".dynstr").is_none_or(is_sanitized)
 }
 

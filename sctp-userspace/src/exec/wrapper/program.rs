@@ -83,7 +83,7 @@ impl Program {
             Err(error) => (format!("{error:#}"), OWN_FAILURE),
             Ok(()) => {
                 if self.preloads {
-                    preload::add_to(&mut self.command, self.ranges);
+                    preload::add_to(&self.command, self.ranges);
                 }
                 let error: io::Error = self.command.exec();
                 let name = self.command.get_program().display();
@@ -102,16 +102,14 @@ impl Program {
 
     fn prepare(&mut self, supervisor: &Link, signals: Signals) -> Result<()> {
         for name in &self.own_id_variables {
-            self.command.env(name, std::process::id().to_string());
+            process::set_variable(name, std::process::id().to_string());
         }
         if let Some(user) = &self.user {
             let cure = || format!("cannot become {}: `--user` needs root", user.name);
             become_user(user).with_context(cure)?;
-            (self
-                .command
-                .env("USER", &user.name)
-                .env("LOGNAME", &user.name))
-            .env("HOME", &user.dir);
+            process::set_variable("USER", &user.name);
+            process::set_variable("LOGNAME", &user.name);
+            process::set_variable("HOME", &user.dir);
         }
         // The supervisor writes to the program's memory, which must never be a setuid program's.
         nix::sys::prctl::set_no_new_privs()?;
