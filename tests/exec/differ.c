@@ -9,8 +9,6 @@
 
 #include "differ_data.h"
 
-enum { STEPS = 150 };
-
 static void set_number(int fd, int level, int name, int value) { setsockopt(fd, level, name, &value, sizeof value); }
 
 static void open_slot(struct slot *slot, int family) {
@@ -19,12 +17,13 @@ static void open_slot(struct slot *slot, int family) {
     int type = PICK(SOCK_STREAM, SOCK_SEQPACKET), flags = chance(75) ? SOCK_NONBLOCK : 0;
     printf("socket %d %d %#x", family, type, flags);
     *slot = (struct slot){.fd = socket(family, type | flags, IPPROTO_SCTP), .family = family, .type = type, .is_open = true};
+    slot->birth = step, slot->is_v6_only = family == AF_INET6;
     if (slot->fd < 0) perror("socket"), exit(1);
     setsockopt(slot->fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
     setsockopt(slot->fd, SOL_SOCKET, SO_SNDTIMEO, &(struct timeval){2, 0}, sizeof patience);
     setsockopt(slot->fd, SOL_SCTP, SCTP_DELAYED_SACK, &at_once, sizeof at_once);
     set_number(slot->fd, SOL_SCTP, SCTP_NODELAY, 1);
-    if (family == AF_INET6) set_number(slot->fd, IPPROTO_IPV6, IPV6_V6ONLY, 1);
+    if (slot->is_v6_only) set_number(slot->fd, IPPROTO_IPV6, IPV6_V6ONLY, 1);
     if (chance(30)) printf(" reuse"), set_number(slot->fd, SOL_SOCKET, SO_REUSEADDR, 1);
     if (chance(70)) printf(" "), subscribe(slot);
     if (chance(40)) {
@@ -58,7 +57,7 @@ static void bind_some(struct slot *slot) {
 static void listen_some(struct slot *slot) {
     int backlog = PICK(0, 1, 1, 5, 5, -1);
     printf("listen %d", backlog);
-    if (result(listen(slot->fd, backlog))) slot->is_bound = slot->is_renamed = true;
+    if (result(listen(slot->fd, backlog))) slot->is_bound = slot->is_renamed = slot->has_listened = true;
 }
 
 static void serve(struct slot *slot) {
@@ -75,6 +74,7 @@ static void connect_some(struct slot *slot) {
     if (slot->is_shut || (slot->is_offshoot && (slot->has_failed || poll(&watched, 1, 0)))) return;
     printf("connect %d", way);
     socklen_t len = pick_peer(&address, slot);
+    if (may_be_blocked(slot, &address)) return;
     if (chance(2)) printf(" unspecified"), address.ss_family = AF_UNSPEC;
     int outcome = way < 4 ? connect(slot->fd, (void *)&address, pick_len(len)) : sctp_connectx(slot->fd, (void *)&address, 1, &id);
     bool has_begun = outcome == 0 || errno == EINPROGRESS || errno == ECONNREFUSED;
@@ -87,7 +87,7 @@ static void connect_some(struct slot *slot) {
 /* Puts a socket that `from` has made into a free slot, or closes it. */
 static void keep(struct slot *from, int fd) {
     struct slot made = *from, *place = slots;
-    made.fd = fd, made.has_failed = false, made.is_offshoot = true, made.is_renamed = from->type != SOCK_STREAM;
+    made.fd = fd, made.has_failed = made.has_listened = false, made.is_offshoot = true, made.is_renamed = from->type != SOCK_STREAM;
     while (place < slots + SLOTS && place->is_open) place++;
     printf(" into %td flags %#x %d", place - slots, fcntl(fd, F_GETFL) & O_NONBLOCK, fcntl(fd, F_GETFD));
     if (place < slots + SLOTS) *place = made;
@@ -168,7 +168,7 @@ static void run_seed(unsigned seed) {
     int family = seed % 4 < 2 ? AF_INET : AF_INET6;
     dice = seed * 2654435761ULL + 1, only_mild = seed % 2 == 0, id_count = 0, sigpipes = 0;
     first_port = 2000 + seed % 10000 * PORTS;
-    for (int step = 0; step < STEPS; step++) {
+    for (step = 0; step < STEPS; step++) {
         struct slot *slot = &slots[step < 2 ? step : (int)roll(SLOTS)];
         printf("%u.%d [%td] ", seed, step, slot - slots);
         if (slot->is_open) take_step(slot);
@@ -176,6 +176,7 @@ static void run_seed(unsigned seed) {
         if (step < 2) printf(" "), serve(slot);
         printf("\n");
         note_failures();
+        forget_callers();
     }
     for (struct slot *slot = slots; slot < slots + SLOTS; slot++) {
         if (!slot->is_open) continue;

@@ -20,21 +20,24 @@
 #define PICK(...) ((const long[]){__VA_ARGS__}[roll(COUNT(((const long[]){__VA_ARGS__})))])
 #define BAD_POINTER ((void *)16)
 
-enum { SLOTS = 6, PORTS = 3, MAX_IDS = 256, FIRST_FREE_PORT = 32768 };
+enum { STEPS = 150, SLOTS = 6, PORTS = 3, MAX_IDS = 256, FIRST_FREE_PORT = 32768 };
 
 static struct slot {
     int fd, family, type;
-    bool is_open, is_bound, is_shut, has_failed;
-    /* It comes from accept or peel-off. Linux then forgets which extensions were offered. */
+    bool is_open, is_bound, is_shut, has_failed, has_listened, is_v6_only;
+    /* It comes from accept or peel-off. Linux then forgets which extensions were offered,
+     * IP_TOS and IPV6_V6ONLY. */
     bool is_offshoot;
     /* It has called, or been called, under a wildcard. Linux then renames it. */
     bool is_renamed;
     /* The association that it last heard of, and the port that it has bound. */
     int id, port;
+    /* The step that made it, or its listener. That stands for a free port. */
+    int birth;
 } slots[SLOTS];
 
 static unsigned long long dice;
-static int first_port, ids[MAX_IDS], id_count;
+static int step, first_port, ids[MAX_IDS], id_count;
 
 static unsigned roll(unsigned sides) {
     dice = dice * 6364136223846793005ULL + 1442695040888963407ULL;
@@ -48,6 +51,12 @@ static bool result(long value) {
     if (value < 0) printf(" = %s", strerrorname_np(errno));
     else printf(" = %ld", value);
     return value >= 0;
+}
+
+static int get_number(int fd, int level, int name) {
+    int value = 0;
+    getsockopt(fd, level, name, &value, &(socklen_t){sizeof value});
+    return value;
 }
 
 /* Associations are numbered in the order in which they are first seen. */
@@ -89,6 +98,32 @@ static socklen_t make_address(void *out, const char *text, int port) {
 }
 
 static int pick_port(void) { return first_port + roll(PORTS); }
+
+/* Who has called each port since no association last waited there for accept. */
+static bool callers[PORTS][PORTS + STEPS];
+
+/* Linux keeps an association that ends before it is accepted, and until then that blocks the
+ * handshake of the next one from the same port. So the call must not be made. */
+static bool may_be_blocked(const struct slot *slot, const void *peer) {
+    int port = ntohs(((const struct sockaddr_in *)peer)->sin_port);
+    struct sctp_paddrinfo path = {0};
+    bool *has_called = &callers[port - first_port][slot->port ? slot->port - first_port : PORTS + slot->birth];
+    memcpy(&path.spinfo_address, peer, sizeof(struct sockaddr_in6));
+    if (*has_called && getsockopt(slot->fd, SOL_SCTP, SCTP_GET_PEER_ADDR_INFO, &path, &(socklen_t){sizeof path})) return true;
+    *has_called = true;
+    return false;
+}
+
+static void forget_callers(void) {
+    bool is_waiting[PORTS] = {false};
+    for (struct slot *slot = slots; slot < slots + SLOTS; slot++) {
+        if (!slot->is_open || !slot->has_listened || !slot->port || slot->type != SOCK_STREAM) continue;
+        bool listens = get_number(slot->fd, SOL_SOCKET, SO_ACCEPTCONN);
+        is_waiting[slot->port - first_port] |= !listens || poll(&(struct pollfd){slot->fd, POLLIN, 0}, 1, 0);
+    }
+    for (int i = 0; i < PORTS; i++)
+        if (!is_waiting[i]) memset(callers[i], 0, sizeof *callers);
+}
 
 /* Another socket's address, or one that no socket of this family can call. */
 static socklen_t pick_peer(void *out, const struct slot *slot) {

@@ -46,9 +46,11 @@ static void send_some(struct slot *slot) {
     if (way > 1 && chance(slot->type == SOCK_STREAM ? 15 : 65)) {
         header.msg_name = &to;
         header.msg_namelen = pick_len(pick_peer(&to, slot));
+        if (may_be_blocked(slot, &to)) return;
     }
     int own_flags = way > 3 ? pick_controls(slot, &header) : 0;
-    int count = header.msg_name || own_flags == SCTP_SENDALL ? 1 : 2;
+    /* How far a handshake or a shutdown has come by the second message is a matter of timing. */
+    int count = header.msg_name || own_flags == SCTP_SENDALL || own_flags == SCTP_EOF ? 1 : 2;
     if (own_flags == SCTP_EOF && chance(80)) len = halves[0].iov_len = halves[1].iov_len = 0;
     printf(" of %zu", len);
     struct mmsghdr twice[2] = {{header, 0}, {header, 0}};
@@ -111,6 +113,8 @@ static void receive_some(struct slot *slot) {
                : way < 9  ? recvmsg(slot->fd, &one.msg_hdr, flags)
                           : recvmmsg(slot->fd, &one, 1, flags, NULL);
     if (!result(got)) return;
+    /* Linux loses a pending error when it looks for a next message and finds none. */
+    if (slot->has_failed && get_number(slot->fd, SOL_SCTP, SCTP_RECVNXTINFO)) get_number(slot->fd, SOL_SOCKET, SO_ERROR);
     if (way == 2) printf(" name %u", one.msg_hdr.msg_namelen);
     if (way > 2) show_received(slot, &one.msg_hdr, way == 9 ? one.msg_len : got);
 }

@@ -124,7 +124,7 @@ static socklen_t fill_fields(struct slot *slot, const struct option *option, cha
 static bool only_mild;
 
 static const struct option *pick_option(struct slot *slot, bool is_mild) {
-    static const char *offers[] = {"AUTH", "HMAC", "SUPPORTED", "ENABLE", "PEER_PRIMARY"};
+    static const char *offers[] = {"AUTH", "HMAC", "SUPPORTED", "ENABLE", "PEER_PRIMARY", "TOS"};
     const struct option *option = &options[roll(COUNT(options))];
     bool fits = option->is_mild || !is_mild;
     for (size_t i = 0; i < COUNT(offers); i++) fits &= !(slot->is_offshoot && strstr(option->name, offers[i]));
@@ -142,7 +142,12 @@ static void set_option(struct slot *slot) {
     char bytes[512] = {0};
     printf("set %s", option->name);
     socklen_t len = fill_fields(slot, option, bytes);
-    result(setsockopt(slot->fd, option->level, option->number, bytes, pick_len(len)));
+    socklen_t given = pick_len(len);
+    /* Linux remembers that a port could be shared, and goes on letting others bind it. */
+    if (slot->is_bound && !strcmp(option->name, "REUSEADDR") && !*bytes) return;
+    /* The old form of an option would take the association's number, which differs, for its value. */
+    if (given == sizeof(int) && *option->layout == 'i') memset(bytes, 0, given);
+    result(setsockopt(slot->fd, option->level, option->number, bytes, given));
     get_again(slot, option, bytes, len);
 }
 
@@ -167,6 +172,7 @@ static void subscribe(struct slot *slot) {
 static void list_addresses(struct slot *slot) {
     int name = PICK(SCTP_GET_PEER_ADDRS, SCTP_GET_LOCAL_ADDRS), words[128] = {pick_id(slot)};
     socklen_t len = PICK(4, 8, 24, 400, 400, 400);
+    if (name == SCTP_GET_LOCAL_ADDRS && slot->is_offshoot && slot->is_v6_only && !words[0]) return;
     printf("addresses %d len %u", name, len);
     show_id(words[0]);
     if (!result(getsockopt(slot->fd, SOL_SCTP, name, words, &len))) return;
