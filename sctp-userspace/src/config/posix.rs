@@ -17,6 +17,8 @@ pub struct PosixSettings {
     pub keeps_whole: bool,
     /// A peer without authentication is let in, although there are `auth_chunks`.
     pub admits_unsigned: bool,
+    /// The socket has both families, and hears of a peer's addresses in one that it has not bound.
+    pub is_dual: bool,
     /// Takes the place of a larger MTU of the link.
     pub fixed_mtu: Option<u32>,
     /// The `PMTU_RAISE_TIMER` of RFC 8899 section 5.1.1.
@@ -29,6 +31,10 @@ pub struct PosixSettings {
 }
 
 impl Config {
+    pub(crate) fn is_dual(&self) -> bool {
+        self.posix.is_some_and(|it| it.is_dual)
+    }
+
     /// Whether a peer that does not offer authentication is refused.
     pub(crate) fn demands_auth(&self) -> bool {
         !self.auth_chunks.is_empty() && !self.posix.is_some_and(|it| it.admits_unsigned)

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::abi::address::Family;
 use super::stack::{Handle, Port, Stack};
 use super::{AssocId, PortId, SocketId};
 use crate::config::Config;
@@ -17,6 +18,9 @@ use crate::protocol::{Dial, LocalAddresses, Welcome};
 #[derive(Clone, Debug)]
 pub struct Share {
     pub addresses: LocalAddresses,
+    /// Addresses that it has removed, and that an association still has. Others may bind them.
+    pub retired: Vec<IpAddr>,
+    pub family: Family,
     /// `SO_REUSEADDR` or `SCTP_REUSE_PORT`: others may have the same, unless this one listens.
     pub reuses_address: bool,
     /// `SO_REUSEPORT`: others may have the same, and even listen.
@@ -25,13 +29,28 @@ pub struct Share {
 }
 
 impl Share {
+    /// The addresses that the stack must serve for it.
+    fn held(&self) -> LocalAddresses {
+        let mut held: LocalAddresses = self.addresses.clone();
+        if let LocalAddresses::Named(named) = &mut held {
+            named.extend((self.retired.iter()).filter(|&&it| !self.addresses.contains(it)));
+        }
+        held
+    }
+
     /// Whether a socket that has this keeps `new` from the port.
     fn excludes(&self, new: &Self) -> bool {
         let both_reuse: bool = self.reuses_address && new.reuses_address && self.welcome.is_none();
-        let both_listen: bool = self.welcome.is_some() && new.welcome.is_some();
         let may_overlap: bool = both_reuse || (self.reuses_port && new.reuses_port);
-        (overlap(&self.addresses, &new.addresses) && !may_overlap)
-            || (both_listen && self.addresses != new.addresses)
+        self.meets(new) && !may_overlap
+    }
+
+    /// Linux asks the first IPv6 socket of the two. To a dual one, a wildcard has both families.
+    fn meets(&self, new: &Self) -> bool {
+        let judge: &Self = if self.family.is_ipv6 { self } else { new };
+        let is_wild = |it: &Self| !matches!(it.addresses, LocalAddresses::Named(_));
+        overlap(&self.addresses, &new.addresses)
+            || (judge.family.is_dual() && (is_wild(self) || is_wild(new)))
     }
 }
 
@@ -60,18 +79,23 @@ impl SharedPort {
         self.sets.keys().any(|it| overlap(it, addresses))
     }
 
+    fn is_seen_from(&self, device: &Option<String>) -> bool {
+        self.device == *device || self.device.is_none() || device.is_none()
+    }
+
     /// Replaces a socket's share, and returns the old one. The stack has yet to hear of it.
     fn replace(&mut self, socket: SocketId, share: Option<Share>) -> Option<Share> {
         self.listeners.remove(&socket);
         let old: Option<Share> = self.shares.remove(&socket);
         if let Some(old) = &old {
-            match self.sets.get_mut(&old.addresses) {
+            let held: LocalAddresses = old.held();
+            match self.sets.get_mut(&held) {
                 Some(count @ 2..) => *count -= 1,
-                _ => drop(self.sets.remove(&old.addresses)),
+                _ => drop(self.sets.remove(&held)),
             }
         }
         if let Some(share) = share {
-            *self.sets.entry(share.addresses.clone()).or_default() += 1;
+            *self.sets.entry(share.held()).or_default() += 1;
             if share.welcome.is_some() {
                 self.listeners.insert(socket);
             }
@@ -134,6 +158,23 @@ impl Ports {
         self.stack.resolve(wanted, config)
     }
 
+    /// Fails if another socket keeps this one from having `wanted`, beside what it has.
+    pub fn check(
+        &self,
+        socket: SocketId,
+        wanted: &Share,
+        number: u16,
+        config: &Config,
+    ) -> Result<(), Error> {
+        let ports = self.numbered(number).map(|it| &self.ports[&it]);
+        let seen = ports.filter(|it| it.is_seen_from(&config.datapath.device));
+        let mut shares = seen.flat_map(|it| &it.shares);
+        if shares.any(|(&other, it)| other != socket && it.excludes(wanted)) {
+            return Err(in_use(number));
+        }
+        Ok(())
+    }
+
     /// Gives a socket its first addresses on `number`, or on a free port if that is zero.
     pub fn bind(
         &mut self,
@@ -145,8 +186,7 @@ impl Ports {
         let device: &Option<String> = &config.datapath.device;
         let is_rival = |id: &PortId| {
             let port: &SharedPort = &self.ports[id];
-            port.overlaps(&share.addresses)
-                && (port.device == *device || port.device.is_none() || device.is_none())
+            port.overlaps(&share.addresses) && port.is_seen_from(device)
         };
         let rival: Option<PortId> = self.numbered(number).find(is_rival);
         if let Some(id) = rival {
@@ -171,13 +211,16 @@ impl Ports {
         Ok((id, number))
     }
 
-    /// As [`update`](Self::update), for a share that others may be in the way of.
+    /// As [`update`](Self::update), for a share that has grown and has passed
+    /// [`check`](Self::check). An endpoint has its addresses to itself, and listens in one way.
     pub fn claim(&mut self, id: PortId, socket: SocketId, share: Share) -> Result<(), Error> {
         let own: &SharedPort = &self.ports[&id];
         let number: u16 = own.port.number();
         let others = (self.numbered(number).filter(|&it| it != id)).map(|it| &self.ports[&it]);
+        let listens_apart =
+            |&other: &SocketId| other != socket && own.shares[&other].addresses != share.addresses;
         if { others }.any(|it| it.device == own.device && it.overlaps(&share.addresses))
-            || (own.shares.iter()).any(|(&other, it)| other != socket && it.excludes(&share))
+            || (share.welcome.is_some() && own.listeners.iter().any(listens_apart))
         {
             return Err(in_use(number));
         }

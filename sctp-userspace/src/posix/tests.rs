@@ -1,6 +1,8 @@
 //! What needs a clock, a lost packet or a second address. `tests/exec` has the rest, and compares
 //! it with Linux.
 
+mod addresses;
+
 use std::net::SocketAddr;
 use std::time::Duration;
 

@@ -68,11 +68,18 @@ impl Objection {
 }
 
 impl Endpoint {
-    /// The same endpoint with only the addresses among `share`.
+    /// The same endpoint with only the addresses among `share`, in the order that they were named.
     pub fn narrowed(self: &Arc<Self>, share: &LocalAddresses) -> Arc<Self> {
         let mut endpoint: Arc<Self> = self.clone();
-        if !self.addresses.iter().all(|&it| share.contains(it)) {
-            (Arc::make_mut(&mut endpoint).addresses).retain(|&it| share.contains(it));
+        let order: &[IpAddr] = match share {
+            LocalAddresses::All => return endpoint,
+            LocalAddresses::Named(named) => named,
+            _ => &self.addresses,
+        };
+        let is_kept = |it: &&IpAddr| share.contains(**it) && self.addresses.contains(it);
+        if !order.iter().filter(is_kept).eq(&self.addresses) {
+            Arc::make_mut(&mut endpoint).addresses =
+                order.iter().filter(is_kept).copied().collect();
         }
         endpoint
     }
@@ -181,11 +188,14 @@ impl Endpoint {
         }
         self.review_auth(&parameters.auth)?;
         let own = self.addresses_for(source, network);
+        // Addresses that are of no use yet must not be what a peer is refused for.
+        let keeps_all: bool =
+            self.config.is_dual() && parameters.addresses.len() < self.config.max_addresses.into();
         let mut addresses = vec![source];
         for address in without_own(&[&[source], &parameters.addresses[..]].concat(), network) {
             let usable = is_routable_unicast(address)
                 && address.is_loopback() == source.is_loopback()
-                && own.iter().any(|it| it.is_ipv6() == address.is_ipv6());
+                && (keeps_all || own.iter().any(|it| it.is_ipv6() == address.is_ipv6()));
             if !usable || addresses.contains(&address) {
                 continue;
             }

@@ -88,13 +88,17 @@ impl Family {
         self.admit_peer(parse(bytes).ok_or(Errno::EINVAL)?.0)
     }
 
-    /// What binding `ip` stands for.
+    pub fn is_dual(self) -> bool {
+        self.is_ipv6 && !self.is_ipv6_only
+    }
+
+    /// What binding `ip` stands for. In Linux even `0.0.0.0` has all that the socket can have.
     pub fn binding(self, ip: IpAddr) -> LocalAddresses {
         match ip {
             _ if !ip.is_unspecified() => LocalAddresses::Named(vec![ip]),
+            _ if self.is_dual() => LocalAddresses::All,
             IpAddr::V4(_) => LocalAddresses::Ipv4,
-            IpAddr::V6(_) if self.is_ipv6_only => LocalAddresses::Ipv6,
-            IpAddr::V6(_) => LocalAddresses::All,
+            IpAddr::V6(_) => LocalAddresses::Ipv6,
         }
     }
 

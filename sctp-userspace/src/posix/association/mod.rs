@@ -6,7 +6,7 @@ mod undelivered;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::{IpAddr, SocketAddr};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use bytemuck::Zeroable;
@@ -18,6 +18,7 @@ use super::abi::notification::Subscriptions;
 use super::abi::structs::SndRcvInfo;
 use super::stack::Handle;
 use crate::config::Config;
+use crate::mutex::lock;
 use crate::protocol::{self, Message, PathState, Reconfiguration, Refusal, Stats, Ticket};
 use crate::time::Timestamp;
 use crate::wire::StreamId;
@@ -69,6 +70,16 @@ impl Handshake {
     }
 }
 
+/// A notification is read as coming from the address that is the primary by then, or was the last.
+#[derive(Clone, Debug)]
+pub struct Primary(Arc<Mutex<SocketAddr>>);
+
+impl Primary {
+    pub fn get(&self) -> SocketAddr {
+        *lock(&self.0)
+    }
+}
+
 /// What lasts until the association is established.
 #[derive(Default)]
 struct Opening {
@@ -89,6 +100,7 @@ pub struct Association {
     is_withdrawn: bool,
     has_ended: bool,
     primary: SocketAddr,
+    shared_primary: Primary,
     /// The state of each of the peer's addresses, as last reported.
     peers: Vec<(IpAddr, PathState)>,
     /// Those that the program named and the peer did not list. One may yet prove to be the peer's
@@ -112,8 +124,10 @@ pub struct Association {
 
 impl Association {
     pub fn new(handle: Arc<dyn Handle>, preferences: Preferences, now: Timestamp) -> Self {
+        let primary: SocketAddr = handle.with(|it| it.primary_address());
         let mut new = Self {
-            primary: handle.with(|it| it.primary_address()),
+            primary,
+            shared_primary: Primary(Arc::new(Mutex::new(primary))),
             handle,
             preferences,
             opening: Some(Box::default()),
@@ -196,17 +210,36 @@ impl Association {
         self.primary
     }
 
+    pub fn shared_primary(&self) -> Primary {
+        self.shared_primary.clone()
+    }
+
+    /// An association that has ended takes it too, and reports nothing.
+    pub fn choose_primary(&mut self, peer: SocketAddr) {
+        self.with(|it| it.choose_primary(peer.ip()));
+        self.set_primary(peer);
+    }
+
+    fn set_primary(&mut self, primary: SocketAddr) {
+        self.primary = primary;
+        *lock(&self.shared_primary.0) = primary;
+    }
+
     pub fn peers(&self) -> impl Iterator<Item = (SocketAddr, PathState)> {
         let port: u16 = self.primary.port();
         (self.peers.iter()).map(move |&(ip, state)| (SocketAddr::new(ip, port), state))
     }
 
     /// The peer's addresses, as the program is told of them.
-    pub fn addresses(&self) -> Vec<SocketAddr> {
+    pub fn shown_peers(&self) -> impl Iterator<Item = (SocketAddr, PathState)> {
         let is_shown = |it: &(SocketAddr, PathState)| {
             it.1 != PathState::Unconfirmed || !self.unlisted.contains(&it.0.ip())
         };
-        self.peers().filter(is_shown).map(|it| it.0).collect()
+        self.peers().filter(is_shown)
+    }
+
+    pub fn addresses(&self) -> Vec<SocketAddr> {
+        self.shown_peers().map(|it| it.0).collect()
     }
 
     pub fn last_active(&self) -> Timestamp {

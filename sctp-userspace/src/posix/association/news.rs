@@ -28,6 +28,8 @@ pub enum News {
     Notification(Notification),
     /// The peer's addresses were these, and are now others or better known.
     Addresses(Vec<SocketAddr>),
+    /// The peer has heard of a change to our addresses.
+    Sources,
     PeerShutdown,
     /// With the error of a one-to-one socket, unless it was graceful.
     Ended(Option<Errno>),
@@ -157,14 +159,14 @@ impl Reporter<'_> {
     fn note_addresses(&mut self) {
         let before: Vec<SocketAddr> = self.own.peers().map(|it| it.0).collect();
         self.news.push(News::Addresses(before));
-        self.own.primary = self.core.primary_address();
+        self.own.set_primary(self.core.primary_address());
     }
 
     fn on_event(&mut self, event: Event) {
         match event {
             Event::Path { remote, state } => self.on_path(remote, state),
             Event::Primary { remote } => {
-                self.own.primary = self.core.primary_address();
+                self.own.set_primary(self.core.primary_address());
                 self.notify_of_address(remote, AddressState::MadePrimary);
             }
             Event::PeerAddress { remote, change } => {
@@ -177,6 +179,7 @@ impl Reporter<'_> {
                     self.notify_of_address(remote, AddressState::Removed);
                 }
             }
+            Event::LocalAddress { .. } => self.news.push(News::Sources),
             Event::PeerShutdown => {
                 self.report_messages(self.core.handed_over());
                 self.notify(Notification::Shutdown);

@@ -60,9 +60,7 @@ impl Call<'_> {
         let (id, peer) = self
             .path(primary.id, &primary.address)
             .ok_or(Errno::EINVAL)?;
-        self.socket
-            .association(id)
-            .with(|it| it.choose_primary(peer.ip()));
+        self.socket.association(id).choose_primary(peer);
         self.context.touched.push(id);
         Ok(())
     }
@@ -86,8 +84,9 @@ impl Call<'_> {
             } else if it.state() != State::Established {
                 return Err(Errno::ENOTCONN);
             }
-            let local: IpAddr = wanted.ok_or(Errno::EINVAL)?.ip().to_canonical();
-            if !it.local_addresses().any(|own| own.ip() == local) {
+            let wanted: SocketAddr = wanted.ok_or(Errno::EINVAL)?;
+            let local: IpAddr = wanted.ip().to_canonical();
+            if !(it.local_addresses()).any(|own| own == SocketAddr::new(local, wanted.port())) {
                 return Err(Errno::EADDRNOTAVAIL);
             } else if !it.has_room_for_primary() {
                 return Err(Errno::ENOMEM);

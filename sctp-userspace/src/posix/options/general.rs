@@ -150,7 +150,7 @@ impl Call<'_> {
             (IPPROTO_IPV6, libc::IPV6_V6ONLY) if self.socket.port_number() != 0 => {
                 return Err(Errno::EINVAL);
             }
-            (IPPROTO_IPV6, libc::IPV6_V6ONLY) => self.socket.family.is_ipv6_only = is_on,
+            (IPPROTO_IPV6, libc::IPV6_V6ONLY) => self.socket.set_ipv6_only(is_on),
             (IPPROTO_IP, libc::IP_TTL) | (IPPROTO_IPV6, libc::IPV6_UNICAST_HOPS)
                 if number == -1 => {}
             _ if fixed(level, name).is_some_and(|it| it.1 == number) => {}

@@ -74,7 +74,8 @@ impl Call<'_> {
             }
             option::REMOTE_UDP_ENCAPS_PORT => self.get_udp_port(ask),
             option::PLPMTUD_PROBE_INTERVAL => ask.read().and_then(|mut probes: ProbeInterval| {
-                let target: Target = self.path_or_one(probes.id, &probes.address, Errno::EINVAL)?;
+                let target: Target =
+                    self.asked_path(probes.id, &mut probes.address, Errno::EINVAL)?;
                 let raise = self.settings(target).posix.and_then(|it| it.raise_interval);
                 probes.interval = raise.map_or(0, |it| millis(it / PROBES_BEFORE_RAISE));
                 ask.whole(probes)
@@ -163,7 +164,7 @@ impl Call<'_> {
             .filter(|_| delays)
             .map_or(before.sack_delay, timer);
         if let Target::Path(id, _) = target
-            && self.socket.association(id).peers().count() > 1
+            && self.socket.association(id).shown_peers().count() > 1
             && (delays, delay) != (delays_sacks(&before), before.sack_delay)
         {
             return Err(self.lack("a SACK delay for one of several paths", Errno::EINVAL));
@@ -182,7 +183,7 @@ impl Call<'_> {
             size_of::<PathParams>()
         };
         let mut found: PathParams = ask.read_first(len)?;
-        let target: Target = self.path_or_one(found.id, &found.address, Errno::EINVAL)?;
+        let target: Target = self.asked_path(found.id, &mut found.address, Errno::EINVAL)?;
         self.one(found.id)?;
         let config = self.settings(target);
         let flag =
@@ -235,7 +236,8 @@ impl Call<'_> {
 
     fn get_thresholds(&mut self, ask: Question<'_>) -> Result<Answer, Errno> {
         let mut found: Thresholds = ask.read()?;
-        let config = self.settings(self.path_or_one(found.id, &found.address, Errno::ENOENT)?);
+        let target: Target = self.asked_path(found.id, &mut found.address, Errno::ENOENT)?;
+        let config = self.settings(target);
         found.max_retransmits = saturate(config.path_max_retransmits);
         found.switchover = config.primary_switchover.map_or(u16::MAX, saturate);
         found.potentially_failed = if config.potentially_failed {
@@ -276,7 +278,7 @@ impl Call<'_> {
 
     fn get_udp_port(&mut self, ask: Question<'_>) -> Result<Answer, Errno> {
         let mut found: UdpEncaps = ask.read()?;
-        let target: Target = self.path_or_one(found.id, &found.address, Errno::EINVAL)?;
+        let target: Target = self.asked_path(found.id, &mut found.address, Errno::EINVAL)?;
         let port: Option<u16> = match target.association() {
             None => Some(self.peer_udp_port()),
             Some(id) => self

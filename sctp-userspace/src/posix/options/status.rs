@@ -16,6 +16,7 @@ use crate::protocol::{PathState, PathStats, State, Stats};
 use crate::wire::StreamId;
 
 /// `SCTP_PF`
+const UNCONFIRMED: i32 = 3;
 const POTENTIALLY_FAILED: i32 = 1;
 
 fn state_number(state: State) -> i32 {
@@ -73,6 +74,7 @@ impl Call<'_> {
             association.with(|it| (it.state(), it.pending_chunks(), it.fragmentation_point()));
         let flight: u32 = stats.paths.iter().map(|it| it.flight).sum();
         let outbound_streams: u16 = association.outbound_streams();
+        let primary: PathInfo = self.path_info(id, primary, &stats);
         ask.whole(Status {
             id: id.0,
             state: state_number(state),
@@ -82,7 +84,7 @@ impl Call<'_> {
             inbound_streams: stats.inbound_streams,
             outbound_streams,
             fragmentation_point: point as u32,
-            primary: self.path_info(id, primary, &stats),
+            primary,
         })
     }
 
@@ -101,7 +103,7 @@ impl Call<'_> {
     }
 
     /// Of the best path to one of the peer's addresses.
-    fn path_info(&self, id: AssocId, peer: SocketAddr, stats: &Stats) -> PathInfo {
+    fn path_info(&mut self, id: AssocId, peer: SocketAddr, stats: &Stats) -> PathInfo {
         let mut info = PathInfo {
             id: id.0,
             address: self.socket.family.store(peer),
@@ -113,11 +115,15 @@ impl Call<'_> {
             .filter(|it| it.remote == peer)
             .max_by_key(rank)
         {
+            // An address stays unconfirmed until it has answered, even one without a route.
+            let mut peers = self.socket.association(id).peers();
+            let is_unconfirmed: bool = peers.any(|it| it == (peer, PathState::Unconfirmed));
             info.state = match path.state {
+                PathState::Inactive if is_unconfirmed => UNCONFIRMED,
                 PathState::Inactive => 0,
                 PathState::PotentiallyFailed => POTENTIALLY_FAILED,
                 PathState::Active => 2,
-                PathState::Unconfirmed => 3,
+                PathState::Unconfirmed => UNCONFIRMED,
             };
             info.srtt = path.srtt_us.unwrap_or(0).div_ceil(1000) as u32;
             (info.cwnd, info.rto, info.mtu) =

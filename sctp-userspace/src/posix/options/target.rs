@@ -95,6 +95,21 @@ impl Call<'_> {
         Ok(Target::Path(id, peer.ip()))
     }
 
+    /// As [`path_or_one`](Self::path_or_one), for a question. The answer has a path's address in
+    /// the form that the socket shows.
+    pub(super) fn asked_path(
+        &self,
+        id: i32,
+        address: &mut Storage,
+        unknown: Errno,
+    ) -> Result<Target, Errno> {
+        let target: Target = self.path_or_one(id, address, unknown)?;
+        if let Ok(peer) = self.socket.family.parse_peer(address) {
+            *address = self.socket.family.store(peer);
+        }
+        Ok(target)
+    }
+
     /// The present associations among `target`.
     pub(super) fn members(&self, target: Target) -> Vec<AssocId> {
         match target {

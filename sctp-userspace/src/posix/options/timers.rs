@@ -138,7 +138,7 @@ impl Call<'_> {
         let limit: Option<u32> = given(parameters.max_retransmits.into());
         // RFC 6458 section 8.1.2: every path would be inactive before the association gave up.
         if let Some(id) = target.association() {
-            let peers: Vec<_> = self.socket.association(id).peers().collect();
+            let peers: Vec<_> = self.socket.association(id).shown_peers().collect();
             let of_path = |peer: &(std::net::SocketAddr, _)| {
                 u64::from(
                     self.settings(Target::Path(id, peer.0.ip()))

@@ -49,7 +49,7 @@ impl Associations {
     /// An address that a peer merely lists never displaces one that is known to be another's.
     pub fn index_again(&mut self, id: AssocId, before: &[SocketAddr]) {
         self.unindex(id, before);
-        for (address, state) in self.all[&id].peers() {
+        for (address, state) in self.all[&id].shown_peers() {
             let owner: &mut AssocId = self.by_peer.entry(address).or_insert(id);
             if state == PathState::Active {
                 *owner = id;

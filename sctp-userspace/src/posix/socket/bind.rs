@@ -48,12 +48,10 @@ impl Socket {
             config: self.config.clone(),
             is_busy: self.is_busy(),
         };
-        let mut held: LocalAddresses = addresses.clone();
-        if let (LocalAddresses::Named(named), Some(bound)) = (&mut held, &self.bound) {
-            named.extend(bound.retired.iter().filter(|it| !addresses.contains(**it)));
-        }
         Share {
-            addresses: held,
+            addresses: addresses.clone(),
+            retired: (self.bound.as_ref()).map_or_else(Vec::new, |it| it.retired.clone()),
+            family: self.family,
             reuses_address: self.values.reuses_address || self.values.sctp_reuses_port,
             reuses_port: self.values.reuses_port,
             welcome: self.is_listening().then(welcome),
@@ -116,7 +114,7 @@ impl Call<'_> {
                 return Err(Errno::EACCES);
             }
             match &mut addresses {
-                None => addresses = Some(wanted),
+                None => addresses = Some(wanted.clone()),
                 Some(LocalAddresses::Named(named))
                     if !last.is_unspecified() && !named.contains(&last) =>
                 {
@@ -128,6 +126,7 @@ impl Call<'_> {
                 }
                 Some(_) => return Err(Errno::EINVAL),
             }
+            self.check_free(&wanted, number)?;
         }
         self.set_addresses(addresses.ok_or(Errno::EINVAL)?, number)?;
         self.socket.local = last;
@@ -144,7 +143,9 @@ impl Call<'_> {
             if named.len() == 1 {
                 return Err(Errno::EBUSY);
             }
-            let address = self.socket.family.admit_peer(given);
+            // Here Linux lets even an IPv4 socket name a mapped address.
+            let plain = SocketAddr::new(given.ip().to_canonical(), given.port());
+            let address = self.socket.family.admit_peer(plain);
             let address: SocketAddr = address.map_err(|_| Errno::EADDRNOTAVAIL)?;
             let place: Option<usize> = named.iter().position(|&it| it == address.ip());
             match place {
@@ -177,6 +178,14 @@ impl Call<'_> {
         wanted: &LocalAddresses,
     ) -> Result<Vec<IpAddr>, Errno> {
         let outcome = self.context.ports.resolve(wanted, &self.socket.config);
+        outcome.map_err(|error| self.context.warnings.errno(&error))
+    }
+
+    /// Only what is new is checked: an accepted socket shares the rest with its listener.
+    fn check_free(&mut self, addresses: &LocalAddresses, number: u16) -> Result<(), Errno> {
+        let socket: &Socket = self.socket;
+        let wanted: Share = socket.share(addresses);
+        let outcome = (self.context.ports).check(socket.id, &wanted, number, &socket.config);
         outcome.map_err(|error| self.context.warnings.errno(&error))
     }
 
@@ -225,7 +234,8 @@ impl Call<'_> {
         Arc::make_mut(&mut self.socket.config).datapath.device = device;
         self.socket.unbind(self.context);
         let rebind = |call: &mut Self| match &bound {
-            Some(bound) => call.set_addresses(bound.addresses.clone(), bound.number),
+            Some(bound) => (call.check_free(&bound.addresses, bound.number))
+                .and_then(|()| call.set_addresses(bound.addresses.clone(), bound.number)),
             None => call.resolve(&LocalAddresses::All).map(drop),
         };
         match rebind(self) {
@@ -251,11 +261,14 @@ impl Call<'_> {
         if is_listening {
             return Ok(());
         }
-        let share: Share = self.socket.share(&bound.addresses);
-        if let Err(error) = self.context.ports.claim(bound.port, self.socket.id, share) {
-            self.socket.status.listen(0);
-            return Err(self.context.warnings.errno(&error));
-        }
+        // Of several addresses, Linux checks only the one that the socket is named after.
+        let checked: LocalAddresses = match bound.addresses {
+            LocalAddresses::Named(_) => LocalAddresses::Named(vec![self.socket.local]),
+            ref wildcard => wildcard.clone(),
+        };
+        (self.check_free(&checked, bound.number))
+            .and_then(|()| self.set_addresses(bound.addresses, bound.number))
+            .inspect_err(|_| self.socket.status.listen(0))?;
         self.context.new_listeners.push(bound.port);
         Ok(())
     }

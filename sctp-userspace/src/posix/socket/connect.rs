@@ -92,7 +92,7 @@ impl Call<'_> {
         Ok((id, handshake))
     }
 
-    /// The peer's addresses, each once.
+    /// The peer's addresses. None may be named twice.
     fn check_peer(&self, list: &[SocketAddr]) -> Result<Vec<IpAddr>, Errno> {
         let mut peer: Vec<IpAddr> = Vec::new();
         for &given in list {
@@ -104,8 +104,9 @@ impl Call<'_> {
             match associations.find(address).map(|id| &associations[id]) {
                 Some(it) if it.is_opening() || it.has_ended() => return Err(Errno::EALREADY),
                 Some(_) => return Err(Errno::EISCONN),
+                None if peer.contains(&address.ip()) => return Err(Errno::EADDRNOTAVAIL),
                 // One more than any setting allows is enough to be refused for.
-                None if peer.contains(&address.ip()) || peer.len() > u8::MAX.into() => {}
+                None if peer.len() > u8::MAX.into() => {}
                 None => peer.push(address.ip()),
             }
         }

@@ -24,7 +24,7 @@ pub use self::status::Readiness;
 use self::status::{Phase, Status};
 use super::abi::address::Family;
 use super::abi::notification::Notification;
-use super::association::{Association, News, Preferences};
+use super::association::{Association, News, Preferences, Primary};
 use super::context::Context;
 use super::options::Values;
 use super::stack::Defaults;
@@ -66,7 +66,7 @@ impl Socket {
             is_ipv6_only: is_ipv6 && defaults.is_ipv6_only,
             maps_ipv4: true,
         };
-        Self {
+        let mut new = Self {
             id,
             style,
             family,
@@ -79,6 +79,16 @@ impl Socket {
             peer: None,
             associations: Associations::default(),
             queue: ReceiveQueue::default(),
+        };
+        new.set_ipv6_only(family.is_ipv6_only);
+        new
+    }
+
+    pub(super) fn set_ipv6_only(&mut self, is_on: bool) {
+        self.family.is_ipv6_only = is_on;
+        if self.config.is_dual() != self.family.is_dual() {
+            let config: &mut Config = Arc::make_mut(&mut self.config);
+            config.posix.get_or_insert_default().is_dual = self.family.is_dual();
         }
     }
 
@@ -160,7 +170,10 @@ impl Socket {
     /// The association that has one of its peer's addresses, unless `id` means another.
     pub(super) fn find_peer(&self, address: SocketAddr, id: AssocId) -> Option<AssocId> {
         match self.find(id) {
-            Some(id) => (self.associations[id].peers().any(|it| it.0 == address)).then_some(id),
+            Some(id) => (self.associations[id]
+                .shown_peers()
+                .any(|it| it.0 == address))
+            .then_some(id),
             None => self.associations.find(address),
         }
     }
@@ -220,6 +233,7 @@ impl Socket {
                 News::CutShort => self.queue.push_unwanted(id, 1),
                 News::Notification(notification) => self.notify(id, &notification, context),
                 News::Addresses(before) => self.associations.index_again(id, &before),
+                News::Sources => self.take_name_from(id),
                 News::PeerShutdown => self.status.on_peer_shutdown(self.style),
                 News::Ended(error) => {
                     self.status.on_ended(self.style, error);
@@ -239,7 +253,7 @@ impl Socket {
         if !self.status.takes_notifications() {
             return;
         }
-        let from: SocketAddr = self.associations[id].primary();
+        let from: Primary = self.associations[id].shared_primary();
         if !(self.queue).push_notification(id, what.encode(id.0, self.family), from) {
             (context.warnings).warn("notifications are dropped: the program does not read them");
         }

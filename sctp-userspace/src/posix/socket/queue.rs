@@ -8,6 +8,7 @@ use std::net::SocketAddr;
 use bytes::Bytes;
 
 use crate::posix::AssocId;
+use crate::posix::association::Primary;
 
 /// The memory that unread notifications may take. A whole send buffer may come back in them.
 const MAX_NOTIFICATIONS: usize = 128 << 20;
@@ -25,7 +26,7 @@ pub enum Content {
     },
     Notification {
         bytes: Bytes,
-        from: SocketAddr,
+        from: Primary,
     },
 }
 
@@ -91,7 +92,7 @@ impl ReceiveQueue {
     }
 
     /// Returns whether there was room.
-    pub fn push_notification(&mut self, id: AssocId, bytes: Bytes, from: SocketAddr) -> bool {
+    pub fn push_notification(&mut self, id: AssocId, bytes: Bytes, from: Primary) -> bool {
         let has_room: bool = self.charge < MAX_NOTIFICATIONS;
         if has_room {
             self.arrivals += 1;

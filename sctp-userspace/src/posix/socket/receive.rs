@@ -72,7 +72,9 @@ impl Socket {
                 let message: Message = self.associations[entry.association].peek(skipped)?;
                 (message, *from, false)
             }
-            Content::Notification { bytes, from } => (Message::new(bytes.clone()), *from, true),
+            Content::Notification { bytes, from } => {
+                (Message::new(bytes.clone()), from.get(), true)
+            }
             Content::Unwanted { .. } => return None,
         };
         Some(Item {

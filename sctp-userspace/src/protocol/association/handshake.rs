@@ -41,6 +41,9 @@ impl Association {
         let mut parameters = self.endpoint.parameters(initiator.offer(), &self.sources);
         let types = self.sources.iter().map(|&it| address::kind_of(it));
         parameters.address_types = types.collect();
+        if self.config().is_dual() {
+            parameters.address_types = vec![address::IPV4, address::IPV6];
+        }
         parameters.address_types.sort_unstable();
         parameters.address_types.dedup();
         parameters.cookie_preservative = initiator.cookie_preservative();

@@ -18,7 +18,10 @@ use crate::wire::{Ecn, Envelope, cause, tlv};
 impl Association {
     /// The endpoint has gained or lost an address. Without the extension, that changes nothing.
     pub(crate) fn want_address(&mut self, local: IpAddr, is_wanted: bool) {
-        let is_useful: bool = self.is_useful(local);
+        // A dual peer keeps an address of the other family, and may add one of its own later.
+        let is_in_scope = |remote: IpAddr| remote.is_loopback() == local.is_loopback();
+        let is_useful: bool = self.is_useful(local)
+            || (self.config().is_dual() && self.paths.remotes().any(is_in_scope));
         if let Some(asconf) = &mut self.asconf
             && (is_useful || !is_wanted)
         {

@@ -120,10 +120,8 @@ impl Association {
         }
         // As in the handshake, an address that we cannot use is passed over.
         let is_usable: bool = remote.is_loopback() == arrival.remote.is_loopback()
-            && self
-                .sources
-                .iter()
-                .any(|it| it.is_ipv6() == remote.is_ipv6())
+            && (self.config().is_dual()
+                || (self.sources.iter()).any(|it| it.is_ipv6() == remote.is_ipv6()))
             && (self.peer_is_local || !env.network.is_local(remote));
         if !is_usable || self.paths.find(remote).is_some() {
             return Ok(());
