@@ -38,15 +38,15 @@ static void send_some(struct slot *slot) {
     size_t len = chance(93) ? PICK(1, 5, 60, 300, 1400, 2000) : PICK(0, 250000);
     char *data = chance(2) ? BAD_POINTER : payload + roll(26);
     _Alignas(struct cmsghdr) char control[256] = {0};
-    struct sockaddr_storage to = {0};
+    struct list to = {0};
     struct iovec halves[2] = {{data, len / 2}, {data + len / 2, len - len / 2}};
     struct msghdr header = {.msg_iov = halves, .msg_iovlen = 2, .msg_control = control};
     int way = roll(10), flags = PICK(0, MSG_NOSIGNAL, MSG_DONTWAIT, MSG_EOR);
     printf("send %d flags %#x%s", way, flags, data == BAD_POINTER ? " from nowhere" : "");
     if (way > 1 && chance(slot->type == SOCK_STREAM ? 15 : 65)) {
-        header.msg_name = &to;
-        header.msg_namelen = pick_len(pick_peer(&to, slot));
-        if (may_be_blocked(slot, &to)) return;
+        to = pick_peers(slot, 1);
+        header.msg_name = to.bytes, header.msg_namelen = pick_len(to.len);
+        if (must_not_call(slot, &to)) return;
     }
     int own_flags = way > 3 ? pick_controls(slot, &header) : 0;
     /* How far a handshake or a shutdown has come by the second message is a matter of timing. */
@@ -85,12 +85,19 @@ static void show_notification(struct slot *slot, size_t len) {
     if (layout) show_fields(layout, received + 8, len - 8);
 }
 
+/* Which path data takes depends on when each is confirmed. */
+static void show_sender(struct slot *slot, struct msghdr *header) {
+    if (is_wide && !(header->msg_flags & MSG_NOTIFICATION) && count_paths(slot, header->msg_name) != 1) return;
+    printf(" name %u", header->msg_namelen);
+    if (header->msg_namelen) show_address(header->msg_name);
+}
+
 static void show_received(struct slot *slot, struct msghdr *header, size_t len) {
     static const char *layouts[] = {
         [SCTP_SNDRCV] = "hhh..wwwWWi", [SCTP_RCVINFO] = "hhh..wWWwi", [SCTP_NXTINFO] = "hhwwW"};
     union sctp_notification *note = (void *)received;
-    printf(" flags %#x name %u control %zu", header->msg_flags, header->msg_namelen, header->msg_controllen);
-    if (header->msg_namelen) show_address(header->msg_name, false);
+    printf(" flags %#x control %zu", header->msg_flags, header->msg_controllen);
+    show_sender(slot, header);
     for (struct cmsghdr *it = CMSG_FIRSTHDR(header); it; it = CMSG_NXTHDR(header, it)) {
         printf(" [%d/%zu]", it->cmsg_type, it->cmsg_len);
         show_fields(layouts[it->cmsg_type], (char *)CMSG_DATA(it), it->cmsg_len - CMSG_LEN(0));
@@ -115,7 +122,7 @@ static void receive_some(struct slot *slot) {
     if (!result(got)) return;
     /* Linux loses a pending error when it looks for a next message and finds none. */
     if (slot->has_failed && get_number(slot->fd, SOL_SCTP, SCTP_RECVNXTINFO)) get_number(slot->fd, SOL_SOCKET, SO_ERROR);
-    if (way == 2) printf(" name %u", one.msg_hdr.msg_namelen);
+    if (way == 2 && !is_wide) printf(" name %u", one.msg_hdr.msg_namelen);
     if (way > 2) show_received(slot, &one.msg_hdr, way == 9 ? one.msg_len : got);
 }
 

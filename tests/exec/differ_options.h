@@ -5,7 +5,8 @@
  *   A  an address              H, W        one that stacks differ in, and that is not printed
  *   .  a byte of padding       m           milliseconds, which Linux rounds to its ticks
  *                              s           16 bits of a timeout, which must not ring
- *                              t           a traffic class, whose ECN bits Linux changes */
+ *                              t           a traffic class, whose ECN bits Linux changes
+ *                              p           the state of a path, which Linux confirms only after seconds */
 static const struct option {
     const char *name;
     int level, number;
@@ -29,8 +30,8 @@ static const struct option {
     {SCTP(DEFAULT_SEND_PARAM), "hhh..wwwwwi", true, {0, 0, 0, 0, 1, 60000}},
     {SCTP(I_WANT_MAPPED_V4_ADDR), "w", true, {0, 1}},
     {SCTP(MAXSEG), "iW", false, {0, 8, 463, 464, 1000, 1400, 65517}},
-    {SCTP(STATUS), "iwWHHhhWiAwWWWW", true, {0}},
-    {SCTP(GET_PEER_ADDR_INFO), "iAwWWWW", true, {0}},
+    {SCTP(STATUS), "iwWHHhhWiApWWWW", true, {0}},
+    {SCTP(GET_PEER_ADDR_INFO), "iApWWWW", true, {0}},
     {SCTP(DELAYED_SACK), "imw", false, {0, 0, 1, 4, 100, 504}},
     {SCTP(CONTEXT), "iw", true, {0, 5, 99}},
     {SCTP(FRAGMENT_INTERLEAVE), "w", true, {0, 1, 2}},
@@ -96,12 +97,13 @@ static void show_fields(const char *layout, const char *bytes, size_t len) {
     for (size_t at = 0; *layout && at + size_of_field(*layout) <= len; at += size_of_field(*layout++)) {
         unsigned long long number = 0;
         if (*layout == 'A') {
-            show_address(bytes + at, true);
+            show_address(bytes + at);
             continue;
         }
         memcpy(&number, bytes + at, size_of_field(*layout));
         if (*layout == 'i') show_id(number);
         else if (*layout == 'm') printf(" %llu", (number + 3) / 4);
+        else if (*layout == 'p') printf(" %llu", number == SCTP_UNCONFIRMED && is_wide ? SCTP_ACTIVE : number);
         else if (*layout == 't') printf(" %llu", number >> 2);
         else if (*layout >= 'a') printf(" %llu", number);
     }
@@ -113,8 +115,7 @@ static socklen_t fill_fields(struct slot *slot, const struct option *option, cha
     for (const char *letter = option->layout; *letter; at += size_of_field(*letter++)) {
         long number = *letter == 'i' ? pick_id(slot) : option->values[roll(count)];
         if (*letter == 's' && number < 1000) number = 0;
-        if (*letter == 'A' && chance(50))
-            make_address(bytes + at, slot->family == AF_INET ? "127.0.0.1" : "::1", pick_port());
+        if (*letter == 'A' && chance(50)) make_address(bytes + at, pick_host(slot, 0, 0), pick_port());
         else if (*letter != 'A' && *letter != '.') memcpy(bytes + at, &number, size_of_field(*letter));
     }
     show_fields(option->layout, bytes, at);
@@ -124,10 +125,10 @@ static socklen_t fill_fields(struct slot *slot, const struct option *option, cha
 static bool only_mild;
 
 static const struct option *pick_option(struct slot *slot, bool is_mild) {
-    static const char *offers[] = {"AUTH", "HMAC", "SUPPORTED", "ENABLE", "PEER_PRIMARY", "TOS"};
+    static const char *forgotten[] = {"AUTH", "HMAC", "SUPPORTED", "ENABLE", "PEER_PRIMARY", "TOS", "LOWAT", "AUTO_ASCONF"};
     const struct option *option = &options[roll(COUNT(options))];
     bool fits = option->is_mild || !is_mild;
-    for (size_t i = 0; i < COUNT(offers); i++) fits &= !(slot->is_offshoot && strstr(option->name, offers[i]));
+    for (size_t i = 0; i < COUNT(forgotten); i++) fits &= !(slot->is_offshoot && strstr(option->name, forgotten[i]));
     return fits ? option : pick_option(slot, is_mild);
 }
 
@@ -139,12 +140,15 @@ static void get_again(struct slot *slot, const struct option *option, char *byte
 
 static void set_option(struct slot *slot) {
     const struct option *option = pick_option(slot, only_mild);
-    char bytes[512] = {0};
+    _Alignas(struct sctp_paddrparams) char bytes[512] = {0};
     printf("set %s", option->name);
     socklen_t len = fill_fields(slot, option, bytes);
     socklen_t given = pick_len(len);
     /* Linux remembers that a port could be shared, and goes on letting others bind it. */
     if (slot->is_bound && !strcmp(option->name, "REUSEADDR") && !*bytes) return;
+    /* docs/exec.md: an association has one SACK delay. */
+    struct sctp_paddrparams *path = (void *)bytes;
+    if (!strcmp(option->name, "PEER_ADDR_PARAMS") && path->spp_address.ss_family) path->spp_flags &= ~SPP_SACKDELAY;
     /* The old form of an option would take the association's number, which differs, for its value. */
     if (given == sizeof(int) && *option->layout == 'i') memset(bytes, 0, given);
     result(setsockopt(slot->fd, option->level, option->number, bytes, given));
@@ -177,7 +181,31 @@ static void list_addresses(struct slot *slot) {
     show_id(words[0]);
     if (!result(getsockopt(slot->fd, SOL_SCTP, name, words, &len))) return;
     printf(" count %d len %u", words[1], len);
-    if (words[1] == 1) show_address(&words[2], true);
+    char *next = (char *)&words[2];
+    for (int i = 0; i < words[1]; i++, next += size_of_address(next)) show_address(next);
+}
+
+/* Makes one of the peer's addresses the primary, or asks the peer to do so with one of its own. */
+static void choose_primary(struct slot *slot) {
+    int words[64] = {0};
+    getsockopt(slot->fd, SOL_SCTP, SCTP_GET_ASSOC_ID_LIST, words, &(socklen_t){sizeof words});
+    if (words[0]) slot->id = words[1 + roll(words[0])];
+    struct sctp_prim primary = {.ssp_assoc_id = slot->id};
+    struct sockaddr *list;
+    bool is_own = is_dynamic && !slot->is_offshoot && slot->id && chance(40);
+    int count = (is_own ? sctp_getladdrs : sctp_getpaddrs)(slot->fd, slot->id, &list);
+    printf("primary %d of %d", is_own, count);
+    if (count <= 0) return;
+    char *next = (char *)list;
+    for (int i = 0, chosen = roll(count); i < count; i++, next += size_of_address(next)) {
+        show_address(next);
+        if (i == chosen) memcpy(&primary.ssp_addr, next, size_of_address(next)), printf("!");
+    }
+    sctp_freepaddrs(list);
+    result(setsockopt(slot->fd, SOL_SCTP, is_own ? SCTP_SET_PEER_PRIMARY_ADDR : SCTP_PRIMARY_ADDR, &primary, sizeof primary));
+    memset(&primary.ssp_addr, 0, sizeof primary.ssp_addr);
+    result(getsockopt(slot->fd, SOL_SCTP, SCTP_PRIMARY_ADDR, &primary, &(socklen_t){sizeof primary}));
+    show_fields("iA", (char *)&primary, sizeof primary);
 }
 
 static void list_associations(struct slot *slot) {

@@ -12,8 +12,9 @@ use crate::{EXEC, call, serve};
 const AS_LINUX: &str = "--set rto-initial=3s --set max-burst=4 --set auth-hmac=sha-1";
 /// So many take a guest some seconds.
 const SEEDS_AT_ONCE: usize = 50;
-/// A busy Linux differs from itself, in up to a third of the runs of a seed. sctpx has one run.
-const RERUNS: usize = 10;
+/// Lets ksoftirqd, which `differ` puts first, handle a packet in the midst of the call that sent it.
+const PREEMPT: &str =
+    "mount -t debugfs none /sys/kernel/debug; echo full >/sys/kernel/debug/sched/preempt";
 
 fn variable(name: &str, default: usize) -> usize {
     std::env::var(name)
@@ -42,8 +43,11 @@ fn transcripts(output: &str) -> BTreeMap<usize, Vec<String>> {
 fn seeded_calls_give_the_same_results_as_in_linux() -> Result<()> {
     let lab = Lab::with_guest()?;
     lab.right.install(&programs::differ()?)?;
+    lab.right.run(PREEMPT)?;
+    let ksoftirqd: String = lab.right.run("pidof ksoftirqd/0")?.trim().to_owned();
     let start_linux = |first: usize, count: usize| {
-        let line = format!("echo 1 >/proc/sys/net/sctp/intl_enable; differ {first} {count} --idle");
+        let line =
+            format!("echo 1 >/proc/sys/net/sctp/intl_enable; differ {first} {count} {ksoftirqd}");
         lab.right.spawn(&alone(&line))
     };
     let first = variable("SCTPX_FIRST_SEED", 0);
@@ -56,11 +60,10 @@ fn seeded_calls_give_the_same_results_as_in_linux() -> Result<()> {
         let (ours, theirs) = (transcripts(&ours), transcripts(&in_linux.finish()?));
         for seed in batch {
             assert!(ours[seed].len() > 100 && ours[seed].len() == theirs[seed].len());
-            let mut theirs = theirs[seed].clone();
-            for _ in 0..RERUNS {
-                if ours[seed] != theirs {
-                    theirs = transcripts(&start_linux(*seed, 1)?.finish()?)[seed].clone();
-                }
+            let mut theirs: Vec<String> = theirs[seed].clone();
+            // Linux draws its free ports at random, and one may meet what its last user has left.
+            if ours[seed] != theirs {
+                theirs = transcripts(&start_linux(*seed, 1)?.finish()?)[seed].clone();
             }
             let differing = ours[seed].iter().zip(&theirs).find(|(a, b)| a != b);
             differences.extend(differing.map(|(a, b)| format!("Linux: {b}\nsctpx: {a}")));
