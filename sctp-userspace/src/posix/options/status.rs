@@ -15,8 +15,9 @@ use crate::posix::{AssocId, Call, Style};
 use crate::protocol::{PathState, PathStats, State, Stats};
 use crate::wire::StreamId;
 
-/// `SCTP_PF`
+/// `SCTP_UNCONFIRMED`
 const UNCONFIRMED: i32 = 3;
+/// `SCTP_PF`
 const POTENTIALLY_FAILED: i32 = 1;
 
 fn state_number(state: State) -> i32 {
