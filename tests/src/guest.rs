@@ -79,6 +79,9 @@ impl Guest {
         });
         let mut qemu = namespace.command("qemu-system-x86_64");
         qemu.args("-accel tcg -cpu Westmere,+rdrand -m 1024 -no-reboot".split(' '))
+            // Without room for a second core QEMU drops the guest's memory barriers, and now and
+            // then a virtio queue misses its kick and stays stuck.
+            .args(["-smp", "1,maxcpus=2"])
             .args("-nodefaults -display none -serial stdio".split(' '))
             .arg("-kernel")
             .arg(kernel.join("vmlinuz"))
@@ -87,7 +90,7 @@ impl Guest {
             .arg("-append")
             .arg(format!(
                 "console=ttyS0 quiet panic=-1 mitigations=off no_timer_check cryptomgr.notests \
-                 control_address={CONTROL_ADDRESS} {options}"
+                 nr_cpus=1 control_address={CONTROL_ADDRESS} {options}"
             ));
         let device: &str = nic.map_or(PLAIN_VIRTIO, Nic::device);
         let cards: [(&str, &str); 3] = [(device, queues), (device, queues), (PLAIN_VIRTIO, "")];
