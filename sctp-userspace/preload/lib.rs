@@ -22,7 +22,7 @@ mod restart;
 static START: extern "C" fn() = {
     extern "C" fn start() {
         // A batch would pass by another library's wrappers, such as ThreadSanitizer's.
-        let may_batch: bool = data::find_next();
+        let may_batch: bool = c::has_all(data::find_next().as_ref());
         restart::find_next();
         if let Some([own, bounds @ ..]) = environment::take() {
             // SAFETY: the loader has done with it, and the program knows nothing of it.

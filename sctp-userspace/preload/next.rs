@@ -12,10 +12,10 @@ macro_rules! interpose {
 
         static NEXT: Next = Next { $($name: AtomicPtr::new(core::ptr::null_mut())),* };
 
-        /// Returns whether they are all the C library's own.
-        pub fn find_next() -> bool {
+        /// Returns what it has found.
+        pub fn find_next() -> impl AsRef<[*mut core::ffi::c_void]> {
             $(NEXT.$name.store(crate::c::next(concat!(stringify!($name), "\0")), Relaxed);)*
-            crate::c::has_all(&[$(NEXT.$name.load(Relaxed)),*])
+            [$(NEXT.$name.load(Relaxed)),*]
         }
 
         $(

@@ -27,7 +27,12 @@ fn insist(call: impl Fn() -> i32) -> i32 {
 
 fn insist_if(call: impl Fn() -> i32, may_repeat: impl Fn() -> bool) -> i32 {
     let mut result: i32 = call();
-    while result == -1 && errno() == c::EINTR && may_repeat() {
+    while result == -1 && errno() == c::EINTR {
+        if !may_repeat() {
+            // Asking may have changed it.
+            set_errno(c::EINTR);
+            break;
+        }
         result = call();
         // The first try had begun a handshake, so it was the wait for that which was interrupted.
         if result == -1 && [c::EALREADY, c::EISCONN].contains(&errno()) {
@@ -41,13 +46,11 @@ fn insist_if(call: impl Fn() -> i32, may_repeat: impl Fn() -> bool) -> i32 {
 /// A file system's own `EINTR` comes after the descriptor has gone.
 fn is_open(file: i32) -> bool {
     // SAFETY: this command takes no argument.
-    let flags: i32 = unsafe { c::fcntl(file, c::F_GETFD) };
-    set_errno(c::EINTR);
-    flags != -1
+    unsafe { c::fcntl(file, c::F_GETFD) != -1 }
 }
 
 fn is_sctp(socket: i32) -> bool {
-    let (before, mut protocol): (i32, i32) = (errno(), 0);
+    let mut protocol: i32 = 0;
     // SAFETY: the value is an `int`.
     unsafe {
         getsockopt(
@@ -58,6 +61,5 @@ fn is_sctp(socket: i32) -> bool {
             &mut 4,
         )
     };
-    set_errno(before);
     protocol == c::SOL_SCTP
 }

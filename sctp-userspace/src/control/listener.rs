@@ -5,10 +5,13 @@
 
 use std::future::poll_fn;
 use std::io;
+use std::os::fd::AsFd;
 use std::os::unix::net;
 use std::sync::{Mutex, MutexGuard};
 use std::task::Poll;
 
+use nix::sys::socket::getsockopt;
+use nix::sys::socket::sockopt::PeerCredentials;
 use tokio::net::{UnixListener, UnixStream};
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
@@ -65,7 +68,7 @@ pub fn connect_to_own() -> io::Result<Vec<net::UnixStream>> {
     Ok(streams)
 }
 
-pub fn is_root_or_owner(client: &UnixStream) -> bool {
+pub fn is_root_or_owner(socket: &impl AsFd) -> bool {
     let owner: u32 = nix::unistd::geteuid().as_raw();
-    (client.peer_cred()).is_ok_and(|it| [0, owner].contains(&it.uid()))
+    getsockopt(socket, PeerCredentials).is_ok_and(|it| [0, owner].contains(&it.uid()))
 }

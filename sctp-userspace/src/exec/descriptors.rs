@@ -9,6 +9,7 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
 use socket2::SockRef;
 
+use super::kernel::unix_socket;
 use super::relay::{NoRights, Relay, Use};
 use super::stand_in::StandIn;
 use super::thread::Thread;
@@ -197,10 +198,9 @@ impl Descriptors {
                 EpollFlags::EPOLLIN | EpollFlags::EPOLLOUT | EpollFlags::EPOLLET,
             ),
         };
-        (self.epoll).add(
-            watched.ok_or(Errno::EBADF)?,
-            EpollEvent::new(flags, cookie.0),
-        )?;
+        let ours: BorrowedFd<'_> = watched.ok_or(Errno::EBADF)?;
+        unix_socket::refuse_descriptors(ours);
+        self.epoll.add(ours, EpollEvent::new(flags, cookie.0))?;
         self.pairs.insert(cookie, (socket, pair));
         self.by_socket.entry(socket).or_default().push(cookie);
         self.identify(theirs).ok_or(Errno::EBADF)

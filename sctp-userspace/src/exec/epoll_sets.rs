@@ -2,7 +2,7 @@
 
 use std::os::fd::{BorrowedFd, OwnedFd, RawFd};
 
-use super::kernel::process::{self, Watch};
+use super::kernel::epoll::{self, Watch};
 use super::thread::Thread;
 
 /// Has each set of `thread` that watches `old` as `number` watch `new` in the same way.
@@ -16,7 +16,7 @@ pub fn carry_over(thread: &Thread, number: RawFd, old: BorrowedFd<'_>, new: Borr
         let copy: Option<OwnedFd> = watch.and_then(|_| thread.borrow(set).ok());
         if let Some((watch, copy)) = watch.zip(copy) {
             // The program's calls still work if this fails.
-            let _ = process::replace_watched(&copy, [old, new], number, watch);
+            let _ = epoll::replace_watched(&copy, [old, new], number, watch);
         }
     }
 }

@@ -3,13 +3,12 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
-use nix::sys::socket::{getsockopt, sockopt};
 use socket2::{Domain, SockAddr, Socket, Type};
 
 use crate::config::DatapathKind;
+use crate::control::listener::is_root_or_owner;
 use crate::datapath::DatapathError;
 use crate::error::Error;
 
@@ -66,7 +65,7 @@ impl Leftover {
             .0
             .values()
             .flat_map(callers)
-            .filter(|it| is_root_or_us(&it.0));
+            .filter(|it| is_root_or_owner(&it.0));
         trusted.count() > 0
     }
 }
@@ -82,7 +81,7 @@ pub fn displace<T>(mut bind: impl FnMut() -> Result<T, Error>) -> Result<T, Erro
             Err(Error::Datapath(DatapathError::XdpUnavailable { .. })) => Possession::XdpHook,
             _ => return outcome,
         };
-        if ask(wanted).is_ok_and(|it| is_root_or_us(&it)) {
+        if ask(wanted).is_ok_and(|it| is_root_or_owner(&it)) {
             first_request.get_or_insert_with(Instant::now);
         }
         match first_request {
@@ -111,9 +110,4 @@ fn listen(possession: Possession) -> io::Result<Socket> {
 fn ask(possession: Possession) -> io::Result<Socket> {
     let socket: Socket = new_socket()?;
     socket.connect(&possession.address()?).map(|()| socket)
-}
-
-fn is_root_or_us(peer: &Socket) -> bool {
-    let own: u32 = nix::unistd::geteuid().as_raw();
-    getsockopt(&peer.as_fd(), sockopt::PeerCredentials).is_ok_and(|it| [0, own].contains(&it.uid()))
 }

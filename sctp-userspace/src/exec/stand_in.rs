@@ -18,7 +18,7 @@ use nix::sys::socket::{
     self, AddressFamily, ControlMessage, MsgFlags, Shutdown, SockFlag, SockType, sockopt,
 };
 
-use super::kernel::process;
+use super::kernel::unix_socket;
 use crate::posix::Readiness;
 
 /// The kernel doubles this, and calls a socket writable while under a quarter of that is in use.
@@ -61,7 +61,6 @@ impl StandIn {
     /// With the program's end.
     pub fn new() -> Result<(Self, OwnedFd), Errno> {
         let (ours, theirs): (OwnedFd, OwnedFd) = pair(SockType::SeqPacket)?;
-        process::refuse_descriptors(ours.as_fd());
         socket::setsockopt(&theirs, sockopt::SndBuf, &SEND_BUFFER)?;
         send(theirs.as_fd(), &[0]);
         let stand_in = Self {
@@ -85,7 +84,7 @@ impl StandIn {
     /// Whether someone has written to it past the filter.
     pub fn has_stray_data(&self) -> bool {
         let own: usize = if self.is_plugged { PLUG.len() + 2 } else { 1 };
-        (self.ours.as_ref()).is_some_and(|it| process::unread(it.as_fd()) > own)
+        (self.ours.as_ref()).is_some_and(|it| unix_socket::unread(it.as_fd()) > own)
     }
 
     /// Whether it has shown an end or an error that it cannot take back, and that no longer holds.

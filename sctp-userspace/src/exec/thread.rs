@@ -1,5 +1,6 @@
 //! A thread of the program: its memory, its descriptors, its rights and its signals.
 
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{IoSlice, IoSliceMut};
 use std::os::fd::{AsFd, OwnedFd, RawFd};
@@ -102,8 +103,7 @@ impl Thread {
     }
 
     pub fn has_epoll_set(&self, number: RawFd) -> bool {
-        let target = fs::read_link(format!("/proc/{}/fd/{number}", self.id));
-        target.is_ok_and(|it| it.as_os_str() == "anon_inode:[eventpoll]")
+        target_of(self.id, number).is_ok_and(|it| it == "anon_inode:[eventpoll]")
     }
 
     pub fn descriptors(&self) -> impl Iterator<Item = RawFd> {
@@ -263,9 +263,14 @@ impl Rights for Thread {
     }
 }
 
+fn target_of(id: Pid, number: RawFd) -> Result<OsString, Errno> {
+    nix::fcntl::readlink(format!("/proc/{id}/fd/{number}").as_str())
+}
+
 fn is_socket(id: Pid, number: RawFd) -> Result<bool, Errno> {
-    let target = nix::fcntl::readlink(format!("/proc/{id}/fd/{number}").as_str())?;
-    Ok(target.as_encoded_bytes().starts_with(b"socket:"))
+    Ok(target_of(id, number)?
+        .as_encoded_bytes()
+        .starts_with(b"socket:"))
 }
 
 /// The kernel escapes newlines in a thread's name, so the lines are its own.

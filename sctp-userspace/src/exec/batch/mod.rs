@@ -62,13 +62,14 @@ impl Services {
         came: Timestamp,
     ) -> bool {
         let is_small: bool = matches!(reply, Reply::Value(len @ 1..) if len <= MAX_MESSAGE as i64);
-        let has_run: Option<bool> = (is_small && caller.syscall.carries_one_message())
-            .then(|| self.run_batch(caller, reply, done, came))
-            .flatten();
-        has_run.unwrap_or_else(|| {
-            self.listener.reply(caller.syscall.id, reply);
-            false
-        })
+        if is_small
+            && caller.syscall.carries_one_message()
+            && let Some(was_used) = self.run_batch(caller, reply, done, came)
+        {
+            return was_used;
+        }
+        self.listener.reply(caller.syscall.id, reply);
+        false
     }
 
     /// `None` if there is to be none. The call is then still to be answered.

@@ -1,10 +1,12 @@
 //! The system calls that no crate of ours wraps safely.
 #![allow(unsafe_code)]
 
+pub mod epoll;
 pub mod filter;
 pub mod process;
 pub mod seccomp;
 pub mod shared_memory;
+pub mod unix_socket;
 
 use std::os::fd::{FromRawFd, OwnedFd, RawFd};
 

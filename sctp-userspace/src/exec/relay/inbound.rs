@@ -10,7 +10,7 @@ use nix::poll::PollFlags;
 use nix::sys::socket::{self, Shutdown};
 
 use super::{AT_ONCE, NoRights, PIECE, events_of, has_hung_up, shut};
-use crate::exec::kernel::process;
+use crate::exec::kernel::unix_socket;
 use crate::posix::{Received, SocketId, Sockets, Stop, Wanted};
 
 #[derive(Debug, Default)]
@@ -49,7 +49,7 @@ impl Inbound {
         sockets: &mut Sockets,
     ) -> Result<(), Errno> {
         self.settle(ours, id, sockets);
-        self.is_clogged = self.is_clogged && !process::has_been_read(ours);
+        self.is_clogged = self.is_clogged && !unix_socket::has_been_read(ours);
         if self.is_offering() || self.is_clogged || self.has_ended {
             return Ok(());
         }
@@ -92,7 +92,7 @@ impl Inbound {
 
     /// Closing empties the pair too, but raises an error first.
     fn settle(&mut self, ours: BorrowedFd<'_>, id: SocketId, sockets: &mut Sockets) {
-        if !self.is_offering() || !process::has_been_read(ours) {
+        if !self.is_offering() || !unix_socket::has_been_read(ours) {
             return;
         }
         if events_of(ours).contains(PollFlags::POLLERR) {

@@ -16,7 +16,6 @@ use nix::sys::socket::{self, MsgFlags, Shutdown, SockType};
 use self::inbound::Inbound;
 use self::outbound::Outbound;
 use super::descriptors::Cookie;
-use super::kernel::process;
 use super::stand_in;
 use super::thread::Thread;
 use crate::posix::stack::Rights;
@@ -66,7 +65,6 @@ impl Relay {
             Use::Output => SockType::SeqPacket,
             Use::Both => SockType::Stream,
         })?;
-        process::refuse_descriptors(ours.as_fd());
         let mut inbound: Inbound = Inbound::default();
         if purpose == Use::Output {
             inbound.end(ours.as_fd());

@@ -7,7 +7,7 @@ use nix::errno::Errno;
 use nix::sys::socket::{self, MsgFlags, Shutdown};
 
 use super::{AT_ONCE, NoRights, PIECE, Use, has_hung_up, shut};
-use crate::exec::kernel::process;
+use crate::exec::kernel::unix_socket;
 use crate::posix::{Call, Outgoing, SocketId, Sockets, Stop};
 
 #[derive(Debug)]
@@ -122,7 +122,7 @@ fn next_write_len(ours: BorrowedFd<'_>) -> Result<usize, Errno> {
         (ours.as_raw_fd(), MsgFlags::MSG_PEEK | MsgFlags::MSG_TRUNC);
     loop {
         let len: usize = socket::recv(end, &mut [], AT_ONCE | peek)?;
-        if len > 0 || (has_hung_up(ours) && process::unread(ours) == 0) {
+        if len > 0 || (has_hung_up(ours) && unix_socket::unread(ours) == 0) {
             return Ok(len);
         }
         socket::recv(end, &mut [], AT_ONCE)?;

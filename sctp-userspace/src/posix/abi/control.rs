@@ -100,25 +100,25 @@ impl SendControl {
         }
         info
     }
-}
 
-/// The bits in which the control bytes of other messages may differ from `bytes`, and be as valid.
-/// `None` unless those are empty, or a single `SNDRCV` or `SNDINFO` that asks for nothing but a send.
-pub fn free_bits(bytes: &[u8]) -> Option<Vec<u8>> {
-    let control: SendControl = SendControl::parse(bytes).ok()?;
-    let flags: u16 = control.info(&SndRcvInfo::zeroed()).flags;
-    let free = SndRcvInfo {
-        flags: flag::UNORDERED | flag::SACK_IMMEDIATELY | policy::MASK,
-        id: 0,
-        ..bytemuck::cast([u8::MAX; size_of::<SndRcvInfo>()])
-    };
-    let after_header = |value: &[u8]| [&[0; HEADER_LEN], value].concat();
-    let bits: Vec<u8> = match (control.sndrcv, control.sndinfo) {
-        (Some(_), _) => after_header(bytemuck::bytes_of(&free)),
-        (_, Some(_)) => after_header(bytemuck::bytes_of(&SndInfo::from(free))),
-        _ => Vec::new(),
-    };
-    (bits.len() == bytes.len() && flags & !free.flags == 0).then_some(bits)
+    /// The bits in which the control bytes of other messages may differ from these `len` bytes, and be
+    /// as valid. `None` unless these are none, or a single `SNDRCV` or `SNDINFO` that asks
+    /// for nothing but a send.
+    pub fn free_bits(&self, len: usize) -> Option<Vec<u8>> {
+        let flags: u16 = self.info(&SndRcvInfo::zeroed()).flags;
+        let free = SndRcvInfo {
+            flags: flag::UNORDERED | flag::SACK_IMMEDIATELY | policy::MASK,
+            id: 0,
+            ..bytemuck::cast([u8::MAX; size_of::<SndRcvInfo>()])
+        };
+        let after_header = |value: &[u8]| [&[0; HEADER_LEN], value].concat();
+        let bits: Vec<u8> = match (self.sndrcv, self.sndinfo) {
+            (Some(_), _) => after_header(bytemuck::bytes_of(&free)),
+            (_, Some(_)) => after_header(bytemuck::bytes_of(&SndInfo::from(free))),
+            _ => Vec::new(),
+        };
+        (bits.len() == len && flags & !free.flags == 0).then_some(bits)
+    }
 }
 
 fn exactly<T: Pod>(value: &[u8]) -> Option<T> {

@@ -99,8 +99,7 @@ pub struct Association {
     /// The program has given up the handshake, and hears nothing more.
     is_withdrawn: bool,
     has_ended: bool,
-    primary: SocketAddr,
-    shared_primary: Primary,
+    primary: Primary,
     /// The state of each of the peer's addresses, as last reported.
     peers: Vec<(IpAddr, PathState)>,
     /// Those that the program named and the peer did not list. One may yet prove to be the peer's
@@ -126,8 +125,7 @@ impl Association {
     pub fn new(handle: Arc<dyn Handle>, preferences: Preferences, now: Timestamp) -> Self {
         let primary: SocketAddr = handle.with(|it| it.primary_address());
         let mut new = Self {
-            primary,
-            shared_primary: Primary(Arc::new(Mutex::new(primary))),
+            primary: Primary(Arc::new(Mutex::new(primary))),
             handle,
             preferences,
             opening: Some(Box::default()),
@@ -207,11 +205,11 @@ impl Association {
     }
 
     pub fn primary(&self) -> SocketAddr {
-        self.primary
+        self.primary.get()
     }
 
     pub fn shared_primary(&self) -> Primary {
-        self.shared_primary.clone()
+        self.primary.clone()
     }
 
     /// An association that has ended takes it too, and reports nothing.
@@ -221,12 +219,11 @@ impl Association {
     }
 
     fn set_primary(&mut self, primary: SocketAddr) {
-        self.primary = primary;
-        *lock(&self.shared_primary.0) = primary;
+        *lock(&self.primary.0) = primary;
     }
 
     pub fn peers(&self) -> impl Iterator<Item = (SocketAddr, PathState)> {
-        let port: u16 = self.primary.port();
+        let port: u16 = self.primary().port();
         (self.peers.iter()).map(move |&(ip, state)| (SocketAddr::new(ip, port), state))
     }
 

@@ -134,10 +134,11 @@ impl Reporter<'_> {
         self.note_addresses();
         self.own.peers = peers_of(self.core);
         // The heartbeats that confirm them may have come back already, and have yet to be reported.
+        let primary: IpAddr = self.own.primary().ip();
         for (remote, state) in &mut self.own.peers {
             let is_doubtful: bool =
                 self.core.has_news_of(*remote) || !self.core.is_confirmed(*remote);
-            if *remote != self.own.primary.ip() && is_doubtful {
+            if *remote != primary && is_doubtful {
                 *state = PathState::Unconfirmed;
             }
         }
@@ -245,7 +246,7 @@ impl Reporter<'_> {
     }
 
     fn notify_of_address(&mut self, remote: IpAddr, state: AddressState) {
-        let address = SocketAddr::new(remote, self.own.primary.port());
+        let address = SocketAddr::new(remote, self.own.primary().port());
         self.notify(Notification::AddressChange(address, state));
     }
 
@@ -263,7 +264,7 @@ impl Reporter<'_> {
     /// Reports messages until `total` have been in all.
     fn report_messages(&mut self, total: u64) {
         let source: Option<IpAddr> = self.core.data_source();
-        let primary: SocketAddr = self.own.primary;
+        let primary: SocketAddr = self.own.primary();
         let from = SocketAddr::new(source.unwrap_or(primary.ip()), primary.port());
         while self.own.reported < total && !self.own.is_discarding {
             let is_marker: bool =

@@ -8,7 +8,7 @@ use bytemuck::Zeroable;
 
 use super::send::{Envelope, describe};
 use super::{Received, Style};
-use crate::posix::abi::control::{self, SendControl};
+use crate::posix::abi::control::SendControl;
 use crate::posix::abi::structs::SndRcvInfo;
 use crate::posix::association::Association;
 use crate::posix::{AssocId, Call};
@@ -33,8 +33,8 @@ impl Call<'_> {
     }
 
     pub fn send_terms(&self, envelope: &Envelope) -> Option<SendTerms> {
-        let free_bits: Vec<u8> = control::free_bits(&envelope.control)?;
         let control: SendControl = SendControl::parse(&envelope.control).ok()?;
+        let free_bits: Vec<u8> = control.free_bits(envelope.control.len())?;
         let peer: Option<SocketAddr> = self.addressee(envelope).ok()?;
         let id: AssocId = match peer {
             Some(peer) => self.socket.associations.find(peer)?,
