@@ -31,6 +31,7 @@
 
 #[cfg(feature = "cli")]
 mod analyzer;
+mod cache;
 #[cfg(feature = "cli")]
 mod chart;
 #[cfg(feature = "cli")]

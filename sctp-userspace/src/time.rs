@@ -25,8 +25,7 @@ impl Add<Duration> for Timestamp {
     type Output = Self;
 
     fn add(self, span: Duration) -> Self {
-        let nanos = u64::try_from(span.as_nanos()).unwrap_or(u64::MAX);
-        Self(self.0.saturating_add(nanos))
+        Self(self.0.saturating_add(nanos(span)))
     }
 }
 
@@ -37,6 +36,13 @@ impl Sub for Timestamp {
     fn sub(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
     }
+}
+
+/// Arithmetic on these is many times faster than on a `Duration`. They saturate at 584 years.
+#[inline]
+pub(crate) fn nanos(span: Duration) -> u64 {
+    let whole: u64 = span.as_secs().saturating_mul(1_000_000_000);
+    whole.saturating_add(span.subsec_nanos().into())
 }
 
 /// The earlier of two deadlines, where `None` is never.

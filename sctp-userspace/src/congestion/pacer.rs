@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use super::{Controller, Rtt, Timestamp};
+use crate::time::nanos;
 
 /// Timers ring about a millisecond late, so a shorter path cannot be paced.
 const SHORTEST_RTT: Duration = Duration::from_millis(1);
 /// What may leave at once after a pause: this many packets, or this much time's worth.
-const BURST_PACKETS: f64 = 4.0;
+const BURST_PACKETS: u32 = 4;
 const BURST_TIME: Duration = Duration::from_micros(100);
 /// How much of a timer's lateness is made up for.
 const CATCH_UP: Duration = Duration::from_millis(3);
@@ -36,6 +37,7 @@ impl Pacer {
 
     pub fn on_sent(&mut self, bytes: u32, controller: &dyn Controller, rtt: &Rtt, now: Timestamp) {
         let Some(span) = time_for(bytes, controller, rtt) else {
+            self.burst = Duration::ZERO;
             return;
         };
         let idle = now - self.busy_until;
@@ -45,20 +47,24 @@ impl Pacer {
             Duration::ZERO
         };
         self.busy_until = self.busy_until + idle.saturating_sub(forgiven) + span;
-        self.burst = span.mul_f64(BURST_PACKETS - 1.0).max(BURST_TIME);
+        self.burst = (span * (BURST_PACKETS - 1)).max(BURST_TIME);
+    }
+
+    /// Whether the last packet was paced.
+    pub fn is_at_work(&self) -> bool {
+        !self.burst.is_zero()
     }
 
     /// The sender has stopped. Returns whether that was for the pacer.
     pub fn on_stopped(&mut self, now: Timestamp) -> bool {
-        self.holding &= self.busy_until > now + self.burst;
+        self.holding = self.holding && self.busy_until > now + self.burst;
         self.holding
     }
 
     /// Half a burst later than the first chance, so that each wake-up sends several packets.
     pub fn deadline(&self) -> Option<Timestamp> {
-        let early = self.burst.as_nanos() as u64 / 2;
-        let at = Timestamp::from_nanos(self.busy_until.as_nanos().saturating_sub(early));
-        self.holding.then_some(at)
+        let at = || (self.busy_until.as_nanos()).saturating_sub(nanos(self.burst) / 2);
+        self.holding.then(|| Timestamp::from_nanos(at()))
     }
 }
 
@@ -78,7 +84,8 @@ fn time_for(bytes: u32, controller: &dyn Controller, rtt: &Rtt) -> Option<Durati
         GAIN
     };
     let share: f64 = f64::from(bytes) / (gain * f64::from(window));
-    Some(rtt.smoothed()?.mul_f64(share.min(1.0)))
+    let span: f64 = nanos(rtt.smoothed()?) as f64 * share.min(1.0);
+    Some(Duration::from_nanos((span + 0.5) as u64))
 }
 
 #[test]

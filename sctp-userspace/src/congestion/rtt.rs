@@ -2,8 +2,12 @@
 
 use std::time::Duration;
 
+use crate::time::nanos;
+
 /// The clock granularity G.
-const GRANULARITY: Duration = Duration::from_micros(1);
+const GRANULARITY_NS: u64 = 1000;
+/// Keeps the sums from overflowing.
+const LONGEST_NS: u64 = u64::MAX / 8;
 
 /// RTO.Initial, RTO.Min and RTO.Max.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,16 +111,18 @@ impl Rtt {
     /// Rules C2, C3, C6 and C7 of RFC 9260 section 6.3.1.
     pub(crate) fn measure(&mut self, sample: Duration, limits: RtoLimits) {
         self.observe(sample);
-        let (smoothed, variation) = match self.smoothed {
+        let sample: u64 = nanos(sample).min(LONGEST_NS);
+        let (smoothed, variation): (u64, u64) = match self.smoothed.map(nanos) {
             None => (sample, sample / 2),
             Some(smoothed) => (
                 (smoothed * 7 + sample) / 8,
-                (self.variation * 3 + smoothed.abs_diff(sample)) / 4,
+                (nanos(self.variation) * 3 + smoothed.abs_diff(sample)) / 4,
             ),
         };
-        self.smoothed = Some(smoothed);
-        self.variation = variation.max(GRANULARITY);
-        self.timeout = (smoothed + 4 * self.variation).clamp(limits.min, limits.max);
+        let variation: u64 = variation.max(GRANULARITY_NS);
+        self.smoothed = Some(Duration::from_nanos(smoothed));
+        self.variation = Duration::from_nanos(variation);
+        self.timeout = Duration::from_nanos(smoothed + 4 * variation).clamp(limits.min, limits.max);
         self.measured_timeout = self.timeout;
     }
 

@@ -47,9 +47,13 @@ impl Buffer {
             return;
         };
         let (start, before) = *self.since.get_or_insert((now, total));
-        if now - start > round_trip {
-            let each_round = (total - before) as f64 * round_trip.div_duration_f64(now - start);
-            self.size = ((HEADROOM * each_round) as usize).clamp(self.size, self.cap);
+        if now > start + round_trip {
+            let room: f64 = HEADROOM * (total - before) as f64;
+            // That is for more than a round trip, so most flows need no division.
+            if room > self.size as f64 {
+                let wanted: f64 = room * round_trip.div_duration_f64(now - start);
+                self.size = (wanted as usize).clamp(self.size, self.cap);
+            }
             self.since = Some((now, total));
         }
     }

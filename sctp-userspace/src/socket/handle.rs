@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::fmt;
+use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::ops::Deref;
 use std::sync::Arc;
@@ -11,7 +12,6 @@ use std::task::{Context, Poll, Waker, ready};
 use tokio::task::coop::{self, RestoreOnPending};
 
 use super::attempts::{self, Answer};
-use super::pollers::Wakers;
 use super::stack::Stack;
 use super::waiters::{Interest, Signals};
 use super::worker::{Core, Worker};
@@ -63,10 +63,8 @@ impl Handle {
         interest: Interest,
         mut attempt: impl FnMut(&mut Association) -> Answer<T>,
     ) -> Result<T, Error> {
-        let calls = self.calls.load(Ordering::Relaxed).wrapping_add(1);
-        self.calls.store(calls, Ordering::Relaxed);
-        if calls.is_multiple_of(CALLS_PER_BUDGET) {
-            tokio::task::coop::consume_budget().await;
+        if self.count_call() {
+            coop::consume_budget().await;
         }
         loop {
             let signal = {
@@ -79,6 +77,34 @@ impl Handle {
             };
             signal.await;
         }
+    }
+
+    /// As [`wait`](Self::wait) for a message, but far cheaper while no other task waits for one.
+    #[inline]
+    async fn wait_to_read<T>(
+        &self,
+        mut attempt: impl FnMut(&mut Association) -> Answer<T>,
+    ) -> Result<T, Error> {
+        let alone = poll_fn(|cx| {
+            let mut core = self.worker.core();
+            let answer: Answer<T> = self.answer(&mut core, &mut attempt);
+            if answer.is_none() && core.waiters(self.id).register_reader(cx.waker()) {
+                return Poll::Pending;
+            }
+            Poll::Ready(answer)
+        });
+        if let Some(answer) = alone.await {
+            return answer;
+        }
+        Box::pin(self.wait(Interest::Readable, attempt)).await
+    }
+
+    /// Returns whether the call is one that counts against the budget.
+    #[inline]
+    fn count_call(&self) -> bool {
+        let calls: u32 = self.calls.load(Ordering::Relaxed).wrapping_add(1);
+        self.calls.store(calls, Ordering::Relaxed);
+        calls.is_multiple_of(CALLS_PER_BUDGET)
     }
 
     /// Makes one attempt. Without an answer, `cx` is woken when `interest` is met, in place of
@@ -167,7 +193,10 @@ impl Handle {
 
     #[inline]
     pub async fn recv(&self) -> Result<Option<Message>, Error> {
-        self.wait(Interest::Readable, attempts::receive).await
+        if self.count_call() {
+            coop::consume_budget().await;
+        }
+        self.wait_to_read(attempts::receive).await
     }
 
     pub fn try_recv(&self) -> Result<Option<Message>, Error> {
@@ -190,7 +219,7 @@ impl Handle {
         limit: usize,
     ) -> Result<usize, Error> {
         tokio::task::coop::consume_budget().await;
-        self.wait(Interest::Readable, |association| {
+        self.wait_to_read(|association| {
             let before = messages.len();
             messages.extend(std::iter::from_fn(|| association.receive()).take(limit));
             match messages.len() - before {
@@ -274,7 +303,7 @@ impl Handle {
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        let wakers: Option<Wakers> = self.worker.core().release(self.id);
+        let wakers: (Option<_>, Option<_>) = self.worker.core().release(self.id);
         drop(wakers);
         self.stack.settle(&self.worker);
     }

@@ -53,17 +53,13 @@ impl Interest {
     }
 }
 
-/// Readers and writers are woken apart; the rarer interests share a signal.
+/// Writers are woken apart. The rarer interests share a signal with all readers but the first.
 #[derive(Debug, Default)]
-pub struct Signals([Notify; 3]);
+pub struct Signals([Notify; 2]);
 
 impl Signals {
     pub fn of(&self, interest: Interest) -> &Notify {
-        &self.0[match interest {
-            Interest::Readable => 0,
-            Interest::Writable => 1,
-            _ => 2,
-        }]
+        &self.0[usize::from(matches!(interest, Interest::Writable))]
     }
 
     pub fn notify_all(&self) {
@@ -74,6 +70,8 @@ impl Signals {
 #[derive(Debug, Default)]
 pub struct Waiters {
     pub signals: Arc<Signals>,
+    /// The first task that waits for a message. Most waits are such, and a signal costs far more.
+    reader: Option<Waker>,
     /// What futures wait for, on `signals`.
     interests: u8,
     /// What has a waker among the [`Pollers`].
@@ -85,6 +83,19 @@ pub struct Waiters {
 impl Waiters {
     pub fn register(&mut self, interest: Interest) {
         self.interests |= interest.bit();
+    }
+
+    /// Returns whether `waker` has the reader's place. It may stay there after its wait is
+    /// cancelled, which costs one needless wake-up.
+    #[inline]
+    pub fn register_reader(&mut self, waker: &Waker) -> bool {
+        let reader: &Waker = self.reader.get_or_insert_with(|| waker.clone());
+        reader.will_wake(waker)
+    }
+
+    /// To be woken or dropped outside the lock.
+    pub fn take_reader(&mut self) -> Option<Waker> {
+        self.reader.take()
     }
 
     pub fn register_poller(&mut self, interest: Interest) {
@@ -104,9 +115,14 @@ impl Waiters {
         pollers: &mut Pollers,
         woken: &mut Woken,
     ) {
-        for interest in Interest::ALL {
+        if self.reader.is_some() && association.is_readable() {
+            woken.pollers.extend(self.reader.take());
+        }
+        let mut left: u8 = self.interests | self.polled;
+        while let Some(&interest) = Interest::ALL.get(left.trailing_zeros() as usize) {
             let bit: u8 = interest.bit();
-            if (self.interests | self.polled) & bit == 0 || !interest.is_met(association) {
+            left &= !bit;
+            if !interest.is_met(association) {
                 continue;
             }
             if self.interests & bit != 0 {
@@ -122,7 +138,7 @@ impl Waiters {
 }
 
 // Every association has one, so the flags must fit in the padding.
-const _: () = assert!(size_of::<Option<Waiters>>() == 2 * size_of::<usize>());
+const _: () = assert!(size_of::<Option<Waiters>>() == 4 * size_of::<usize>());
 
 /// Signals gathered under the lock, to be given outside it.
 #[derive(Debug, Default)]
@@ -133,6 +149,10 @@ pub struct Woken {
 }
 
 impl Woken {
+    pub fn is_empty(&self) -> bool {
+        self.associations.is_empty() && self.pollers.is_empty() && self.endpoints.is_empty()
+    }
+
     pub fn notify(&mut self) {
         for (signals, interest) in self.associations.drain(..) {
             signals.of(interest).notify_waiters();

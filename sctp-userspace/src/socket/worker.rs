@@ -120,10 +120,13 @@ impl Worker {
         core.wake_driver();
         let waiters = core.waiters.iter().flatten();
         let signals: Vec<_> = waiters.map(|it| it.signals.clone()).collect();
+        let waiters = core.waiters.iter_mut().flatten();
+        let readers: Vec<Waker> = waiters.filter_map(Waiters::take_reader).collect();
         let acceptable: Vec<_> = core.acceptable.values().cloned().collect();
         let pollers: Pollers = std::mem::take(&mut core.pollers);
         drop(core);
         pollers.wake_all();
+        readers.into_iter().for_each(Waker::wake);
         signals.iter().for_each(|it| it.notify_all());
         acceptable.iter().for_each(|it| it.notify_waiters());
     }
@@ -152,10 +155,9 @@ impl Core {
 
     /// Returns the wakers that are left, to be dropped outside the lock.
     #[must_use]
-    pub fn release(&mut self, id: AssociationId) -> Option<Wakers> {
-        self.waiters[id.index()] = None;
+    pub fn release(&mut self, id: AssociationId) -> (Option<Waiters>, Option<Wakers>) {
         self.host.release(id);
-        self.pollers.remove(id)
+        (self.waiters[id.index()].take(), self.pollers.remove(id))
     }
 
     #[inline]

@@ -2,12 +2,14 @@
 
 use std::net::SocketAddr;
 
-use super::Association;
+use sctp_common::wire::{SACK_HEADER_LEN, chunk};
+
+use super::{Association, State};
 use crate::congestion::PathId;
 use crate::protocol::Env;
 use crate::protocol::offload::{Decision, PathIdentity, Wake};
 use crate::protocol::path::Path;
-use crate::wire::Sack;
+use crate::wire::{Packet, Sack};
 
 impl Association {
     /// The datapath tells packets apart by the peer's address alone, so that has one slot.
@@ -78,6 +80,16 @@ impl Association {
         any
     }
 
+    /// Whether `packet`, which has been handled, calls for no turn to transmit.
+    #[inline]
+    pub(in crate::protocol) fn sleeps_through(&self, packet: &Packet<'_>) -> bool {
+        packet.body_len() == SACK_HEADER_LEN
+            && self.state == State::Established
+            && self.reconfig.as_ref().is_none_or(|it| !it.is_at_work())
+            && self.sender.sleeps_on()
+            && packet.chunks().all(|it| it.kind == chunk::SACK)
+    }
+
     /// Writes every path's window back, with the point at which XDP must wake us. A sender that
     /// is `busy` looks again before it sleeps.
     pub(super) fn publish(&mut self, busy: bool, env: &mut Env) {
@@ -85,14 +97,14 @@ impl Association {
             self.close_offload(env);
             self.open_offload(env);
         }
-        let Some(offload) = env.network.offload() else {
-            return;
-        };
         let wake = if self.sends_data() && !self.reconfig.as_ref().is_some_and(|it| it.is_at_work())
         {
-            self.sender.wake(busy, &self.paths)
+            self.sender.plan_wake(busy, &self.paths)
         } else {
             Wake::Always
+        };
+        let Some(offload) = env.network.offload() else {
+            return;
         };
         let micros = |span: std::time::Duration| span.as_micros().try_into().unwrap_or(u32::MAX);
         for id in self.paths.destinations() {

@@ -62,6 +62,7 @@ use super::path::{PairProbes, Path, Paths, Trust};
 use super::receiver::Receiver;
 use super::sender::Sender;
 use super::{Env, Failure};
+use crate::cache::prefetch;
 use crate::config::Config;
 use crate::wire::{Envelope, Features, Header, InitFields};
 
@@ -197,6 +198,18 @@ impl Association {
         }
     }
 
+    /// Among many associations this one has left the cache. Its parts are fetched side by side,
+    /// where handling a packet would wait for one after another.
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        prefetch(self);
+        let path: &Path = &self.paths[self.paths.primary()];
+        prefetch(path);
+        self.sender.prefetch();
+        path.flight.prefetch();
+        path.cwnd.prefetch();
+    }
+
     pub fn number(&self) -> u64 {
         self.number
     }
@@ -238,6 +251,18 @@ impl Association {
 
     pub(super) fn needs_transmit(&self) -> bool {
         self.needs_transmit
+    }
+
+    pub(super) fn has_unsent(&self) -> bool {
+        !self.sender.unsent.is_empty()
+    }
+
+    /// It has a message for the user, and neither DATA nor a SACK to send.
+    pub(super) fn awaits_only_the_user(&self) -> bool {
+        self.state == State::Established
+            && self.has_message()
+            && !self.receiver.sacks.is_due()
+            && self.sender.is_drained()
     }
 
     /// Whether another of the peer's addresses has been confirmed since the last call.

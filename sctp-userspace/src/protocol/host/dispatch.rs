@@ -5,11 +5,11 @@ use std::net::IpAddr;
 use sctp_common::wire::chunk;
 
 use super::table::Entry;
-use super::{AssociationId, EndpointId, Host};
+use super::{AssociationId, EndpointId, Host, Notice};
 use crate::protocol::association::State;
 use crate::protocol::endpoint::is_routable_unicast;
 use crate::protocol::network::{Icmp, Input, Network};
-use crate::protocol::{Env, Failure};
+use crate::protocol::{Association, Env, Failure};
 use crate::time::Timestamp;
 use crate::wire::{Chunk, Envelope, Header, Packet};
 
@@ -140,8 +140,15 @@ impl Host {
             let (network, rng) = (&mut *incoming.network, &mut self.rng);
             association.on_packet(&envelope, &packet, &mut Env { now, network, rng })
         };
-        if self.table.entry(id).association.take_newly_confirmed() {
+        let association: &mut Association = &mut self.table.entry(id).association;
+        if association.take_newly_confirmed() {
             self.on_address_confirmed(id);
+        } else if !urgent && association.sleeps_through(&packet) {
+            return;
+        } else if !urgent && association.awaits_only_the_user() {
+            // One turn then serves both the request and its reply.
+            self.notices.push(Notice::Changed(id));
+            return self.ready.put_off(id);
         }
         self.make_ready(id);
         if urgent {

@@ -19,6 +19,7 @@ mod siblings;
 mod stray;
 mod table;
 mod timers;
+mod turns;
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -38,6 +39,7 @@ pub use self::siblings::AssociationCount;
 use self::siblings::Numbering;
 use self::table::Table;
 use self::timers::Timers;
+use self::turns::Turns;
 use super::association::Peer;
 use super::cookie::{CookieKeys, Offer};
 use super::endpoint::{Endpoint, is_routable_unicast, without_own};
@@ -72,6 +74,7 @@ pub struct Host {
     rng: StdRng,
     numbering: Numbering,
     ready: ReadyQueue,
+    turns: Turns,
     /// Closed since the last turn to transmit, and perhaps with an ABORT still to send.
     just_closed: Vec<AssociationId>,
     timers: Timers,
@@ -91,6 +94,7 @@ impl Host {
             numbering: Numbering::new(&mut rng),
             rng,
             ready: ReadyQueue::default(),
+            turns: Turns::default(),
             just_closed: Vec::new(),
             timers: Timers::default(),
             notices: Notices::default(),

@@ -5,8 +5,6 @@ use crate::protocol::Env;
 use crate::protocol::network::{Network, Progress};
 use crate::time::Timestamp;
 
-/// The packets of DATA that one association sends before the next has its turn.
-const TURN: u32 = 64;
 /// Roughly the packets that one call of [`Host::transmit`] sends.
 const BATCH: u32 = 128;
 
@@ -18,18 +16,38 @@ impl Host {
 
     pub fn transmit(&mut self, network: &mut dyn Network, now: Timestamp) -> Progress {
         self.send_last_chunks(network, now);
-        let mut spent = 0;
+        let progress: Progress = self.serve_round(network, now);
+        self.ready.end_round();
+        if progress == Progress::Idle && !self.ready.is_empty() {
+            return Progress::More;
+        }
+        progress
+    }
+
+    fn serve_round(&mut self, network: &mut dyn Network, now: Timestamp) -> Progress {
+        let (turn, mut spent): (u32, u32) = (self.turns.length(now), 0);
         while spent < BATCH {
             let Some(id) = self.ready.begin_turn() else {
                 return Progress::Idle;
             };
-            let mut budget = TURN;
+            let mut budget: u32 = turn;
             let progress = self.serve(id, &mut budget, network, now);
-            spent += (TURN - budget).max(1);
+            spent += (turn - budget).max(1);
             self.ready.end_turn(id, progress != Progress::Idle);
             match progress {
-                Progress::Idle => self.remove_if_finished(id),
-                Progress::More => {}
+                Progress::Idle => {
+                    if !self.table.entry(id).association.has_unsent() {
+                        self.turns.on_finished(id, turn - budget, now);
+                    }
+                    self.remove_if_finished(id);
+                }
+                Progress::More if budget > 0 => {}
+                Progress::More => {
+                    self.turns.on_unfinished(id);
+                    if self.turns.are_short(now) {
+                        return progress;
+                    }
+                }
                 Progress::Blocked => return progress,
             }
         }
@@ -104,6 +122,7 @@ impl Host {
             let entry = self.table.remove_association(id);
             self.timers.cancel(id);
             self.notices.forget(id);
+            self.ready.forget(id);
             self.retire_if_unused(entry.endpoint);
         }
     }

@@ -1,5 +1,6 @@
 //! Where endpoints and associations are kept, and how a packet finds them.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -65,6 +66,7 @@ pub struct Table {
     /// Boxed, so that growing the slab does not double the memory of every association.
     associations: Slab<Box<Entry>>,
     peers: Peers,
+    last_found: Cell<Option<AssociationId>>,
 }
 
 impl Table {
@@ -181,6 +183,11 @@ impl Table {
     #[inline]
     pub fn find(&self, key: PeerKey, tag: u32) -> Option<AssociationId> {
         let owner: Option<AssociationId> = self.peers.owner(key);
+        if let Some(id) = owner
+            && self.last_found.replace(owner) != owner
+        {
+            self.associations[id.index()].association.prefetch();
+        }
         if owner.is_some_and(|id| self.associations[id.index()].association.local_tag() == tag) {
             return owner;
         }

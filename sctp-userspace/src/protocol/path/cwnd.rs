@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use sctp_common::Tsn;
 
+use crate::cache::prefetch;
 use crate::config::Config;
 use crate::congestion::ecn::EcnResponse;
 use crate::congestion::loss_policy::LossPolicy;
@@ -57,6 +58,11 @@ impl CongestionWindow {
         self.ecn = EcnResponse::default();
     }
 
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch(&*self.controller);
+    }
+
     pub fn size(&self) -> u32 {
         self.controller.window()
     }
@@ -103,6 +109,10 @@ impl CongestionWindow {
         self.pacer.admits(now)
     }
 
+    pub fn is_paced(&self) -> bool {
+        self.pacer.is_at_work()
+    }
+
     pub fn pacer_deadline(&self) -> Option<Timestamp> {
         self.pacer.deadline()
     }
@@ -123,7 +133,8 @@ impl CongestionWindow {
         waits
     }
 
-    /// `all` sums up `count` SACKs. The controller hears each, with an equal share of the bytes.
+    /// `all` sums up `count` SACKs. The controller hears each, with an equal share of the bytes
+    /// and the round trip of the last.
     pub fn on_acks(&mut self, all: &Ack<'_>, count: u32) {
         self.is_after_timeout = false;
         self.in_recovery = all.in_recovery;
@@ -134,7 +145,6 @@ impl CongestionWindow {
             self.controller.on_ack(&Ack {
                 bytes: share,
                 flight,
-                sample: None,
                 ..*all
             });
         }

@@ -9,6 +9,7 @@ use std::time::Duration;
 use sctp_common::Tsn;
 
 use super::{AckedChunk, NewlyAcked};
+use crate::cache::prefetch;
 use crate::congestion::loss::{PathReport, Verdict};
 use crate::congestion::tail_probe::InFlight;
 use crate::congestion::{PathId, Psn, Rtt};
@@ -181,6 +182,13 @@ impl Flight {
         is_turn
     }
 
+    /// The chunk whose SACK will have that turn, once it has been sent.
+    pub fn next_to_measure(&self) -> Option<Tsn> {
+        let first: Psn = self.first_unsuspected()?.psn;
+        let place: u64 = self.next_sample.0.saturating_sub(first.0);
+        self.unsuspected.get(place as usize).copied()
+    }
+
     /// From now on, the SACK's newest chunk has overtaken all that were sent before it.
     pub fn advance_newest_acked(&mut self) {
         self.newest_acked = self.newest_acked.max(self.newly_acked.newest);
@@ -270,6 +278,11 @@ impl Flight {
         }
         self.last_sent = Some(now);
         Some(idle.div_duration_f32(rto) as u32)
+    }
+
+    #[inline]
+    pub fn prefetch(&self) {
+        self.unsuspected.front().map(prefetch);
     }
 
     pub fn shrink(&mut self) {

@@ -41,7 +41,9 @@ pub use self::timers::Silence;
 use self::too_large::TooLarge;
 use self::tracker::Tracker;
 use self::urgent_packets::UrgentPackets;
+use super::offload::Wake;
 use super::{Message, ReturnReason, Returned, Stats};
+use crate::cache::prefetch;
 use crate::config::Config;
 use crate::congestion::early_retransmit::EarlyRetransmit;
 use crate::congestion::loss::{DetectorStatus, LossDetector};
@@ -65,6 +67,8 @@ pub struct Sender {
     urgent: UrgentPackets,
     max_burst: MaxBurst,
     too_large: TooLarge,
+    /// Where a paced sender with data waiting next looks at its windows.
+    paced_wake: Wake,
     /// Someone waits for everything to be acknowledged.
     is_draining: bool,
     /// Both ends have offered incremental SACKs.
@@ -102,6 +106,7 @@ impl Sender {
             rtx_pace: config.wireless_rtx.build(),
             max_burst: MaxBurst::new(config.max_burst),
             too_large: TooLarge::default(),
+            paced_wake: Wake::Always,
             is_draining: false,
             stream_count,
             config,
@@ -234,6 +239,12 @@ impl Sender {
         self.unsent.shrink();
         self.sent.shrink();
         self.tracker.shrink();
+    }
+
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch(&*self.detector);
+        self.sent.head().map(prefetch);
     }
 
     pub fn detector_status(&self) -> DetectorStatus {

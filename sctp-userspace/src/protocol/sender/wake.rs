@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use sctp_common::Tsn;
+
 use super::Sender;
 use crate::protocol::offload::Wake;
 use crate::protocol::path::{Path, Paths};
@@ -11,9 +13,46 @@ use crate::protocol::path::{Path, Paths};
 const QUANTUM: Duration = Duration::from_micros(250);
 /// And through at most this share of what is in flight, which keeps the pipe full.
 const LARGEST_SHARE: f32 = 0.25;
+/// The chunks that the last SACK to come may cover. That one ends its run by itself.
+const LAST_SACK: u32 = 2;
 
 impl Sender {
-    pub fn wake(&self, busy: bool, paths: &Paths) -> Wake {
+    /// The sender has had its turn, and looks again before it sleeps if it is `busy`.
+    ///
+    /// When a packet leaves decides when the pacer lets the next go, and so how far the window
+    /// grows. A paced sender therefore [keeps to](Self::sleeps_on) its wake point on every datapath.
+    pub fn plan_wake(&mut self, busy: bool, paths: &Paths) -> Wake {
+        let mut wake: Wake = self.wake(busy, paths);
+        self.paced_wake = Wake::Always;
+        if let Wake::At { tsn, .. } = &mut wake
+            && !busy
+            && self.config.pacing
+            && let Some(path) = paths
+                .iter()
+                .find(|it| it.cwnd.is_paced() && !it.flight.is_empty())
+        {
+            // The pace follows SRTT, and only the last of a run of SACKs gives a round trip.
+            let timed: Option<Tsn> = path.flight.next_to_measure();
+            if let Some(timed) = timed.filter(|&it| it + LAST_SACK <= self.sent.highest_sent()) {
+                *tsn = timed.min(*tsn);
+            }
+            if self.unsent.can_send() {
+                self.paced_wake = wake;
+            }
+        }
+        wake
+    }
+
+    /// Whether the plain SACK that it has just taken is one that XDP would have absorbed.
+    pub fn sleeps_on(&self) -> bool {
+        let Wake::At { tsn, peer_window } = self.paced_wake else {
+            return false;
+        };
+        self.sent.cumulative() < tsn && self.a_rwnd() < peer_window && !self.sent.has_marked()
+    }
+
+    #[inline]
+    fn wake(&self, busy: bool, paths: &Paths) -> Wake {
         let in_trouble = |path: &Path| {
             path.tail_probe.is_probing() || path.cwnd.is_after_timeout() && !path.flight.is_empty()
         };

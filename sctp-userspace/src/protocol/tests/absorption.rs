@@ -84,3 +84,47 @@ fn an_absorbed_sack_stops_the_timer_and_gives_the_round_trip_of_its_arrival() {
     );
     assert_eq!(path.srtt_us, Some(20_000));
 }
+
+/// At these rates a blocked sender sleeps through several SACKs at a time.
+#[test]
+fn a_paced_sender_reaches_the_same_window() {
+    let path_after = |settings, (gap, delay): (u64, u64), bursts: &[u32], absorb| {
+        let mut bed = Testbed::new([&standard(settings); 2], 1, 1);
+        let gap = Duration::from_micros(gap);
+        bed.shape(move |it| (gap * u32::from(it.side == CLIENT), ms(delay)));
+        if absorb {
+            bed.nodes[CLIENT].wire.absorb();
+        }
+        bed.connect(CLIENT);
+        bed.run_for(ms(100));
+        for &messages in bursts {
+            (0..messages).for_each(|_| bed.send(CLIENT, vec![0; 1452]));
+            bed.run_for(ms(7 * delay));
+            bed.receive(SERVER);
+        }
+        bed.run_for(secs(5));
+        bed.path(CLIENT, 0)
+    };
+    for settings in [
+        "profile=default",
+        "profile=default cc=newreno",
+        "profile=default initial-ssthresh=40000",
+    ] {
+        let (mut sacks, mut absorbed_sacks) = (0, 0);
+        for link in [(1000, 10), (100, 10), (100, 1), (12, 1)] {
+            for messages in (20..700).step_by(27) {
+                for bursts in [&[messages][..], &[messages / 8, 5, messages / 2]] {
+                    let [plain, absorbed] =
+                        [false, true].map(|it| path_after(settings, link, bursts, it));
+                    assert_eq!(
+                        absorbed.cwnd, plain.cwnd,
+                        "{bursts:?} {link:?} `{settings}`"
+                    );
+                    sacks += absorbed.counters.sacks;
+                    absorbed_sacks += absorbed.counters.sacks_absorbed;
+                }
+            }
+        }
+        assert!(absorbed_sacks > sacks / 4, "{absorbed_sacks} of {sacks}");
+    }
+}
