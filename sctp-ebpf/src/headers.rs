@@ -58,8 +58,8 @@ pub struct CommonHeader {
     pub checksum: u32,
 }
 
-/// Describes the whole SCTP packet that a frame holds right behind its IP header. Anything else is
-/// the kernel's to judge, VLAN tags, IP options and extension headers too.
+/// Describes the SCTP packet that starts right behind a frame's IP header. Anything else is the
+/// kernel's to judge, VLAN tags, IP options and extension headers too.
 #[inline(always)]
 pub fn locate_plain_sctp(frame: Frame) -> Option<Summary> {
     const IP_OFFSET: usize = ETHER_TYPE_OFFSET + size_of::<u16>();
@@ -69,9 +69,7 @@ pub fn locate_plain_sctp(frame: Frame) -> Option<Summary> {
         IPV6 => (behind_ipv6(frame, IP_OFFSET)?, size_of::<Ipv6Header>()),
         _ => return None,
     };
-    let start: usize = summary.sctp_offset.into();
-    let is_whole: bool = frame.holds(start + usize::from(summary.sctp_len));
-    (start == IP_OFFSET + header_len && is_whole).then_some(summary)
+    (usize::from(summary.sctp_offset) == IP_OFFSET + header_len).then_some(summary)
 }
 
 /// Describes the SCTP packet of a frame that may end after its headers. `None` for other protocols,

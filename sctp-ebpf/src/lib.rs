@@ -4,6 +4,7 @@
 
 pub mod atomic;
 pub mod chunks;
+pub mod context;
 pub mod crc;
 pub mod frame;
 pub mod headers;

@@ -7,8 +7,10 @@ pub use address::Address;
 use bytemuck::{Pod, Zeroable};
 pub use path::{PathCounters, PathKey, PathLabel, PathRecord, SackRun, WakePoint, Window};
 
-/// The longest frame that the program takes: a 2,048-byte ring frame less the kernel's headroom.
+/// The longest frame that every socket takes: a 2,048-byte ring frame less the kernel's headroom.
 pub const MAX_FRAME_LEN: usize = 1792;
+/// The longest frame on a queue whose socket takes frames in pieces. Intel's cards go this far.
+pub const MAX_JUMBO_LEN: usize = 9728;
 /// The longest SCTP packet that the program verifies under `--crc split`.
 pub const SPLIT_VERIFY_LEN: u32 = 256;
 /// Receive queues, over all interfaces.
@@ -109,9 +111,12 @@ impl QueueRecord {
     pub const CHECKS_SOURCES: u64 = 1;
     /// INITs go to the kernel. It then lets no association begin that it would have refused for
     /// something that the program cannot see, such as a VLAN tag that the card has removed.
-    pub const PASSES_INITS: u64 = 2;
+    /// So do COOKIE ECHOs, since a raw socket holds a far longer burst of them than a ring.
+    pub const PASSES_HANDSHAKES: u64 = 2;
     /// Only for those who read the map.
     pub const ZERO_COPY: u64 = 4;
+    /// The socket takes frames in pieces, up to [`MAX_JUMBO_LEN`].
+    pub const MULTI_BUFFER: u64 = 8;
 }
 
 /// What the program found out about a frame, written over the Ethernet addresses of each one that

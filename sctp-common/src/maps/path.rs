@@ -15,7 +15,8 @@ pub struct PathKey {
     pub tag: u32,
 }
 
-/// One path: a cache line that userspace writes, two that the program writes, and a label.
+/// One path, in four cache lines. Userspace works in the first two and the program in the last two,
+/// so a line moves between cores only for a SACK that may be absorbed.
 ///
 /// A version is odd while what it guards is being written. A reader takes it before and after,
 /// and tries again unless it was even and stayed the same.
@@ -28,20 +29,20 @@ pub struct PathRecord {
     pub window: Window,
     pub window_padding: u64,
 
+    /// The SACKs recorded for userspace to fold in.
+    pub absorbed: SackRun,
+    /// Its key, which the program reads, lies in the third line.
+    pub label: PathLabel,
+
     /// Guards `latest` and `absorbed`. A writer makes it odd by compare-and-swap, so it is also
     /// the lock between CPUs.
     pub sack_version: u64,
     /// The SACKs that were not stale.
     pub latest: SackRun,
-    /// The SACKs recorded for userspace to fold in.
-    pub absorbed: SackRun,
     pub sack_padding: u64,
 
     pub counters: PathCounters,
     pub counter_padding: [u64; 2],
-
-    pub label: PathLabel,
-    pub label_padding: u64,
 }
 
 /// The SACKs that must reach userspace at once. It is read and written as one word.
@@ -58,6 +59,12 @@ impl WakePoint {
     #[inline]
     pub fn is_reached_by(self, cumulative: Tsn, peer_window: u32) -> bool {
         cumulative >= self.tsn || peer_window >= self.peer_window
+    }
+
+    /// Whether it wakes for a SACK that `other` would have absorbed.
+    #[inline]
+    pub fn is_sooner_than(self, other: Self) -> bool {
+        other.peer_window != 0 && (self.tsn < other.tsn || self.peer_window < other.peer_window)
     }
 }
 
@@ -109,7 +116,9 @@ pub struct PathLabel {
     pub in_use: u64,
     pub association: u64,
     pub local: Address,
+    pub padding: u64,
     pub key: PathKey,
 }
 
 const _: () = assert!(size_of::<PathRecord>() == 4 * 64);
+const _: () = assert!(core::mem::offset_of!(PathRecord, label.key) == 2 * 64);

@@ -45,7 +45,7 @@ pub struct Workspace {
     new_path: [Flow; 2],
     new_sender: SenderRecord,
     pub running_crc: u32,
-    pub crc: Scratch,
+    pub crc: Scratch<{ sctp_common::maps::MAX_FRAME_LEN.next_power_of_two() }>,
     pub copied: Copied,
 }
 

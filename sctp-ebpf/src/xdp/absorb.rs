@@ -36,13 +36,14 @@ fn update(path: Shared<PathRecord>, sack: &Sack, plain: bool, now: u64) -> bool 
     if !first && sack.cumulative < previous {
         return false;
     }
-    let advances = (first || sack.cumulative != previous)
+    let advances = plain
+        && (first || sack.cumulative != previous)
         && sack.cumulative > field!(path, window.cumulative).load();
     let previous_window = field!(path, latest.peer_window).load();
     let reopens = !first && previous_window < CLOSED_WINDOW && sack.peer_window > previous_window;
     extend(field!(path, latest), sack, now);
 
-    let absorbed = plain && advances && !reopens && !wakes(path, sack);
+    let absorbed = advances && !reopens && !wakes(path, sack);
     if absorbed {
         extend(field!(path, absorbed), sack, now);
     }

@@ -11,17 +11,22 @@ use aya_ebpf::programs::XdpContext;
 use aya_log_ebpf::{debug, warn};
 use maps::{Queue, SETTINGS, SOCKETS, WORKSPACE, Workspace};
 use sctp_common::maps::{
-    Address, Checksum, MAX_FRAME_LEN, PathKey, QueueKey, QueueRecord, Summary, mac_word,
+    Address, Checksum, MAX_FRAME_LEN, MAX_JUMBO_LEN, PathKey, QueueKey, QueueRecord, Summary,
+    mac_word,
 };
-use sctp_common::wire::{COMMON_HEADER_LEN, SACK_HEADER_LEN};
+use sctp_common::wire::{COMMON_HEADER_LEN, SACK_HEADER_LEN, chunk};
 use sctp_ebpf::atomic::Shared;
 use sctp_ebpf::chunks::{self, Feedback};
+use sctp_ebpf::context::Packet;
 use sctp_ebpf::frame::Frame;
 use sctp_ebpf::headers::{self, CommonHeader};
 use sctp_ebpf::{crc, field, workspace};
 
 const CONGESTION_EXPERIENCED: u8 = 0b11;
 const TAG_OFFSET: usize = core::mem::offset_of!(CommonHeader, tag);
+/// Of a frame in pieces, only the first is searched for SACKs. This much has the headers, and
+/// leaves a packet that is long enough to fold.
+const SHORTEST_FIRST_PIECE: usize = 128 + crc::MIN_LEN_IN_PIECES;
 
 /// What becomes of a packet for an owned port.
 enum Disposition {
@@ -71,7 +76,6 @@ fn classify(ctx: &XdpContext) -> Option<Queue> {
     let interface: u32 = unsafe { (&raw const (*ctx.ctx).ingress_ifindex).read_volatile() };
     let destination: Address = headers::destination(frame, &summary)?;
     if usize::from(summary.sctp_len) < size_of::<[u16; 2]>()
-        || frame.holds(MAX_FRAME_LEN + 1)
         || !maps::is_owned(interface, &destination, u16::from_be(port))
         || maps::is_paused()
     {
@@ -81,18 +85,37 @@ fn classify(ctx: &XdpContext) -> Option<Queue> {
         interface,
         queue: ctx.rx_queue_index(),
     })?;
-    if mac_word(frame.read()?) != field!(queue.record, mac).load() {
+    if mac_word(frame.read()?) != field!(queue.record, mac).load()
+        || !is_whole_and_fits(ctx, &summary, queue)
+    {
         return None;
     }
-    // Only an INIT has a tag of zero (RFC 9260 section 8.5.1).
-    let tag: Option<u32> = frame
-        .skip(usize::from(summary.sctp_offset) + TAG_OFFSET)
-        .read();
-    if tag == Some(0) && queue.has(QueueRecord::PASSES_INITS) {
+    if queue.has(QueueRecord::PASSES_HANDSHAKES) && asks_to_connect(frame, &summary) {
         return None;
     }
     frame.write(summary)?;
     Some(queue)
+}
+
+#[inline(always)]
+fn asks_to_connect(frame: Frame, summary: &Summary) -> bool {
+    let packet: Frame = frame.skip(summary.sctp_offset.into());
+    // Only an INIT has a tag of zero (RFC 9260 section 8.5.1).
+    packet.skip(TAG_OFFSET).read::<u32>() == Some(0)
+        || packet.after::<CommonHeader>().read::<u8>() == Some(chunk::COOKIE_ECHO)
+}
+
+/// Whether the frame holds all of its packet, and the queue's socket takes a frame so long.
+#[inline(always)]
+fn is_whole_and_fits(ctx: &XdpContext, summary: &Summary, queue: Queue) -> bool {
+    let end: usize = usize::from(summary.sctp_offset) + usize::from(summary.sctp_len);
+    let frame: Frame = frame(ctx);
+    if frame.holds(end) && !frame.holds(MAX_FRAME_LEN + 1) {
+        return true;
+    }
+    queue.has(QueueRecord::MULTI_BUFFER)
+        && frame.holds(SHORTEST_FIRST_PIECE)
+        && (end..=MAX_JUMBO_LEN).contains(&ctx.ctx.len())
 }
 
 /// Each step takes the frame from the context again, and the summary from the frame. The verifier
@@ -134,7 +157,13 @@ fn examine(ctx: &XdpContext, queue: Queue) -> Option<Disposition> {
 fn verify(ctx: &XdpContext, queue: Queue, workspace: &mut Workspace) -> Option<Disposition> {
     let settings = SETTINGS.load();
     let (packet, len) = sctp_packet(ctx)?;
-    let computed = crc::checksum(packet, len, &mut workspace.crc)?;
+    let computed: u32 = if len <= MAX_FRAME_LEN && packet.holds(len) {
+        crc::checksum(packet, len, &mut workspace.crc)?
+    } else {
+        let start: usize = frame(ctx).read::<Summary>()?.sctp_offset.into();
+        let copy = |offset: usize, len: usize, to: &mut [u8]| ctx.ctx.copy(start + offset, len, to);
+        crc::checksum_of_pieces(packet, len, &mut workspace.crc, copy)?
+    };
 
     let (packet, len) = sctp_packet(ctx)?;
     match u32::from_le(packet.read::<CommonHeader>()?.checksum) {

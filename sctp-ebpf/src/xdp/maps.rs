@@ -6,8 +6,8 @@ use aya_ebpf::macros::map;
 use aya_ebpf::maps::{Array, HashMap, PerCpuArray, XskMap};
 use bytemuck::Pod;
 use sctp_common::maps::{
-    Address, MAX_ADDRESSES, MAX_QUEUES, OwnedAddress, PathKey, PathRecord, PortSet, QueueKey,
-    QueueRecord, Settings,
+    Address, MAX_ADDRESSES, MAX_JUMBO_LEN, MAX_QUEUES, OwnedAddress, PathKey, PathRecord, PortSet,
+    QueueKey, QueueRecord, Settings,
 };
 use sctp_ebpf::atomic::Shared;
 use sctp_ebpf::chunks::Walk;
@@ -47,7 +47,7 @@ pub static WORKSPACE: PerCpuArray<Guarded<Workspace>> = PerCpuArray::with_max_en
 /// Memory for one run of the program.
 #[repr(C)]
 pub struct Workspace {
-    pub crc: Scratch,
+    pub crc: Scratch<{ MAX_JUMBO_LEN.next_power_of_two() }>,
     pub walk: Walk,
 }
 

@@ -92,6 +92,9 @@ pub struct DatapathConfig {
     /// `coalesce`: how often the XDP rings are read while more than 400 Mbit/s arrive, in place of
     /// a wake-up for each packet. Zero turns that off.
     pub coalesce: Duration,
+    /// `napi-polling`: on a veth, spin to take the kernel's share of receiving off the sender's
+    /// core, for as long as that makes packets arrive faster.
+    pub napi_polling: bool,
 }
 
 impl Default for DatapathConfig {
@@ -111,6 +114,7 @@ impl Default for DatapathConfig {
             workers: 1,
             busy_poll: Duration::ZERO,
             coalesce: Duration::from_micros(200),
+            napi_polling: true,
         }
     }
 }

@@ -63,6 +63,7 @@ pub(super) const KEYS: &[Setting] = keys! {
     "xdp-log" => datapath.xdp_log: switch,
     "workers" => datapath.workers: count,
     "coalesce" => datapath.coalesce: duration,
+    "napi-polling" => datapath.napi_polling: switch,
     "busy-poll" => datapath.busy_poll: duration,
     "udp-port" => udp_port: count,
     "nonlocal-bind" => nonlocal_bind: switch,

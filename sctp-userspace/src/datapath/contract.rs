@@ -44,6 +44,14 @@ pub trait Datapath: Send {
     /// Delivers one bounded batch. `Pending` means that nothing was waiting.
     fn poll_receive(&mut self, cx: &mut Context<'_>, deliver: &mut Deliver<'_>) -> Poll<()>;
 
+    /// Whether to [`spin`](Self::spin) in place of sleeping. No packet wakes the caller meanwhile.
+    fn wants_to_spin(&self) -> bool {
+        false
+    }
+
+    /// Spends some microseconds on the kernel's share of receiving.
+    fn spin(&mut self) {}
+
     fn network(&mut self) -> &mut dyn Network;
 
     fn host(&mut self) -> &mut Host;

@@ -9,7 +9,6 @@ pub use super::host::{Device, Link};
 use super::host::{Interfaces, XdpProgram};
 use super::rules::HostRules;
 pub use super::rules::Rule;
-pub use super::xdp::headers::MAX_MTU;
 pub use super::xdp::obstacle::Obstacle;
 use super::xdp::setup::Subject;
 pub use super::xdp::setup::{Hook, Setup};
@@ -24,6 +23,8 @@ pub struct InterfaceSurvey {
     pub xdp_program: Option<u32>,
     /// What the default settings make of the device.
     pub setup: Result<Setup, Obstacle>,
+    /// Why XDP cannot carry its largest packets.
+    pub mtu_obstacle: Option<Obstacle>,
     /// The host's rules that may apply to its addresses.
     pub rules: Vec<Rule>,
 }
@@ -46,6 +47,7 @@ fn survey(link: Link, rules: &mut HostRules) -> InterfaceSurvey {
         xdp_program: (subject.link.xdp)
             .map(|(XdpProgram::Driver(id) | XdpProgram::Generic(id))| id),
         setup: Setup::choose(&DatapathConfig::default(), &subject),
+        mtu_obstacle: subject.mtu_obstacle(),
         rules: rules.on(&subject.link, &addresses),
         link: subject.link,
         device: subject.device,
@@ -54,6 +56,11 @@ fn survey(link: Link, rules: &mut HostRules) -> InterfaceSurvey {
 
 pub fn kernel_has_sctp() -> bool {
     system::kernel_has_sctp()
+}
+
+/// Whether a receiver can run a veth's poller on its own core.
+pub fn try_napi_polling() -> io::Result<()> {
+    xdp::napi::NapiPoller::new().map(drop)
 }
 
 /// Has the kernel verify the XDP program, which is then dropped without being attached.

@@ -94,7 +94,10 @@ pub fn watch<T: AsRawFd + Into<OwnedFd>>(socket: T) -> io::Result<AsyncFd<T>> {
 }
 
 /// As [`watch`], for a socket that has other users, none of which watches it.
-pub(super) fn watch_shared(socket: Arc<Socket>) -> io::Result<AsyncFd<Arc<Socket>>> {
+pub(super) fn watch_shared(
+    socket: Arc<Socket>,
+    interest: Interest,
+) -> io::Result<AsyncFd<Arc<Socket>>> {
     // SAFETY: the descriptor stays open for as long as any share of the socket does.
-    Ok(unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE | Interest::ERROR) }?)
+    Ok(unsafe { AsyncFd::register_with_interest(socket, interest | Interest::ERROR) }?)
 }

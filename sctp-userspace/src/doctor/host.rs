@@ -27,6 +27,7 @@ pub struct Host {
     pub(super) capabilities: Option<u64>,
     pub(super) unlimited_locking: bool,
     pub(super) xdp_program: io::Result<()>,
+    pub(super) napi_polling: io::Result<()>,
     pub(super) kernel_sctp: bool,
     pub(super) interfaces: Vec<InterfaceSurvey>,
 }
@@ -52,6 +53,7 @@ impl Host {
             capabilities: capabilities.and_then(|it| u64::from_str_radix(&it, 16).ok()),
             unlimited_locking: locking.is_some_and(|it| it == "unlimited"),
             xdp_program: survey::try_xdp_program(),
+            napi_polling: survey::try_napi_polling(),
             kernel_sctp: survey::kernel_has_sctp(),
             interfaces,
         })

@@ -1,7 +1,9 @@
 //! One interface's XDP mode, the host's rules on it, and its queues, MTU and offloads.
 
+use std::io;
+
 use super::Check;
-use crate::datapath::survey::{Hook, InterfaceSurvey, MAX_MTU, Obstacle, Rule};
+use crate::datapath::survey::{Hook, InterfaceSurvey, Obstacle, Rule};
 
 /// Beyond this each queue's ring holds less than 1,024 packets.
 const MANY_QUEUES: u32 = 16;
@@ -9,7 +11,7 @@ const MANY_QUEUES: u32 = 16;
 const MIN_MTU: u32 = 1280;
 const RULES: &str = "host-rules";
 
-pub fn checks(it: &InterfaceSurvey, named: bool) -> Vec<Check> {
+pub fn checks(it: &InterfaceSurvey, napi_polling: &io::Result<()>, named: bool) -> Vec<Check> {
     let name = &it.link.name;
     if !it.link.running {
         let cure = format!("`sudo ip link set {name} up`, and check the cable or the other end.");
@@ -39,6 +41,9 @@ pub fn checks(it: &InterfaceSurvey, named: bool) -> Vec<Check> {
         checks.push(Check::ok(RULES, "none that XDP would bypass"));
     }
     checks.extend([queues(it), mtu(it), offloads(it)]);
+    if it.device.has_driver("veth") && it.setup.is_ok() {
+        checks.push(receiving_core(it, napi_polling));
+    }
     checks
 }
 
@@ -84,7 +89,7 @@ fn mode(it: &InterfaceSurvey) -> Check {
         }
         Ok(_) => Check::ok(NAME, format!("{driver} runs XDP, in copy mode")),
         // The check of the MTU says the rest.
-        Err(Obstacle::LargeMtu(_)) => Check::ok(NAME, "the hook is free"),
+        Err(Obstacle::LargeMtu { .. }) => Check::ok(NAME, "the hook is free"),
         Err(obstacle) => Check::warning(
             NAME,
             format!("{obstacle}; raw sockets are used"),
@@ -113,16 +118,32 @@ fn queues(it: &InterfaceSurvey) -> Check {
     )
 }
 
+/// A veth receives on the sender's core, unless something takes that work away.
+fn receiving_core(it: &InterfaceSurvey, napi_polling: &io::Result<()>) -> Check {
+    let text: String = match napi_polling {
+        Ok(()) => {
+            "under a heavy load, sctpx takes the work of receiving off the sender's core".into()
+        }
+        Err(error) => format!(
+            "the sender's core does the work of receiving, since io_uring cannot poll it here \
+             (that needs Linux 6.13): {error}. For faster bulk transfers, run \
+             `echo 1 | sudo tee /sys/class/net/{}/threaded` once sctpx has started",
+            it.link.name
+        ),
+    };
+    Check::ok("receiving-core", text)
+}
+
 fn mtu(it: &InterfaceSurvey) -> Check {
-    let (mtu, most) = (it.link.mtu, MAX_MTU);
+    let mtu: u32 = it.link.mtu;
     let cure = format!(
         "If the network allows: `sudo ip link set {} mtu 1500`.",
         it.link.name
     );
-    if mtu > most {
+    if let Some(obstacle) = &it.mtu_obstacle {
         Check::warning(
             "mtu",
-            format!("an MTU of {mtu} is above the {most} that XDP carries; raw sockets are used"),
+            format!("{obstacle}; raw sockets are used"),
             format!("{cure} `--datapath xdp` receives small packets by XDP anyway."),
         )
     } else if mtu < MIN_MTU {

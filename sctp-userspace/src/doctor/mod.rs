@@ -14,7 +14,7 @@ pub fn examine(host: &Host, named: bool) -> Vec<Check> {
     let mut checks = host.checks();
     for survey in &host.interfaces {
         checks.extend(
-            interface::checks(survey, named)
+            interface::checks(survey, &host.napi_polling, named)
                 .into_iter()
                 .map(|check| Check {
                     interface: Some(survey.link.name.clone()),

@@ -10,6 +10,7 @@ fn healthy() -> Host {
         capabilities: Some(u64::MAX),
         unlimited_locking: false,
         xdp_program: Ok(()),
+        napi_polling: Ok(()),
         kernel_sctp: false,
         interfaces: vec![InterfaceSurvey {
             link: Link {
@@ -30,7 +31,9 @@ fn healthy() -> Host {
                 receive_queues: 4,
                 transmit_queues: 4,
                 depths: Vec::new(),
+                size_limit: None,
             }),
+            mtu_obstacle: None,
             rules: Vec::new(),
         }],
     }
@@ -42,7 +45,7 @@ fn each_fault_is_named_once_with_a_cure() {
     fn refused() -> io::Result<()> {
         Err(io::ErrorKind::PermissionDenied.into())
     }
-    let cases: [Case; 16] = [
+    let cases: [Case; 17] = [
         (|_| {}, &[]),
         (|it| it.kernel = "5.14.0-427.el9".to_owned(), &[]),
         (
@@ -86,7 +89,14 @@ fn each_fault_is_named_once_with_a_cure() {
             |it| it.interfaces[0].device.receive_queues = 64,
             &[("queues", Warning)],
         ),
-        (|it| it.interfaces[0].link.mtu = 9000, &[("mtu", Warning)]),
+        (|it| it.interfaces[0].link.mtu = 9000, &[]),
+        (
+            |it| {
+                let (mtu, most, why) = (9000, 1770, "");
+                it.interfaces[0].mtu_obstacle = Some(Obstacle::LargeMtu { mtu, most, why });
+            },
+            &[("mtu", Warning)],
+        ),
         (|it| it.interfaces[0].link.mtu = 1000, &[("mtu", Warning)]),
         (
             |it| it.interfaces[0].device.lro = Some(true),

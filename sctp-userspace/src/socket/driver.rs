@@ -109,7 +109,16 @@ impl Driver {
             return Next::Poll;
         }
         core.driver = Some(cx.waker().clone());
-        Next::Sleep(core.host.deadline())
+        let deadline: Option<Timestamp> = core.host.deadline();
+        drop(core);
+        // The tasks that this turn has woken go first.
+        if datapath.wants_to_spin() {
+            if self.woken.is_empty() {
+                datapath.spin();
+            }
+            return Next::Poll;
+        }
+        Next::Sleep(deadline)
     }
 
     /// A timer that rings early only costs a turn, so it is moved only to be earlier.

@@ -42,7 +42,7 @@ fn a_healthy_host_passes_and_stays_as_it_was() -> Result<()> {
 fn what_only_slows_sctpx_is_a_warning() -> Result<()> {
     let lab = Lab::routed()?;
     lab.left.run(
-        "ip link add big mtu 9000 numrxqueues 32 type veth peer name far
+        "ip link add big mtu 16000 numrxqueues 32 type veth peer name far
          ip link set big up
          ip link set far up",
     )?;

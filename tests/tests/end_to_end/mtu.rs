@@ -169,7 +169,16 @@ fn jumbo_frames() -> Result<()> {
         status.paths.iter().any(|path| path.mtu == 9000)
     })?;
     let capture = lab.router.capture("left0")?;
+    let before = lab.right.status()?.interface("eth0")?.clone();
     echo.round()?;
+    let after = lab.right.status()?.interface("eth0")?.clone();
+    assert!(after.mode == "xdp-driver" && after.bad_checksum == 0);
+    assert_eq!(
+        after.packets - before.packets,
+        after.xdp_packets - before.xdp_packets
+    );
+    let paths: serde_json::Value = lab.left.run("sctpx paths --json")?.parse()?;
+    assert_eq!(paths["paths"][0]["sent_by"], "xdp-copy");
     echo.finish()?;
     let trace = capture.finish()?;
     trace.check()?;
@@ -178,4 +187,20 @@ fn jumbo_frames() -> Result<()> {
         && packet.length > 8900
         && packet.chunks.contains(&DATA)));
     Ok(())
+}
+
+/// Linux 6.1 has no multi-buffer AF_XDP.
+#[test]
+fn jumbo_frames_take_raw_sockets_on_an_old_kernel() -> Result<()> {
+    let lab = Lab::with_guest()?;
+    lab.set_mtu(Path::First, 9000)?;
+    let (client, server) = Endpoint::pair(&lab, |end| end);
+    let _server = server.listen("--echo")?;
+    let echo = EchoClient::start(&lab, &client, &server)?;
+    let eth0 = lab.right.status()?.interface("eth0")?.clone();
+    assert!(
+        eth0.mode == "raw" && eth0.reason.contains("Linux 6.6"),
+        "{eth0:?}"
+    );
+    echo.finish().map(drop)
 }

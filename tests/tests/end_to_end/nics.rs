@@ -153,7 +153,9 @@ fn e1000e_in_generic_mode() -> Result<()> {
     let checks = Checks::new(&lab)
         .run("auto", |lab| keep_carrier(lab, setup).map(drop))
         .run("zero-copy=on", zero_copy_is_missing);
-    carry_traffic(checks, setup).finish()
+    carry_traffic(checks, setup)
+        .run("jumbo frames", |lab| jumbo_frames(lab, setup))
+        .finish()
 }
 
 /// The checks that every card gets.
@@ -372,28 +374,49 @@ fn stray_data(source_port: u16) -> Vec<u8> {
     packet
 }
 
-/// A frame that outgrows sctpx's own must still reach the kernel.
+/// Jumbo frames pass the rings in pieces, and the host's own still reach the kernel.
 fn jumbo_frames(lab: &Lab, setup: Setup) -> Result<()> {
     let (client, server) = setup.pair(lab);
     let _server = server.listen("--echo")?;
+    let client_address = client.addresses[0];
     // With a program on it, the client's veth would refuse the MTU.
     let mut echo = EchoClient::start(lab, &client.with("--datapath raw"), &server)?;
-    let await_mode = |mode: &str| {
-        lab.right
-            .await_status(&format!("eth0 to be {mode}"), |status| {
-                status.interface("eth0").is_ok_and(|eth0| eth0.mode == mode)
-            })
-    };
 
     lab.set_mtu(Path::First, 9000)?;
-    await_mode(RAW)?;
+    lab.right.await_status("rings for jumbo frames", |status| {
+        (status.interface("eth0")).is_ok_and(|eth0| eth0.reason.contains("jumbo"))
+    })?;
     lab.left
         .run("ping -c 3 -i 0.01 -w 30 -M do -s 8972 10.0.2.2")?;
     echo.round()?;
-    Setup::copying("", RAW).confirm(&lab.right, "eth0")?;
+    for host in [&lab.left, &lab.right] {
+        host.await_status("an MTU of 9,000", |status| {
+            status.paths.iter().any(|path| path.mtu == 9000)
+        })?;
+    }
+    let (before, by_kernel) = (lab.right.status()?, ip_packets(&lab.right)?);
+    let capture = lab.router.capture("right0")?;
+    echo.send(5)?;
+    echo.await_echo()?;
+    let trace = capture.finish()?;
+    trace.check()?;
+    let by_kernel = ip_packets(&lab.right)? - by_kernel;
+    let after = Setup::copying("", setup.mode).confirm(&lab.right, "eth0")?;
+    let by_xdp = after.xdp_packets - before.interface("eth0")?.xdp_packets;
+    ensure!(by_xdp > 220 && by_kernel < 110, "{by_xdp} and {by_kernel}");
+    ensure!(after.bad_checksum == 0, "{after:?}");
+    for source in [client_address, server.addresses[0]] {
+        let mut packets = trace.sctp();
+        let has_jumbo = packets.any(|it| it.source == source && it.length > 8900);
+        ensure!(has_jumbo, "no jumbo frame from {source}");
+    }
 
     lab.set_mtu(Path::First, 1500)?;
-    await_mode(setup.mode)?;
+    lab.right
+        .await_status("rings for ordinary frames", |status| {
+            (status.interface("eth0"))
+                .is_ok_and(|it| it.mode == setup.mode && !it.reason.contains("jumbo"))
+        })?;
     // Until the client learns the MTU it may send IP fragments, which XDP leaves to the kernel.
     echo.round()?;
     let before = lab.right.status()?.interface("eth0")?.xdp_packets;

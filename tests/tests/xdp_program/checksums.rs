@@ -1,7 +1,9 @@
 //! CRC32c in the program.
 
 use anyhow::Result;
-use sctp_common::maps::{Checksum, MAX_FRAME_LEN, SPLIT_VERIFY_LEN, Settings};
+use sctp_common::maps::{
+    Checksum, MAX_FRAME_LEN, MAX_JUMBO_LEN, QueueRecord, SPLIT_VERIFY_LEN, Settings,
+};
 use sctp_common::wire::COMMON_HEADER_LEN;
 
 use crate::frames::*;
@@ -28,6 +30,31 @@ fn the_crc_equals_the_crc32c_crates_at_every_length() -> Result<()> {
         let action = program.run(&frame(&data(len)));
         assert_eq!(checksum_of(action), Some(Checksum::ACCEPTED), "{len} bytes");
     }
+    Ok(())
+}
+
+/// A test run puts what exceeds a page into further pieces, as a driver does.
+#[test]
+fn so_does_that_of_a_jumbo_frame_where_the_socket_takes_one() -> Result<()> {
+    let mut program = Program::load()?;
+    program.edit_queue(|queue| queue.flags = QueueRecord::MULTI_BUFFER);
+    let longest = MAX_JUMBO_LEN - SCTP_OFFSET - COMMON_HEADER_LEN;
+    // Short packets in between share the working memory.
+    for len in (1700..=longest).flat_map(|len| [len, 4 + len % 1500]) {
+        let action = program.run(&frame(&data(len)));
+        assert_eq!(checksum_of(action), Some(Checksum::ACCEPTED), "{len} bytes");
+    }
+    assert_eq!(program.run(&frame(&data(longest + 1))), Action::Pass);
+
+    let mut jumbo = frame(&[sack(1, 9000, 0, 0), data(8950)].concat());
+    assert_eq!(program.run(&jumbo[..jumbo.len() - 1]), Action::Pass);
+    assert!(program.run(&jumbo).is_redirect());
+    for byte in SCTP_OFFSET + 4..jumbo.len() {
+        jumbo[byte] ^= 1 << (byte % 8);
+        assert_eq!(program.run(&jumbo), Action::Drop, "byte {byte}");
+        jumbo[byte] ^= 1 << (byte % 8);
+    }
+    assert_eq!(program.path().counters.sacks, 1);
     Ok(())
 }
 
@@ -100,9 +127,11 @@ fn zero_checksums_are_counted_apart_and_accepted_only_if_asked() -> Result<()> {
 fn cost_per_packet() -> Result<()> {
     for (mode, settings) in [("xdp", VERIFY_ALL), ("split", SPLIT)] {
         let mut program = Program::with(settings)?;
+        program.edit_queue(|queue| queue.flags = QueueRecord::MULTI_BUFFER);
         let instructions = program.verified_instructions().unwrap_or_default();
         println!("--crc {mode}: {instructions} verified instructions");
-        let sizes = [32, 256, 512, 1472].map(|len| (format!("{len} B"), frame(&data(len - 12))));
+        let sizes =
+            [32, 256, 512, 1472, 8980].map(|len| (format!("{len} B"), frame(&data(len - 12))));
         let others = [
             ("SACK".to_owned(), frame(&sack(1, 9000, 0, 0))),
             ("foreign".to_owned(), ethernet(0x0806, &[0; 28])),

@@ -65,12 +65,14 @@ fn nothing_is_taken_while_paused_or_for_an_address_that_is_elsewhere() -> Result
 }
 
 #[test]
-fn inits_are_left_to_the_kernel_on_request() -> Result<()> {
+fn handshakes_are_left_to_the_kernel_on_request() -> Result<()> {
     let mut program = Program::load()?;
     let init = ipv4(&packet_to(LOCAL_PORT, 0, &chunk(1, &[1; 16])));
-    assert!(program.run(&init).is_redirect());
-    program.edit_queue(|queue| queue.flags = QueueRecord::PASSES_INITS);
+    let cookie_echo = frame(&chunk(10, &[1; 16]));
+    assert!(program.run(&init).is_redirect() && program.run(&cookie_echo).is_redirect());
+    program.edit_queue(|queue| queue.flags = QueueRecord::PASSES_HANDSHAKES);
     assert_eq!(program.run(&init), Action::Pass);
+    assert_eq!(program.run(&cookie_echo), Action::Pass);
     assert!(program.run(&frame(&data(40))).is_redirect());
     Ok(())
 }

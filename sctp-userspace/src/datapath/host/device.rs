@@ -4,12 +4,12 @@ use std::ffi::CStr;
 use std::os::fd::AsRawFd;
 use std::path::Path;
 
-use netlink_packet_core::NLM_F_REQUEST;
+use netlink_packet_core::{NLM_F_DUMP, NLM_F_REQUEST};
 use netlink_sys::protocols::NETLINK_GENERIC;
 use socket2::{Domain, Socket, Type};
 
-use super::link::Link;
-use crate::netlink::attribute;
+use super::link::{Link, LinkIndex};
+use crate::netlink::{RawMessage, attribute};
 
 /// Drivers that take an XDP program while they run. Most others stop the link to do it.
 const SEAMLESS_DRIVERS: [&str; 3] = ["veth", "virtio_net", "tun"];
@@ -27,12 +27,18 @@ const MAX_FEATURES: usize = 512;
 /// The longest reply to these commands is that of the names.
 const REPLY_WORDS: usize = 3 + MAX_FEATURES * NAME_WORDS;
 
-// From linux/genetlink.h and linux/netdev.h: a command, and the attributes to send and to read.
-const GET_FAMILY: (u8, u16, u16) = (3, 2, 1);
-const GET_DEVICE: (u8, u16, u16) = (1, 1, 3);
+/// A command, and the attributes to send and to read.
+type Question = (u8, u16, u16);
+
+// From linux/genetlink.h and linux/netdev.h.
+const GET_FAMILY: Question = (3, 2, 1);
+const GET_DEVICE: Question = (1, 1, 3);
+const GET_NAPI: Question = (11, 1, 2);
 const XDP_BASIC_AND_REDIRECT: u64 = 0b11;
 const XDP_ZERO_COPY: u64 = 1 << 3;
-const HEADERS_LEN: usize = 20;
+const XDP_MULTI_BUFFER: u64 = 1 << 5;
+const GENERIC_HEADER_LEN: usize = 4;
+const HEADERS_LEN: usize = 16 + GENERIC_HEADER_LEN;
 
 /// What is unknown is `None`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -46,6 +52,7 @@ pub struct Device {
     /// Kernels before 6.3 do not say.
     pub driver_xdp: Option<bool>,
     pub zero_copy: Option<bool>,
+    pub multi_buffer: Option<bool>,
     pub garbles_zero_copy_frames: bool,
     pub gro: Option<bool>,
     pub lro: Option<bool>,
@@ -75,6 +82,7 @@ impl Device {
             receive_ring: ethtool(&[GET_RINGS]).map(|reply| reply[5]),
             driver_xdp: has_xdp(XDP_BASIC_AND_REDIRECT),
             zero_copy: has_xdp(XDP_ZERO_COPY),
+            multi_buffer: has_xdp(XDP_MULTI_BUFFER),
             gro: has("rx-gro"),
             lro: has("rx-lro"),
             hardware_gro: has("rx-gro-hw"),
@@ -137,22 +145,48 @@ fn ethtool(interface: &str, request: &[u32]) -> Option<Vec<u32>> {
 }
 
 fn xdp_features(link: &Link) -> Option<u64> {
-    let family: [u8; 2] = ask(libc::GENL_ID_CTRL as u16, GET_FAMILY, b"netdev\0")?;
-    let index: [u8; 4] = link.index.0.to_ne_bytes();
-    ask(u16::from_ne_bytes(family), GET_DEVICE, &index).map(u64::from_ne_bytes)
+    ask_netdev(GET_DEVICE, link.index, 0)
+        .pop()
+        .map(u64::from_ne_bytes)
 }
 
-/// A generic netlink request with one attribute, and one attribute of the answer.
+/// The kernel's numbers for the pollers (NAPI) of a device, in the order of their making. Kernels
+/// before 6.8 do not say.
+pub fn napi_ids(link: LinkIndex) -> Vec<u32> {
+    let answers: Vec<[u8; 4]> = ask_netdev(GET_NAPI, link, NLM_F_DUMP);
+    let mut ids: Vec<u32> = answers.into_iter().map(u32::from_ne_bytes).collect();
+    ids.sort_unstable();
+    ids
+}
+
+fn ask_netdev<const N: usize>(question: Question, link: LinkIndex, flags: u16) -> Vec<[u8; N]> {
+    let ask_family = |family: [u8; 2]| {
+        ask(
+            u16::from_ne_bytes(family),
+            question,
+            &link.0.to_ne_bytes(),
+            flags,
+        )
+    };
+    let family = ask(libc::GENL_ID_CTRL as u16, GET_FAMILY, b"netdev\0", 0);
+    family
+        .and_then(|mut it| ask_family(it.pop()?))
+        .unwrap_or_default()
+}
+
+/// A generic netlink request with one attribute, and one attribute of each answer in the first
+/// datagram.
 fn ask<const N: usize>(
     family: u16,
-    (command, given, wanted): (u8, u16, u16),
+    (command, given, wanted): Question,
     value: &[u8],
-) -> Option<[u8; N]> {
+    flags: u16,
+) -> Option<Vec<[u8; N]>> {
     let len: usize = HEADERS_LEN + 4 + value.len().next_multiple_of(4);
     let mut message: Vec<u8> = [
         &(len as u32).to_ne_bytes()[..],
         &family.to_ne_bytes(),
-        &NLM_F_REQUEST.to_ne_bytes(),
+        &(NLM_F_REQUEST | flags).to_ne_bytes(),
         &[0; 8],
         &[command, 1, 0, 0],
         &(4 + value.len() as u16).to_ne_bytes(),
@@ -164,10 +198,13 @@ fn ask<const N: usize>(
     let socket = netlink_sys::Socket::new(NETLINK_GENERIC).ok()?;
     socket.set_non_blocking(true).ok()?;
     socket.send(&message, 0).ok()?;
-    let (answer, _) = socket.recv_from_full().ok()?;
-    // Any other type is an error.
-    if answer.get(4..6)? != family.to_ne_bytes() {
-        return None;
-    }
-    attribute(&answer, HEADERS_LEN, wanted)?.try_into().ok()
+    let (datagram, _) = socket.recv_from_full().ok()?;
+    // Any other type is an error, or the end.
+    let answers = RawMessage::split(&datagram).filter(|it| it.kind() == family);
+    let read = |it: RawMessage<'_>| {
+        attribute(it.payload(), GENERIC_HEADER_LEN, wanted)?
+            .try_into()
+            .ok()
+    };
+    answers.map(read).collect()
 }

@@ -23,7 +23,7 @@ use tokio::io::unix::AsyncFd;
 
 pub use binding::{Binding, check_unicast};
 pub use confinement::Confinement;
-pub use device::Device;
+pub use device::{Device, napi_ids};
 pub use interfaces::{Changed, INTERFACE_GROUPS, Interfaces};
 #[cfg(any(test, feature = "cli"))]
 pub use link::XdpProgram;

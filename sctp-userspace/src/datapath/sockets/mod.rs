@@ -124,8 +124,7 @@ impl Senders {
             self.discard.resize(size, 0);
             return Some(&mut self.discard);
         };
-        let outbox = &mut self.senders[index].1.outbox;
-        (!outbox.is_full()).then(|| outbox.reserve(departure, size))
+        self.senders[index].1.reserve(departure, size)
     }
 
     pub fn commit(&mut self, len: usize) {

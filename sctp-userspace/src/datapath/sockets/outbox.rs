@@ -58,7 +58,11 @@ pub struct Outbox {
 
 impl Outbox {
     pub fn is_full(&self) -> bool {
-        self.packets >= MAX_PACKETS || self.used >= MAX_BYTES
+        self.has_most_packets() || self.used >= MAX_BYTES
+    }
+
+    pub fn has_most_packets(&self) -> bool {
+        self.packets >= MAX_PACKETS
     }
 
     /// Lends room even when full: the caller decides where to stop.

@@ -11,6 +11,7 @@ use libc::{IPPROTO_IP, IPPROTO_IPV6};
 use socket2::{Domain, SockRef};
 use tokio::time::{Sleep, sleep};
 
+use super::Departure;
 use super::control::Metadata;
 use super::leases::Leases;
 use super::outbox::Outbox;
@@ -53,6 +54,15 @@ impl Sender {
     /// Confines the socket, and so its receiving half too.
     pub fn bind_to_device(&self, device: LinkIndex) -> io::Result<()> {
         bind_to_device(&SockRef::from(&self.socket.as_fd()), device)
+    }
+
+    /// One batch of arrivals can call for more answers than the queue holds, and nothing would
+    /// repeat an INIT ACK. So the queue is sent early.
+    pub fn reserve(&mut self, departure: Departure, size: usize) -> Option<&mut [u8]> {
+        if self.outbox.has_most_packets() && self.retry.is_none() {
+            self.flush();
+        }
+        (!self.outbox.is_full()).then(|| self.outbox.reserve(departure, size))
     }
 
     /// `Ready` once the queue is empty.

@@ -248,7 +248,10 @@ impl Peer {
     async fn receive_until(&mut self, done: impl Fn(&mut Self) -> bool) {
         while !done(self) {
             let batch = poll_fn(|cx| {
-                self.datapath.poll_receive(cx, &mut |input, _| match input {
+                if self.datapath.wants_to_spin() {
+                    self.datapath.spin();
+                }
+                let polled = self.datapath.poll_receive(cx, &mut |input, _| match input {
                     Input::Packet(envelope, packet) => {
                         self.heard
                             .push_back(Heard::Packet(envelope, packet.to_vec()));
@@ -258,7 +261,11 @@ impl Peer {
                             .push_back(Heard::Icmp(envelope, icmp, quoted.to_vec()));
                     }
                     Input::RoutesChanged => self.routes_changed = true,
-                })
+                });
+                if self.datapath.wants_to_spin() {
+                    return std::task::Poll::Ready(());
+                }
+                polled
             });
             within_patience(batch).await;
         }

@@ -103,7 +103,7 @@ fn a_burst_of_four_megabytes_goes_through_the_rings_whole_and_in_order() {
             };
             for (n, (ecn, packet)) in (0..3000).map(nth).enumerate() {
                 near.queue(&Envelope { ecn, ..out }, &packet, Fragmentation::Forbidden);
-                if n % 1000 == 999 {
+                if n % 200 == 199 {
                     near.flush().await;
                 }
             }
@@ -258,9 +258,9 @@ fn auto_falls_back_where_xdp_refuses_and_a_reopening_works() {
         assert!(read_attached().unwrap().is_empty());
         assert_eq!(stats(&Peer::listening(Xdp), "eth0").mode, "xdp-driver");
         assert!(read_attached().unwrap().is_empty());
-        ip("link set eth0 mtu 9000");
+        ip("link set eth0 mtu 16000");
         let eth0 = stats(&Peer::listening(Auto), "eth0");
-        assert!(eth0.mode == "raw" && eth0.reason.contains("MTU of 9000"));
+        assert!(eth0.mode == "raw" && eth0.reason.contains("MTU of 16000"));
     });
 }
 
@@ -285,5 +285,26 @@ fn a_device_without_xdp_of_its_own_gets_generic_mode() {
             (&*br0.name, &*br0.mode, br0.packets),
             ("br0", "xdp-generic", 2)
         );
+    });
+}
+
+#[test]
+fn each_queue_of_a_veth_has_a_poller_that_we_can_run() {
+    use crate::datapath::host::{links, napi_ids};
+    use crate::datapath::xdp::napi::NapiPoller;
+    isolated(async || {
+        let _lab = Lab::new();
+        let eth0 = links().unwrap().find(|it| it.name == "eth0").unwrap();
+        assert!(napi_ids(eth0.index).is_empty());
+        let _peer = Peer::listening(Xdp);
+        let ids = napi_ids(eth0.index);
+        let queues = crate::datapath::host::Device::read(&eth0).receive_queues;
+        assert_eq!(ids.len(), queues as usize);
+        let mut poller = NapiPoller::new().expect("this needs io_uring, and Linux 6.13");
+        for &id in ids.iter().chain(&ids) {
+            poller
+                .spin(id, std::time::Duration::from_micros(30))
+                .unwrap();
+        }
     });
 }

@@ -8,12 +8,13 @@ use aya::programs::XdpMode;
 use aya::programs::links::FdLink;
 use sctp_common::maps::QueueKey;
 
+use super::depth::Depth;
 use super::obstacle::Obstacle;
 use super::program;
 use super::queues::{Queue, Queues};
 use super::receiver::Receiver;
-use super::setup::{Hook, Setup, copy_depth, fits_a_frame};
-use super::socket::{self, Depth};
+use super::setup::{Hook, Setup, added_depth};
+use super::socket;
 use super::transmitter::Transmitter;
 use super::tuning::Tuning;
 use super::xsk::Xsk;
@@ -37,7 +38,7 @@ pub struct Attachment {
     pub tuning: Tuning,
     /// Why the driver's own hook is not used.
     generic: Option<String>,
-    pub zero_copy: bool,
+    pub depth: Depth,
     first_socket: Weak<Xsk>,
     queues: usize,
     /// How many of the queues that came with the program have a socket.
@@ -69,7 +70,7 @@ impl Attachment {
                 .push(added.map_err(|error| Obstacle::Socket(queue, error))?);
             share.transmitter = share.transmitter.take().or(transmitter);
         }
-        queues.tune(link, &tuning, depth.zero_copy);
+        queues.tune(link, &tuning, depth);
         let hook: Hook = if depth.zero_copy {
             Hook::Driver
         } else {
@@ -79,12 +80,16 @@ impl Attachment {
         let device = Device::read(link);
         let mut added_queues: usize = 0;
         for queue in setup.receive_queues..device.receive_queues {
-            if let Some(added) = serve_added(key(link, queue), &device, &tuning, queues) {
+            let depth: Depth = added_depth(depth, &device);
+            if let Some(added) = serve_added(key(link, queue), depth, &tuning, queues) {
                 shares[queue as usize % workers].queues.push(added);
                 added_queues += 1;
             }
         }
-        queues.tune(link, &tuning, depth.zero_copy);
+        queues.tune(link, &tuning, depth);
+        if generic.is_none() && device.has_driver("veth") {
+            name_pollers(link, &mut shares);
+        }
         tracing::debug!(
             "{}: attached; a queue's ring holds {} of its {} frames of {} bytes",
             link.name,
@@ -97,7 +102,7 @@ impl Attachment {
             setup,
             tuning,
             generic,
-            zero_copy: depth.zero_copy,
+            depth,
             first_socket: first_socket.unwrap_or_default(),
             queues: count,
             added_queues,
@@ -129,9 +134,13 @@ impl Attachment {
         }
     }
 
-    pub fn reason(&self, link: &Link) -> String {
+    pub fn reason(&self) -> String {
         let hook: &str = self.generic.as_deref().unwrap_or("the driver runs XDP");
-        let copying: &str = if self.zero_copy { "zero-copy" } else { "copy" };
+        let copying: &str = if self.depth.zero_copy {
+            "zero-copy"
+        } else {
+            "copy"
+        };
         let (queues, plural) = (self.queues, if self.queues == 1 { "" } else { "s" });
         let mut reason: String = format!("{hook}; {copying} mode on {queues} queue{plural}");
         if self.added_queues > 0 {
@@ -140,12 +149,14 @@ impl Attachment {
                 self.added_queues
             );
         }
-        if !fits_a_frame(link) {
-            let limit = Obstacle::LargeMtu(link.mtu);
+        if self.depth.multi_buffer {
+            reason += ", with jumbo packets in several frames";
+        }
+        if let Some(limit) = &self.setup.size_limit {
             reason += &format!("; raw sockets send, and receive large packets, since {limit}");
         } else if self.setup.transmit_queues == 0 {
             reason += "; raw sockets send, since this kind of device may drop a ring's frames";
-        } else if self.zero_copy && self.device.garbles_zero_copy_frames {
+        } else if self.depth.zero_copy && self.device.garbles_zero_copy_frames {
             reason += "; raw sockets send, since this driver may garble zero-copy frames: \
                        with `--set zero-copy=off` the rings send";
         } else if self.workers_without_ring > 0 {
@@ -153,6 +164,16 @@ impl Attachment {
             reason += &format!("; for lack of queues, raw sockets send for {count} of the workers");
         }
         reason
+    }
+}
+
+/// A veth makes its pollers with the program, one for each queue and in their order.
+fn name_pollers(link: &Link, shares: &mut [Rings]) {
+    let workers: usize = shares.len();
+    for (index, id) in host::napi_ids(link.index).into_iter().enumerate() {
+        if let Some(queue) = shares[index % workers].queues.get_mut(index / workers) {
+            queue.napi = Some(id);
+        }
     }
 }
 
@@ -205,18 +226,8 @@ fn open_queues(
     Ok(sockets)
 }
 
-/// For a queue that the driver adds with a program, as virtio-net does. It goes with the program
-/// too, which may be before the socket closes, so the driver is not given our frames.
-fn serve_added(
-    key: QueueKey,
-    device: &Device,
-    tuning: &Tuning,
-    queues: &mut Queues,
-) -> Option<Queue> {
-    let depth = Depth {
-        transmit: 0,
-        ..copy_depth(device)
-    };
+/// For a queue that the driver adds with a program, as virtio-net does.
+fn serve_added(key: QueueKey, depth: Depth, tuning: &Tuning, queues: &mut Queues) -> Option<Queue> {
     socket::open(key, depth, &|| false)
         .and_then(|(receiver, _)| queues.add(key, receiver, tuning))
         .inspect_err(|error| tracing::debug!("raw sockets serve queue {}: {error}", key.queue))

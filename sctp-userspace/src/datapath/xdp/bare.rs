@@ -9,15 +9,16 @@ use std::time::{Duration, Instant};
 use bytemuck::cast;
 use sctp_common::maps::QueueKey;
 
+use super::depth::Depth;
 use super::receiver::Receiver;
-use super::socket::{self, Depth};
-use super::transmitter::FRAME_SIZE;
+use super::socket;
 use crate::datapath::host;
 use crate::datapath::system::bpf;
 
 const DEPTH: Depth = Depth {
     zero_copy: false,
-    frame_size: FRAME_SIZE as u32,
+    multi_buffer: false,
+    frame_size: 2048,
     receive: 4096,
     fill: 4096,
     transmit: 1024,
@@ -39,7 +40,7 @@ pub async fn send(interface: &str, len: usize, time: Duration) -> io::Result<()>
                 break;
             };
             frame[..HEADER.len()].copy_from_slice(&HEADER);
-            transmitter.queue(len.min(FRAME_SIZE));
+            transmitter.queue(len.min(DEPTH.packet_room()));
         }
         poll_fn(|cx| transmitter.poll_flush(cx)).await;
     }
@@ -66,7 +67,7 @@ impl Counter {
         self.receiver.stop_watching();
         let (start, mut frames) = (Instant::now(), 0_u64);
         while start.elapsed() < time {
-            if self.receiver.receive(|_| frames += 1) == 0 && !spin {
+            if self.receiver.receive(None, |_| frames += 1) == 0 && !spin {
                 self.wait().await?;
             }
         }

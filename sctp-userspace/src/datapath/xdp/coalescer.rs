@@ -64,17 +64,21 @@ impl Coalescer {
     }
 
     /// A read took `bytes`, and `emptied` the rings or not.
-    pub fn on_read(&mut self, bytes: usize, emptied: bool) {
+    pub fn on_read(&mut self, bytes: usize, emptied: bool, now: Timestamp) {
         self.bytes += bytes;
         if !emptied || (!self.is_bulk() && self.bytes < BULK_BYTES) {
             return;
         }
-        let now = monotonic_now();
         let bulk = self.bytes as u128 >= BULK_RATE * (now - self.since).as_micros().max(1);
         (self.bytes, self.since) = (0, now);
         let ring = Expiration::OneShot(self.period.into());
         let armed = bulk && self.timer.set(ring, TimerSetTimeFlags::empty()).is_ok();
         self.next_read = armed.then_some(now + self.period);
+    }
+
+    /// Arrivals are read as they come, for a reason that outweighs their rate.
+    pub fn stand_down(&mut self, now: Timestamp) {
+        (self.bytes, self.since, self.next_read) = (0, now, None);
     }
 
     pub fn poll_rested(&self, cx: &mut Context<'_>) -> Poll<()> {

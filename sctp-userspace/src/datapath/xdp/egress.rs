@@ -5,7 +5,6 @@ use std::task::{Context, Poll};
 
 use super::headers::{ETHERNET_LEN, Headers};
 use super::paths::Paths;
-use super::setup::fits_a_frame;
 use super::transmitter::Transmitter;
 use super::tuning::Tuning;
 use crate::datapath::host::{Host, LinkIndex};
@@ -151,7 +150,8 @@ impl Egress {
         let ring = self.rings.iter().position(|ring| ring.link == hop.link)?;
         let tuning: &Tuning = &self.rings[ring].tuning;
         // If large packets must take the kernel's way, small ones do too, and stay in order.
-        let link = host.link(hop.link).filter(|link| fits_a_frame(link))?;
+        let max_mtu: u32 = self.rings[ring].transmitter.depth().max_mtu();
+        let link = host.link(hop.link).filter(|link| link.mtu <= max_mtu)?;
         if !tuning.addresses.contains(&envelope.local) {
             return None;
         }
@@ -188,6 +188,8 @@ impl Network for Answering<'_> {
         size: usize,
         fragmentation: Fragmentation,
     ) -> Option<&mut [u8]> {
+        // One batch of arrivals can call for more answers than a ring holds.
+        (self.egress.rings.iter_mut()).for_each(|it| it.transmitter.make_room());
         self.egress.reserve(self.raw, envelope, size, fragmentation)
     }
 

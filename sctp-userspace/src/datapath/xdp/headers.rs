@@ -4,15 +4,19 @@ use std::net::IpAddr;
 
 use bytes::BufMut;
 use etherparse::{EtherType, Ethernet2Header, IpNumber, Ipv4Header, Ipv6Header};
-use sctp_common::maps::MAX_FRAME_LEN;
+use sctp_common::maps::{MAX_FRAME_LEN, MAX_JUMBO_LEN};
 
 use crate::datapath::host::Mac;
 use crate::datapath::marking::{marked_ipv4, marked_ipv6};
 use crate::wire::Envelope;
 
 pub const ETHERNET_LEN: usize = Ethernet2Header::LEN;
-/// Leaves room for two VLAN tags.
-pub const MAX_MTU: u32 = (MAX_FRAME_LEN - ETHERNET_LEN - 8) as u32;
+/// With two VLAN tags.
+const LINK_OVERHEAD: usize = ETHERNET_LEN + 8;
+/// For one frame of a ring.
+pub const MAX_MTU: u32 = (MAX_FRAME_LEN - LINK_OVERHEAD) as u32;
+/// For several.
+pub const MAX_JUMBO_MTU: u32 = (MAX_JUMBO_LEN - LINK_OVERHEAD) as u32;
 const IPV4_LEN: usize = Ipv4Header::MIN_LEN;
 const IPV6_LEN: usize = Ipv6Header::LEN;
 /// Without its check sequence. Not every driver pads in zero-copy mode.

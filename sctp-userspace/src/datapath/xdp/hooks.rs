@@ -13,7 +13,7 @@ use crate::datapath::host::{Link, LinkIndex};
 
 /// What a worker is told.
 pub enum News {
-    Attached(LinkIndex, Rings, Tuning),
+    Attached(LinkIndex, Box<Rings>, Tuning),
     Tuned(LinkIndex, Tuning),
     Removed(LinkIndex),
     /// The gate is open again.
@@ -35,7 +35,7 @@ impl Hooks {
                     .remove(link.index, &mut InterfaceStats::default())
             })?;
         for (worker, rings) in self.workers.iter().zip(shares) {
-            let news = News::Attached(link.index, rings, attachment.tuning.clone());
+            let news = News::Attached(link.index, Box::new(rings), attachment.tuning.clone());
             // A worker that has stopped needs no news.
             worker.send(news).ok();
         }
@@ -52,7 +52,7 @@ impl Hooks {
 
     /// Follows the link's address and settings.
     pub fn tune(&mut self, link: &Link, attachment: &mut Attachment, tuning: Tuning) {
-        self.queues.tune(link, &tuning, attachment.zero_copy);
+        self.queues.tune(link, &tuning, attachment.depth);
         if attachment.tuning != tuning {
             self.tell(|| News::Tuned(link.index, tuning.clone()));
             attachment.tuning = tuning;

@@ -11,21 +11,49 @@ use super::coalescer::Coalescer;
 use super::egress::{Answering, Egress};
 use super::mapping::{MappedArray, Words};
 use super::queues::Queue;
-use super::receiver::{BATCH, Receiver};
+use super::receiver::{BATCH, Receiver, TagOf};
+use super::spinner::Spinner;
+use super::thin_flows::ThinFlows;
 use super::tuning::Tuning;
 use crate::config::DatapathConfig;
-use crate::datapath::Deliver;
 use crate::datapath::handover::{Contents, Handover, Label};
 use crate::datapath::host::{Host, LinkIndex};
 use crate::datapath::raw::{RawDatapath, RawNetwork};
+use crate::datapath::{Deliver, monotonic_now};
+use crate::time::Timestamp;
 use crate::wire::checksum::{self, Verdict};
-use crate::wire::{Ecn, Envelope, Marking};
+use crate::wire::{Ecn, Envelope, Header, Marking};
+
+/// A reader that finds so many frames waiting is busy.
+const BUSY_BATCH: u32 = 16;
+
+/// What one look at the queues found.
+#[derive(Default)]
+struct Read {
+    bytes: usize,
+    largest_batch: u32,
+    /// From the queues that have a poller, and the poller of the one with the most.
+    polled_frames: u32,
+    busiest: Option<u32>,
+}
+
+impl Read {
+    fn add(&mut self, batch: u32, napi: Option<u32>) {
+        if batch > self.largest_batch {
+            (self.largest_batch, self.busiest) = (batch, napi);
+        }
+        self.polled_frames += batch * u32::from(napi.is_some());
+    }
+}
 
 pub struct Ingress {
     records: Arc<MappedArray<QueueRecord>>,
     queues: Vec<Queue>,
     pub handover: Handover,
     coalescer: Option<Coalescer>,
+    spinner: Option<Spinner>,
+    thin_flows: ThinFlows,
+    has_requests: bool,
     sending_in_bulk: bool,
     /// What is in the rings waits while the gate is closed, since a new rule may forbid it.
     paused: bool,
@@ -44,6 +72,9 @@ impl Ingress {
             handover,
             // Without a timer, bulk flows are only slower.
             coalescer: Coalescer::new(config).ok().flatten(),
+            spinner: config.napi_polling.then(Spinner::default),
+            thin_flows: ThinFlows::default(),
+            has_requests: false,
             sending_in_bulk: false,
             paused: false,
             accept_zero_checksum: config.accept_zero_checksum,
@@ -88,21 +119,23 @@ impl Ingress {
             deliver(label.input(packet), &mut Answering { egress, raw });
         };
         let resting = self.paused || self.coalescer.as_ref().is_some_and(Coalescer::is_resting);
-        let (mut largest_batch, mut bytes) = (0, 0);
+        let tag_of: Option<TagOf> = self.has_requests.then_some(verification_tag);
+        let mut read = Read::default();
         for queue in &mut self.queues {
             if resting {
                 break;
             }
             let record = self.records.get(queue.row);
             let mut sources = SourceCheck::new(queue.link, queue.checks_sources);
-            let batch = queue.receiver.receive(|frame| {
-                bytes += frame.len();
+            let batch = queue.receiver.receive(tag_of, |frame| {
+                read.bytes += frame.len();
                 let Some((envelope, packet, checksum)) = unpack(frame) else {
                     return;
                 };
                 if !sources.passes(&envelope, &mut raw.network.host) {
                     return;
                 }
+                self.thin_flows.on_packet(packet);
                 let mut contents = Contents::Packet;
                 if checksum != Checksum::ACCEPTED {
                     let verdict = match checksum {
@@ -124,14 +157,47 @@ impl Ingress {
                     take(label, packet, &mut raw.network);
                 }
             });
-            largest_batch = largest_batch.max(batch);
+            read.add(batch, queue.napi);
             self.handover.post();
         }
-        if !resting && let Some(coalescer) = &mut self.coalescer {
-            coalescer.on_read(bytes, largest_batch < BATCH);
+        if !resting {
+            self.on_read(&read);
         }
         let take = |label, packet: &[u8]| take(label, packet, &mut raw.network);
-        self.handover.poll_receive(cx, take).is_ready() || largest_batch > 0
+        self.handover.poll_receive(cx, take).is_ready() || read.largest_batch > 0
+    }
+
+    fn on_read(&mut self, read: &Read) {
+        // A busy reader comes back unasked, and each wake-up would cost the core that delivers.
+        if read.largest_batch >= BUSY_BATCH {
+            self.queues
+                .iter_mut()
+                .for_each(|it| it.receiver.stop_watching());
+        }
+        let now: Timestamp = monotonic_now();
+        if let Some(spinner) = &mut self.spinner {
+            spinner.on_read(read.polled_frames, read.busiest, now);
+        }
+        self.has_requests = self.thin_flows.are_about(now);
+        let reads_at_once: bool = self.has_requests || self.wants_to_spin();
+        match &mut self.coalescer {
+            Some(coalescer) if reads_at_once => coalescer.stand_down(now),
+            Some(coalescer) => coalescer.on_read(read.bytes, read.largest_batch < BATCH, now),
+            None => {}
+        }
+    }
+
+    pub fn wants_to_spin(&self) -> bool {
+        !self.paused && self.spinner.as_ref().is_some_and(Spinner::is_on)
+    }
+
+    pub fn spin(&mut self) {
+        if let Some(spinner) = &mut self.spinner
+            && let Err(error) = spinner.spin()
+        {
+            tracing::debug!("the senders' cores keep the work of receiving: {error}");
+            self.spinner = None;
+        }
     }
 
     /// `sent` frames have left since the last call.
@@ -139,12 +205,17 @@ impl Ingress {
         if self.paused {
             return Poll::Pending;
         }
+        let spins: bool = self.wants_to_spin();
         let mut receivers = self.queues.iter_mut().map(|queue| &mut queue.receiver);
+        if spins {
+            receivers.for_each(Receiver::stop_watching);
+            return Poll::Pending;
+        }
         if let Some(coalescer) = self.coalescer.as_ref().filter(|it| it.is_bulk()) {
             receivers.for_each(Receiver::stop_watching);
             return coalescer.poll_rested(cx);
         }
-        // The kernel tells a watcher of every frame sent, too. A busy sender comes back unasked.
+        // So does a busy sender.
         self.sending_in_bulk = sent >= BATCH || (self.sending_in_bulk && sent > 0);
         if self.sending_in_bulk {
             receivers.for_each(Receiver::stop_watching);
@@ -190,9 +261,20 @@ impl SourceCheck {
     }
 }
 
+fn verification_tag(frame: &[u8]) -> Option<u32> {
+    let packet: &[u8] = frame.get(summary(frame)?.sctp_offset.into()..)?;
+    Some(Header::parse(packet)?.tag)
+}
+
+fn summary(frame: &[u8]) -> Option<Summary> {
+    frame
+        .get(..size_of::<Summary>())
+        .map(bytemuck::pod_read_unaligned)
+}
+
 /// Reads a frame by the summary that the program wrote at its start.
 fn unpack(frame: &[u8]) -> Option<(Envelope, &[u8], Checksum)> {
-    let summary: Summary = bytemuck::pod_read_unaligned(frame.get(..size_of::<Summary>())?);
+    let summary: Summary = summary(frame)?;
     let addresses = frame.get(summary.source_offset.into()..)?;
     let [remote, local] = match summary.address_len {
         4 => addresses

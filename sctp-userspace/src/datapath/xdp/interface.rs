@@ -125,12 +125,12 @@ impl Interface {
         }
     }
 
-    pub fn report(&self, link: &Link) -> Report {
+    pub fn report(&self) -> Report {
         let mut stats: InterfaceStats = self.counted.clone();
         let obstacle: Option<&Obstacle> = match &self.state {
             State::Attached(attachment) => {
                 stats.mode = attachment.mode().to_owned();
-                stats.reason = attachment.reason(link);
+                stats.reason = attachment.reason();
                 if self.bypasses {
                     stats.reason += "; forced past the host's rules, which `sctpx doctor` lists";
                 }

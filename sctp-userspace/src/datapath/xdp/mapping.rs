@@ -24,7 +24,10 @@ unsafe impl Sync for Mapping {}
 
 impl Mapping {
     pub fn anonymous(len: usize) -> io::Result<Self> {
-        Self::new(len, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0)
+        let mapping = Self::new(len, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0)?;
+        // SAFETY: the advice changes no contents. Without huge pages it is only slower.
+        unsafe { libc::madvise(mapping.start.cast(), len, libc::MADV_HUGEPAGE) };
+        Ok(mapping)
     }
 
     pub fn of(fd: BorrowedFd<'_>, offset: u64, len: usize) -> io::Result<Self> {
@@ -49,6 +52,12 @@ impl Mapping {
         assert!(offset <= self.len && count <= (self.len - offset) / size_of::<T>());
         assert!(offset.is_multiple_of(align_of::<T>()));
         self.start.wrapping_add(offset).cast()
+    }
+
+    /// Asks the processor to fetch `len` bytes at `offset` into its cache.
+    #[inline]
+    pub fn prefetch(&self, offset: usize, len: usize) {
+        crate::cache::prefetch_bytes(self.start.wrapping_add(offset), len);
     }
 
     #[inline]
@@ -121,6 +130,7 @@ pub struct MappedArray<T> {
 
 impl<T: Pod> MappedArray<T> {
     pub fn new(map: &MapData) -> io::Result<Self> {
+        const { assert!(size_of::<T>().is_multiple_of(WORD)) };
         let info = map.info().map_err(io::Error::other)?;
         if info.value_size() as usize != size_of::<T>() {
             return Err(io::Error::other("a BPF map of another sctpx version"));
@@ -140,8 +150,12 @@ impl<T: Pod> MappedArray<T> {
 
     #[inline]
     pub fn get(&self, index: u32) -> Words<'_> {
-        let len = size_of::<T>();
-        self.mapping.words(index as usize * len, len)
+        assert!(index < self.capacity);
+        let count: usize = size_of::<T>() / WORD;
+        let first: *const AtomicU64 = self.mapping.start.cast();
+        // SAFETY: the mapping starts a page and holds `capacity` elements of whole words, and an
+        // atomic may change at any time.
+        Words(unsafe { std::slice::from_raw_parts(first.add(index as usize * count), count) })
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Words<'_>> {

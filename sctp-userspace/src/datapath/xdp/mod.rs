@@ -8,15 +8,18 @@ mod attachment;
 #[cfg(all(feature = "cli", feature = "internals"))]
 pub mod bare;
 mod coalescer;
+mod depth;
 mod diagnostics;
 mod egress;
 mod gate;
-pub(super) mod headers;
+mod headers;
 mod hooks;
 mod ingress;
 mod interface;
 mod mapping;
+pub(super) mod napi;
 pub(super) mod obstacle;
+mod overtaking;
 mod owned;
 mod paths;
 pub(super) mod program;
@@ -26,9 +29,12 @@ mod record;
 mod ring;
 pub(super) mod setup;
 mod socket;
+mod spinner;
 mod supervisor;
 mod table;
+mod thin_flows;
 mod transmitter;
+mod trial;
 mod tuning;
 mod xsk;
 
@@ -237,6 +243,14 @@ impl Datapath for XdpDatapath {
         self.ingress.poll_ready(self.egress.take_sent(), cx)
     }
 
+    fn wants_to_spin(&self) -> bool {
+        self.ingress.wants_to_spin()
+    }
+
+    fn spin(&mut self) {
+        self.ingress.spin();
+    }
+
     fn network(&mut self) -> &mut dyn Network {
         self
     }
@@ -255,7 +269,7 @@ impl Datapath for XdpDatapath {
             marking: Marking::default(),
         };
         way.sent_by = match self.egress.transmitter_for(self.raw.host(), &envelope) {
-            Some(ring) if ring.is_zero_copy() => "xdp-zero-copy",
+            Some(ring) if ring.depth().zero_copy => "xdp-zero-copy",
             Some(_) => "xdp-copy",
             None => way.sent_by,
         };

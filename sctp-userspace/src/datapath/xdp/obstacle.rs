@@ -2,7 +2,6 @@
 
 use std::io;
 
-use super::headers::MAX_MTU;
 use crate::datapath::rules::Rule;
 
 #[derive(Debug, thiserror::Error)]
@@ -13,8 +12,12 @@ pub enum Obstacle {
     OutsideDevice(String),
     #[error("another XDP program is attached to it")]
     HookTaken,
-    #[error("its MTU of {0} is more than the {MAX_MTU} bytes that a ring frame holds")]
-    LargeMtu(u32),
+    #[error("its MTU of {mtu} is more than the {most} bytes that the rings carry{why}")]
+    LargeMtu {
+        mtu: u32,
+        most: u32,
+        why: &'static str,
+    },
     #[error("{0}")]
     Rule(Rule),
     #[error("it is a {0} device, which treats a ring's frames unlike the kernel's packets")]
@@ -61,7 +64,7 @@ impl Obstacle {
             | Self::Beneath(_)
             | Self::Member(_)
             | Self::HiddenParent => Some("`--datapath xdp` uses XDP anyway"),
-            Self::LargeMtu(_) => Some("`--datapath xdp` receives small packets by XDP anyway"),
+            Self::LargeMtu { .. } => Some("`--datapath xdp` receives small packets by XDP anyway"),
             Self::Reset(_) => Some("`--set xdp-mode=driver` or `--datapath xdp` accepts that"),
             Self::Lro(_) => Some("`--set xdp-mode=generic` or `--datapath xdp` accepts that"),
             Self::ZeroCopy(_) | Self::ZeroCopyRefused(_) => {

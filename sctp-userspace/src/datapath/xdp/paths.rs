@@ -103,6 +103,7 @@ impl Offload for Paths {
             in_use: 1,
             association: path.association,
             local: path.local.ip().into(),
+            padding: 0,
             key: key(path),
         };
         let slot = Slot(lock(&self.table).allocate()?);

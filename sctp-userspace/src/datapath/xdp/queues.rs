@@ -7,6 +7,7 @@ use std::os::fd::AsRawFd;
 use aya::maps::{MapData, XskMap};
 use sctp_common::maps::{QueueKey, QueueRecord, mac_word};
 
+use super::depth::Depth;
 use super::mapping::MappedArray;
 use super::receiver::Receiver;
 use super::table::Table;
@@ -21,26 +22,28 @@ pub struct Queue {
     pub receiver: Receiver,
     /// The kernel would apply `rp_filter`.
     pub checks_sources: bool,
+    /// The kernel's poller, if it otherwise runs on the sender's core.
+    pub napi: Option<u32>,
 }
 
 pub struct Queues {
     table: Table<QueueKey, QueueRecord>,
     sockets: XskMap<MapData>,
     rows: Vec<(QueueKey, u32)>,
-    passes_inits: bool,
+    passes_handshakes: bool,
 }
 
 impl Queues {
     pub fn new(
         table: Table<QueueKey, QueueRecord>,
         sockets: XskMap<MapData>,
-        passes_inits: bool,
+        passes_handshakes: bool,
     ) -> Self {
         Self {
             table,
             sockets,
             rows: Vec::new(),
-            passes_inits,
+            passes_handshakes,
         }
     }
 
@@ -63,15 +66,17 @@ impl Queues {
             row,
             receiver,
             checks_sources: tuning.checks_sources(),
+            napi: None,
         })
     }
 
     /// Tells the program which of a link's frames are for this host, and what it may do with them.
-    pub fn tune(&mut self, link: &Link, tuning: &Tuning, zero_copy: bool) {
+    pub fn tune(&mut self, link: &Link, tuning: &Tuning, depth: Depth) {
         let mac: u64 = mac_word(link.mac.unwrap_or_default());
         let flags: u64 = u64::from(tuning.is_strict()) * QueueRecord::CHECKS_SOURCES
-            + u64::from(self.passes_inits) * QueueRecord::PASSES_INITS
-            + u64::from(zero_copy) * QueueRecord::ZERO_COPY;
+            + u64::from(self.passes_handshakes) * QueueRecord::PASSES_HANDSHAKES
+            + u64::from(depth.zero_copy) * QueueRecord::ZERO_COPY
+            + u64::from(depth.multi_buffer) * QueueRecord::MULTI_BUFFER;
         for &(_, row) in self.rows.iter().filter(|it| it.0.interface == link.index.0) {
             let record = self.table.records.get(row);
             record.store(offset_of!(QueueRecord, mac), mac);

@@ -5,19 +5,36 @@ use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, ready};
 
 use socket2::Socket;
+use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
+use super::overtaking::Overtaking;
 use super::ring::Ring;
 use super::xsk::{Descriptor, Xsk};
 use crate::datapath::system::watch_shared;
 
 /// The most frames in one batch.
 pub const BATCH: u32 = 64;
+/// Unless the ring is half full. Receiving must then outrun sending, which brings answers.
+const LARGE_BATCH: u32 = 512;
+/// The most that pass the backlog at a time.
+const MOST_AHEAD: u32 = 32;
+
+/// How many frames ahead of the one being read are fetched into the cache.
+const LOOKAHEAD: u32 = 2;
+
+/// The processor finds the rest of a long frame by itself.
+const PREFETCHED: u32 = 512;
+
+pub type TagOf = fn(&[u8]) -> Option<u32>;
 
 pub struct Receiver {
     xsk: Arc<Xsk>,
     received: Ring<Descriptor>,
     empty: Ring<u64>,
+    /// The pieces so far of a packet that takes several frames. The program bounds its length.
+    joined: Vec<u8>,
+    overtaking: Overtaking,
     /// While the runtime watches the socket, the kernel wakes it for every frame.
     watched: Option<AsyncFd<Arc<Socket>>>,
 }
@@ -28,6 +45,8 @@ impl Receiver {
             xsk,
             received,
             empty,
+            joined: Vec::new(),
+            overtaking: Overtaking::default(),
             watched: None,
         }
     }
@@ -36,27 +55,84 @@ impl Receiver {
         Arc::downgrade(&self.xsk)
     }
 
-    /// Hands over a batch of frames, and returns how many. It looks only at the ring.
-    pub fn receive(&mut self, mut take: impl FnMut(&[u8])) -> u32 {
-        let count = self.received.available().min(BATCH);
+    /// Hands over the packets in a batch of frames, and returns how many frames that was. It looks
+    /// only at the ring. With `tag_of`, which reads a frame's verification tag, requests pass the
+    /// backlog behind the batch.
+    pub fn receive(&mut self, tag_of: Option<TagOf>, mut take: impl FnMut(&[u8])) -> u32 {
+        let waiting: u32 = self.received.available();
+        let is_filling: bool = waiting > self.xsk.depth.receive / 2;
+        let mut count: u32 = waiting.min(if is_filling { LARGE_BATCH } else { BATCH });
         if count == 0 {
             return 0;
         }
-        for _ in 0..count {
-            let Descriptor { address, len, .. } = self.received.pop();
-            let start = self.xsk.frames.pointer(address as usize, len as usize);
-            // SAFETY: `pointer` checks the bounds. The kernel has handed this frame over, and
-            // leaves it alone until it is published in the fill ring.
-            take(unsafe { std::slice::from_raw_parts(start, len as usize) });
-            self.empty.push(address & !(self.xsk.frame_size as u64 - 1));
+        // Nothing may pass a packet that is read in part.
+        while count < waiting && self.received.peek(count - 1).continues() {
+            count += 1;
+        }
+        for ahead in 0..count.min(LOOKAHEAD) {
+            self.prefetch(ahead);
+        }
+        for left in (0..count).rev() {
+            if left >= LOOKAHEAD {
+                self.prefetch(LOOKAHEAD);
+            }
+            self.take_next(&mut take);
+        }
+        if let Some(tag_of) = tag_of {
+            self.take_ahead(waiting - count, tag_of, &mut take);
         }
         self.received.release();
         self.empty.publish();
-        if self.xsk.zero_copy && self.empty.needs_wakeup() {
+        if self.xsk.depth.zero_copy && self.empty.needs_wakeup() {
             // It has nothing to report.
             self.xsk.prod_receiving().ok();
         }
         count
+    }
+
+    #[inline]
+    fn take_next(&mut self, take: &mut impl FnMut(&[u8])) {
+        let frame: Descriptor = self.received.pop();
+        let piece: &[u8] = contents(&self.xsk, frame);
+        if self.overtaking.advance() {
+            // It has had its turn.
+        } else if frame.continues() {
+            self.joined.extend_from_slice(piece);
+        } else if self.joined.is_empty() {
+            take(piece);
+        } else {
+            self.joined.extend_from_slice(piece);
+            take(&self.joined);
+            self.joined.clear();
+        }
+        let offset: u32 = self.xsk.depth.offset(frame.address);
+        self.empty.push(frame.address - u64::from(offset));
+    }
+
+    fn take_ahead(&mut self, waiting: u32, tag_of: TagOf, take: &mut impl FnMut(&[u8])) {
+        let mut taken: u32 = 0;
+        for ahead in self.overtaking.looked_at()..waiting {
+            let frame: Descriptor = self.received.peek(ahead);
+            let piece: &[u8] = contents(&self.xsk, frame);
+            let starts: bool = ahead == 0 || !self.received.peek(ahead - 1).continues();
+            let tag: Option<u32> = if starts { tag_of(piece) } else { None };
+            if self.overtaking.admits(tag, !frame.continues()) {
+                take(piece);
+                taken += 1;
+            }
+            if taken == MOST_AHEAD {
+                return;
+            }
+        }
+    }
+
+    /// Another core, or the card, has written the frame.
+    #[inline]
+    fn prefetch(&self, ahead: u32) {
+        let Descriptor { address, len, .. } = self.received.peek(ahead);
+        self.xsk
+            .frames
+            .prefetch(address as usize, len.min(PREFETCHED) as usize);
     }
 
     pub fn stop_watching(&mut self) {
@@ -65,7 +141,7 @@ impl Receiver {
 
     pub fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         if self.watched.is_none() {
-            self.watched = watch_shared(self.xsk.socket.clone()).ok();
+            self.watched = watch_shared(self.xsk.socket.clone(), Interest::READABLE).ok();
         }
         // Out of memory, the ring can still be polled.
         while let Some(socket) = &self.watched
@@ -79,6 +155,15 @@ impl Receiver {
         }
         Poll::Ready(())
     }
+}
+
+/// Of a frame that the receive ring has shown, and the fill ring has not got back.
+#[inline]
+fn contents(xsk: &Xsk, Descriptor { address, len, .. }: Descriptor) -> &[u8] {
+    let start: *mut u8 = xsk.frames.pointer(address as usize, len as usize);
+    // SAFETY: `pointer` checks the bounds. The kernel has handed this frame over, and leaves it
+    // alone until it is published in the fill ring.
+    unsafe { std::slice::from_raw_parts(start, len as usize) }
 }
 
 impl AsRawFd for Receiver {

@@ -71,12 +71,15 @@ impl Record<'_> {
             state: state.map_or(0, |index| index as u32 + 1),
             primary: decision.primary.into(),
         };
+        let before: WakePoint = self.0.load(WAKE);
         self.write(|| {
             self.0.store(WINDOW, window);
             self.0.store(WAKE, wake);
         });
         // Pairs with the program's barrier between recording a SACK and reading the wake point.
-        fence(SeqCst);
+        if wake.is_sooner_than(before) {
+            fence(SeqCst);
+        }
     }
 
     /// The absorbed SACKs, if there are more than `known`.

@@ -67,6 +67,11 @@ impl<T: Pod> Ring<T> {
         producer.load(Acquire).wrapping_sub(self.cursor)
     }
 
+    /// The entry that is popped after `ahead` others, of those that are available.
+    pub fn peek(&self, ahead: u32) -> T {
+        self.entry(self.cursor.wrapping_add(ahead)).load(0)
+    }
+
     pub fn pop(&mut self) -> T {
         self.advance().load(0)
     }
@@ -78,8 +83,12 @@ impl<T: Pod> Ring<T> {
     }
 
     fn advance(&mut self) -> Words<'_> {
-        let index = (self.cursor & (self.capacity - 1)) as usize;
         self.cursor = self.cursor.wrapping_add(1);
+        self.entry(self.cursor.wrapping_sub(1))
+    }
+
+    fn entry(&self, position: u32) -> Words<'_> {
+        let index = (position & (self.capacity - 1)) as usize;
         let offset = self.layout.desc as usize + index * size_of::<T>();
         self.mapping.words(offset, size_of::<T>())
     }

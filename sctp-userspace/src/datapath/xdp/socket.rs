@@ -1,45 +1,54 @@
-//! Opens the AF_XDP socket of one queue.
+//! Opens the AF_XDP sockets of one queue.
 
 use std::ffi::c_int;
 use std::io;
-use std::os::fd::{AsFd, AsRawFd};
-use std::sync::Arc;
+use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use bytemuck::Pod;
 use sctp_common::maps::QueueKey;
 use socket2::{Domain, Socket, Type};
 
+use super::depth::Depth;
 use super::mapping::Mapping;
 use super::receiver::Receiver;
 use super::ring::Ring;
 use super::transmitter::Transmitter;
-use super::xsk::Xsk;
+use super::xsk::{Descriptor, Xsk};
 use crate::datapath::options::set_option;
 
 /// The kernel frees a closed socket's queue in the background.
 const BUSY_RETRIES: u32 = 200;
 const BUSY_PAUSE: Duration = Duration::from_millis(10);
 
-/// The frames of one socket.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Depth {
-    pub zero_copy: bool,
-    /// A power of two, as are the two rings.
-    pub frame_size: u32,
-    /// How many received frames can wait for us.
-    pub receive: u32,
-    /// How many frames there are to receive into.
-    pub fill: u32,
-    /// Zero for no sending.
-    pub transmit: u32,
+/// How one of the four rings is asked for, and found.
+struct RingKind {
+    option: c_int,
+    page: u64,
+    layout: fn(libc::xdp_mmap_offsets) -> libc::xdp_ring_offset,
 }
 
-impl Depth {
-    /// The memory that `queues` such sockets receive into.
-    pub fn bytes(self, queues: u32) -> u64 {
-        u64::from(self.fill) * u64::from(self.frame_size) * u64::from(queues)
-    }
-}
+const RECEIVED: RingKind = RingKind {
+    option: libc::XDP_RX_RING,
+    page: libc::XDP_PGOFF_RX_RING as u64,
+    layout: |it| it.rx,
+};
+const EMPTY: RingKind = RingKind {
+    option: libc::XDP_UMEM_FILL_RING,
+    page: libc::XDP_UMEM_PGOFF_FILL_RING,
+    layout: |it| it.fr,
+};
+const QUEUED: RingKind = RingKind {
+    option: libc::XDP_TX_RING,
+    page: libc::XDP_PGOFF_TX_RING as u64,
+    layout: |it| it.tx,
+};
+const SENT: RingKind = RingKind {
+    option: libc::XDP_UMEM_COMPLETION_RING,
+    page: libc::XDP_UMEM_PGOFF_COMPLETION_RING,
+    layout: |it| it.cr,
+};
 
 /// Waits for a queue that is in use, unless `is_hopeless`.
 pub fn open(
@@ -47,63 +56,72 @@ pub fn open(
     depth: Depth,
     is_hopeless: &dyn Fn() -> bool,
 ) -> io::Result<(Receiver, Option<Transmitter>)> {
-    let socket = Socket::new(Domain::from(libc::AF_XDP), Type::RAW, None)?;
-    let frames = register_frames(&socket, depth)?;
-    let fill_ring: u32 = depth.fill.next_power_of_two();
+    let socket: Socket = new_socket()?;
+    let frames: Mapping = register_frames(&socket, depth)?;
+    let received: Ring<Descriptor> = ring(&socket, RECEIVED, depth.receive)?;
+    let mut empty: Ring<u64> = ring(&socket, EMPTY, depth.fill)?;
     // The kernel insists on a completion ring.
-    let completions = depth.transmit.max(1);
-    for (ring, capacity) in [
-        (libc::XDP_RX_RING, depth.receive),
-        (libc::XDP_UMEM_FILL_RING, fill_ring),
-        (libc::XDP_TX_RING, depth.transmit),
-        (libc::XDP_UMEM_COMPLETION_RING, completions),
-    ] {
-        if capacity > 0 {
-            set_option(&socket, libc::SOL_XDP, ring, capacity.cast_signed())?;
-        }
-    }
-    // SAFETY: the struct holds only integers.
-    let layout: libc::xdp_mmap_offsets = unsafe { option(&socket, libc::XDP_MMAP_OFFSETS) }?;
-    let fd = socket.as_fd();
-    let (rx, tx) = (libc::XDP_PGOFF_RX_RING, libc::XDP_PGOFF_TX_RING);
-    let (fill, done) = (
-        libc::XDP_UMEM_PGOFF_FILL_RING,
-        libc::XDP_UMEM_PGOFF_COMPLETION_RING,
-    );
-    let received = Ring::map(fd, rx as u64, layout.rx, depth.receive)?;
-    let mut empty = Ring::map(fd, fill, layout.fr, fill_ring)?;
-    let sending = match depth.transmit {
-        0 => None,
-        capacity => Some((
-            Ring::map(fd, tx as u64, layout.tx, capacity)?,
-            Ring::map(fd, done, layout.cr, capacity)?,
-        )),
-    };
-
-    let address = |frame| u64::from(frame) * u64::from(depth.frame_size);
-    (0..depth.fill).for_each(|frame| empty.push(address(frame)));
+    let sent: Ring<u64> = ring(&socket, SENT, depth.transmit_frames())?;
+    (0..depth.fill).for_each(|frame| empty.push(depth.address(frame)));
     empty.publish();
-    // In copy mode, frames that the NIC has yet to send count against this buffer. If it stays
-    // small, sending only pauses more often.
-    let room = (2 * depth.transmit * depth.frame_size) as c_int;
-    set_option(&socket, libc::SOL_SOCKET, libc::SO_SNDBUFFORCE, room).ok();
-    bind(&socket, queue, depth.zero_copy, is_hopeless)?;
+    bind_when_free(&socket, queue, depth, is_hopeless)?;
 
     let xsk = Arc::new(Xsk {
         socket: Arc::new(socket),
         frames,
-        frame_size: depth.frame_size as usize,
-        zero_copy: depth.zero_copy,
+        depth,
     });
-    let transmitter = sending.map(|(queued, sent)| {
-        let free = (depth.fill..depth.fill + depth.transmit).map(address);
-        Transmitter::new(xsk.clone(), queued, sent, free.collect())
-    });
+    let mut transmitter: Option<Transmitter> = None;
+    if depth.transmit > 0 {
+        let (socket, queued) = open_for_sending(queue, depth, &xsk.socket)?;
+        transmitter = Some(Transmitter::new(xsk.clone(), socket, queued, sent));
+    }
     Ok((Receiver::new(xsk, received, empty), transmitter))
 }
 
+/// A second socket on the same frames. On one socket, each frame sent would wake whoever waits for
+/// arrivals, and the two directions would fight over its cache lines.
+fn open_for_sending(
+    queue: QueueKey,
+    depth: Depth,
+    owner: &Socket,
+) -> io::Result<(Socket, Ring<Descriptor>)> {
+    let socket: Socket = new_socket()?;
+    let queued: Ring<Descriptor> = ring(&socket, QUEUED, depth.transmit_frames())?;
+    // In copy mode, frames that the NIC has yet to send count against this buffer. If it stays
+    // small, sending only pauses more often.
+    let room = (4 * depth.transmit_frames() * depth.frame_size) as c_int;
+    set_option(&socket, libc::SOL_SOCKET, libc::SO_SNDBUFFORCE, room).ok();
+    bind(&socket, queue, libc::XDP_SHARED_UMEM, owner.as_raw_fd())?;
+    Ok((socket, queued))
+}
+
+/// Whether the kernel lets a packet take several frames, as Linux 6.6 does. It judges the flags
+/// before it looks for the interface. Who may not open a socket is given the benefit of the doubt.
+pub fn has_multi_buffer() -> bool {
+    static ANSWER: LazyLock<bool> = LazyLock::new(|| {
+        let (interface, queue) = (0, 0);
+        let nowhere = QueueKey { interface, queue };
+        let outcome = new_socket().and_then(|it| bind(&it, nowhere, libc::XDP_USE_SG, 0));
+        outcome.err().and_then(|it| it.raw_os_error()) != Some(libc::EINVAL)
+    });
+    *ANSWER
+}
+
+fn new_socket() -> io::Result<Socket> {
+    Socket::new(Domain::from(libc::AF_XDP), Type::RAW, None)
+}
+
+fn ring<T: Pod>(socket: &Socket, kind: RingKind, entries: u32) -> io::Result<Ring<T>> {
+    let capacity: u32 = entries.next_power_of_two();
+    set_option(socket, libc::SOL_XDP, kind.option, capacity.cast_signed())?;
+    // SAFETY: the struct holds only integers.
+    let layouts: libc::xdp_mmap_offsets = unsafe { option(socket, libc::XDP_MMAP_OFFSETS) }?;
+    Ring::map(socket.as_fd(), kind.page, (kind.layout)(layouts), capacity)
+}
+
 fn register_frames(socket: &Socket, depth: Depth) -> io::Result<Mapping> {
-    let len = (depth.fill + depth.transmit) as usize * depth.frame_size as usize;
+    let len = depth.address(depth.fill + depth.transmit_frames()) as usize;
     let frames = Mapping::anonymous(len)?;
     let region = libc::xdp_umem_reg_v1 {
         addr: frames.pointer::<u8>(0, len) as u64,
@@ -125,29 +143,21 @@ fn register_frames(socket: &Socket, depth: Depth) -> io::Result<Mapping> {
     Ok(frames)
 }
 
-fn bind(
+fn bind_when_free(
     socket: &Socket,
     queue: QueueKey,
-    zero_copy: bool,
+    depth: Depth,
     is_hopeless: &dyn Fn() -> bool,
 ) -> io::Result<()> {
-    let mode: u16 = if zero_copy {
+    let mode: u16 = if depth.zero_copy {
         libc::XDP_ZEROCOPY
     } else {
         libc::XDP_COPY
     };
-    let address = libc::sockaddr_xdp {
-        sxdp_family: libc::AF_XDP as u16,
-        sxdp_flags: libc::XDP_USE_NEED_WAKEUP | mode,
-        sxdp_ifindex: queue.interface,
-        sxdp_queue_id: queue.queue,
-        sxdp_shared_umem_fd: 0,
-    };
-    let len = size_of_val(&address) as libc::socklen_t;
-    let mut retries = 0;
+    let pieces: u16 = u16::from(depth.multi_buffer) * libc::XDP_USE_SG;
+    let mut retries: u32 = 0;
     loop {
-        // SAFETY: the pointer and length describe `address`, which the kernel only reads.
-        match checked(unsafe { libc::bind(socket.as_raw_fd(), (&raw const address).cast(), len) }) {
+        match bind(socket, queue, libc::XDP_USE_NEED_WAKEUP | mode | pieces, 0) {
             Err(error)
                 if error.raw_os_error() == Some(libc::EBUSY)
                     && retries < BUSY_RETRIES
@@ -159,6 +169,20 @@ fn bind(
             outcome => return outcome,
         }
     }
+}
+
+/// `owner` is the socket whose frames this one shares, if `flags` say that it does.
+fn bind(socket: &Socket, queue: QueueKey, flags: u16, owner: RawFd) -> io::Result<()> {
+    let address = libc::sockaddr_xdp {
+        sxdp_family: libc::AF_XDP as u16,
+        sxdp_flags: flags,
+        sxdp_ifindex: queue.interface,
+        sxdp_queue_id: queue.queue,
+        sxdp_shared_umem_fd: owner.cast_unsigned(),
+    };
+    let len = size_of_val(&address) as libc::socklen_t;
+    // SAFETY: the pointer and length describe `address`, which the kernel only reads.
+    checked(unsafe { libc::bind(socket.as_raw_fd(), (&raw const address).cast(), len) })
 }
 
 /// # Safety

@@ -193,7 +193,7 @@ impl Supervisor {
 
 /// A change between XDP and raw sockets is worth a line, unless the caller reports it.
 fn publish(board: &Board, link: &Link, interface: &Interface, occasion: Occasion) {
-    let report: Report = interface.report(link);
+    let report: Report = interface.report();
     let before: Option<Report> = lock(&board.reports).insert(link.index, report.clone());
     let (name, now) = (&link.name, report.stats);
     if before.is_some_and(|it| it.stats.mode != now.mode) && occasion != Occasion::Claim {

@@ -6,37 +6,45 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use socket2::Socket;
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
 use tokio::time::{Sleep, sleep};
 
+use super::depth::Depth;
 use super::ring::Ring;
 use super::xsk::{Descriptor, Xsk};
+use crate::datapath::system::watch_shared;
 
-/// What is written to a frame at most. No frame is smaller.
-pub const FRAME_SIZE: usize = 2048;
 /// How many frames the kernel sends for one call in copy mode.
 const KERNEL_BATCH: u32 = 32;
-/// Nothing signals that a busy device has room again.
+/// Not every busy device signals that it has room again.
 const RETRY_AFTER: Duration = Duration::from_millis(1);
 /// After this many retries without a frame sent, the device counts as stuck.
 const PATIENCE: u32 = 50;
 
 pub struct Transmitter {
     xsk: Arc<Xsk>,
+    socket: Arc<Socket>,
     queued: Ring<Descriptor>,
     sent: Ring<u64>,
-    /// A stack, so that the frames in use are the ones in the cache.
+    /// Where packets can start. A stack, so that the frames in use are the ones in the cache.
     free: Vec<u64>,
+    /// While there are none: the kernel then wakes the runtime for each frame that it is done with.
+    watched: Option<AsyncFd<Arc<Socket>>>,
     retry: Option<Pin<Box<Sleep>>>,
     fruitless_tries: u32,
 }
 
 impl Transmitter {
-    pub fn new(xsk: Arc<Xsk>, queued: Ring<Descriptor>, sent: Ring<u64>, free: Vec<u64>) -> Self {
+    pub fn new(xsk: Arc<Xsk>, socket: Socket, queued: Ring<Descriptor>, sent: Ring<u64>) -> Self {
         Self {
+            free: xsk.depth.packet_starts().collect(),
             xsk,
+            socket: Arc::new(socket),
             queued,
             sent,
-            free,
+            watched: None,
             retry: None,
             fruitless_tries: 0,
         }
@@ -47,26 +55,35 @@ impl Transmitter {
         self.fruitless_tries >= PATIENCE
     }
 
-    pub fn is_zero_copy(&self) -> bool {
-        self.xsk.zero_copy
+    pub fn depth(&self) -> Depth {
+        self.xsk.depth
     }
 
-    /// The frame that [`queue`](Self::queue) sends next, or `None` while all are in use.
-    pub fn frame(&mut self) -> Option<&mut [u8; FRAME_SIZE]> {
-        let address = *self.free.last()?;
-        let start: *mut [u8; FRAME_SIZE] = self.xsk.frames.pointer(address as usize, 1);
+    /// The room for the packet that [`queue`](Self::queue) sends next, or `None` while all is in use.
+    #[inline]
+    pub fn frame(&mut self) -> Option<&mut [u8]> {
+        let (address, len) = (*self.free.last()?, self.xsk.depth.packet_room());
+        let start: *mut u8 = self.xsk.frames.pointer(address as usize, len);
         // SAFETY: `pointer` checks the bounds. A free frame is in no ring, so only this half
         // reaches it, and that stays borrowed.
-        Some(unsafe { &mut *start })
+        Some(unsafe { std::slice::from_raw_parts_mut(start, len) })
     }
 
+    #[inline]
     pub fn queue(&mut self, len: usize) {
-        if let Some(address) = self.free.pop() {
+        let Some(mut address) = self.free.pop() else {
+            return;
+        };
+        let (depth, mut left): (Depth, u32) = (self.xsk.depth, len as u32);
+        while left > 0 {
+            let len: u32 = left.min(depth.frame_size - depth.offset(address));
+            left -= len;
             self.queued.push(Descriptor {
                 address,
-                len: len as u32,
-                options: 0,
+                len,
+                options: u32::from(left > 0) * Descriptor::CONTINUES,
             });
+            address += u64::from(len);
         }
     }
 
@@ -74,6 +91,11 @@ impl Transmitter {
     pub fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         self.send();
         self.reclaim();
+        if self.free.is_empty() && !self.is_stuck() {
+            self.watch_for_room(cx);
+        } else {
+            self.watched = None;
+        }
         while !self.is_stuck() && (self.free.is_empty() || self.queued.untaken() > 0) {
             let retry = self
                 .retry
@@ -92,13 +114,34 @@ impl Transmitter {
         Poll::Ready(())
     }
 
+    /// Sends at once if no frame is free.
+    #[inline]
+    pub fn make_room(&mut self) {
+        if self.free.is_empty() && !self.is_stuck() {
+            self.send();
+            self.reclaim();
+        }
+    }
+
+    fn watch_for_room(&mut self, cx: &mut Context<'_>) {
+        if self.watched.is_none() {
+            self.watched = watch_shared(self.socket.clone(), Interest::WRITABLE).ok();
+        }
+        while let Some(socket) = &self.watched
+            && let Poll::Ready(Ok(mut readiness)) = socket.poll_write_ready(cx)
+        {
+            readiness.clear_ready();
+        }
+        self.reclaim();
+    }
+
     fn send(&mut self) {
         let untaken = self.queued.untaken();
         if untaken == 0 {
             return;
         }
         self.queued.publish();
-        if self.xsk.zero_copy {
+        if self.xsk.depth.zero_copy {
             // The flag must be read after the driver can see the frames.
             std::sync::atomic::fence(std::sync::atomic::Ordering::SeqCst);
             if self.queued.needs_wakeup() {
@@ -124,14 +167,17 @@ impl Transmitter {
     }
 
     fn prod(&self) -> io::Result<()> {
-        let socket = &self.xsk.socket;
-        socket.send_with_flags(&[], libc::MSG_DONTWAIT).map(drop)
+        self.socket
+            .send_with_flags(&[], libc::MSG_DONTWAIT)
+            .map(drop)
     }
 
     fn reclaim(&mut self) {
         let count = self.sent.available();
         if count > 0 {
-            self.free.extend((0..count).map(|_| self.sent.pop()));
+            // The frames of a packet come back together.
+            let frames = (0..count).map(|_| self.sent.pop());
+            (self.free).extend(frames.filter(|&it| self.xsk.depth.is_packet_start(it)));
             self.sent.release();
             self.fruitless_tries = 0;
         }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use bytemuck::{Pod, Zeroable};
 use socket2::Socket;
 
+use super::depth::Depth;
 use super::mapping::Mapping;
 
 /// `struct xdp_desc`.
@@ -17,12 +18,20 @@ pub struct Descriptor {
     pub options: u32,
 }
 
+impl Descriptor {
+    /// The option that says that the packet goes on in the next frame.
+    pub const CONTINUES: u32 = libc::XDP_PKT_CONTD;
+
+    pub fn continues(self) -> bool {
+        self.options & Self::CONTINUES != 0
+    }
+}
+
 /// What a socket's two directions share. Each has frames of its own.
 pub struct Xsk {
     pub socket: Arc<Socket>,
     pub frames: Mapping,
-    pub frame_size: usize,
-    pub zero_copy: bool,
+    pub depth: Depth,
 }
 
 impl Xsk {

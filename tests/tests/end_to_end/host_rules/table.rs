@@ -59,8 +59,8 @@ cases! {
     tc_ingress_filter: compare(tc_filter("ingress"));
     tc_egress_filter: compare(tc_filter("egress"));
 
-    jumbo_mtu:
-        compare(Setup::new("ip link set eth0 mtu 9000", "ip link set eth0 mtu 1500").needs_raw("MTU"));
+    mtu_beyond_jumbo:
+        compare(Setup::new("ip link set eth0 mtu 16000", "ip link set eth0 mtu 1500").needs_raw("MTU"));
     address_on_a_macvlan: compare(macvlan());
 }
 

@@ -1,8 +1,9 @@
 //! Chooses how to use XDP on an interface, from what the settings ask and what the device can do.
 
-use super::headers::MAX_MTU;
+use super::depth::Depth;
+use super::headers::{MAX_JUMBO_MTU, MAX_MTU};
 use super::obstacle::Obstacle;
-use super::socket::Depth;
+use super::socket::has_multi_buffer;
 use crate::config::{DatapathConfig, DatapathKind, XdpMode, ZeroCopy};
 use crate::datapath::host::{Device, Interfaces, Link};
 
@@ -10,12 +11,17 @@ const COPY_FRAME_SIZE: u32 = 2048;
 /// Intel's drivers round what a frame holds down to whole kilobytes, for all the queue's traffic.
 /// After the kernel's headroom, 2,048 bytes would leave them 1,024.
 const ZERO_COPY_FRAME_SIZE: u32 = 4096;
+/// The most that the kernel allows, so that a jumbo packet is in few pieces.
+const JUMBO_FRAME_SIZE: u32 = 4096;
 /// The receive rings of an interface share this, within the two bounds below.
 const RING_BYTES: u32 = 32 << 20;
 /// A burst of 5.9 MB in full packets.
 const LONGEST_RING: u32 = 4096;
 const SHORTEST_RING: u32 = 128;
 const TRANSMIT_FRAMES: u32 = 1024;
+const JUMBO_PACKETS: u32 = 64;
+/// While another core empties a veth's queue of 256, it drops what does not fit.
+const VETH_PACKETS: u32 = 224;
 /// Taken for a card that does not say how many buffers a queue holds.
 const LONGEST_CARD_RING: u32 = 8192;
 /// For the frames that are between the card's ring and ours.
@@ -38,6 +44,7 @@ pub struct Subject {
     with_lro: Option<String>,
     /// The devices that its frames pass.
     beneath: Vec<Link>,
+    kernel_has_multi_buffer: bool,
 }
 
 impl Subject {
@@ -55,6 +62,7 @@ impl Subject {
         Self {
             with_lro: with_lro.map(|it| it.name.clone()),
             controller: controller.map(describe),
+            kernel_has_multi_buffer: link.mtu <= MAX_MTU || has_multi_buffer(),
             beneath: stack.into_iter().skip(1).cloned().collect(),
             link,
             device,
@@ -86,8 +94,22 @@ impl Subject {
             Some(Obstacle::HiddenParent)
         } else {
             // Packets that take two ways by their size arrive out of order.
-            (!fits_a_frame(link)).then_some(Obstacle::LargeMtu(link.mtu))
+            self.mtu_obstacle()
         }
+    }
+
+    /// Why the rings cannot carry the link's largest packets, if they cannot.
+    pub fn mtu_obstacle(&self) -> Option<Obstacle> {
+        let Self { link, device, .. } = self;
+        let (most, why): (u32, &str) = if !self.kernel_has_multi_buffer {
+            (MAX_MTU, " before Linux 6.6")
+        } else if device.driver_xdp == Some(true) && device.multi_buffer == Some(false) {
+            (MAX_MTU, " with a driver that has no multi-buffer XDP")
+        } else {
+            (MAX_JUMBO_MTU, "")
+        };
+        let mtu: u32 = link.mtu;
+        (mtu > most).then_some(Obstacle::LargeMtu { mtu, most, why })
     }
 }
 
@@ -108,6 +130,8 @@ pub struct Setup {
     pub transmit_queues: u32,
     /// For each queue that sends, in the order to try them.
     pub depths: Vec<Depth>,
+    /// Why large packets take raw sockets, if they do.
+    pub size_limit: Option<String>,
 }
 
 impl Setup {
@@ -120,7 +144,7 @@ impl Setup {
             return Err(objection);
         }
         let hook: Hook = hook(config, subject)?;
-        let (zero_copy, copy): (Depth, Depth) = (zero_copy_depth(device), copy_depth(device));
+        let (zero_copy, copy): (Depth, Depth) = (zero_copy_depth(device), copy_depth(subject));
         let is_modest: bool = zero_copy.bytes(device.receive_queues) <= ZERO_COPY_BYTES;
         let depths: Vec<Depth> = match (config.zero_copy, zero_copy_obstacle(hook, subject)) {
             (ZeroCopy::On, Some(why)) => return Err(Obstacle::ZeroCopy(why)),
@@ -138,13 +162,9 @@ impl Setup {
                 device.transmit_queues
             },
             depths,
+            size_limit: subject.mtu_obstacle().map(|it| it.to_string()),
         })
     }
-}
-
-/// Whether every packet that the link carries fits a ring frame.
-pub fn fits_a_frame(link: &Link) -> bool {
-    link.mtu <= MAX_MTU
 }
 
 fn hook(config: &DatapathConfig, subject: &Subject) -> Result<Hook, Obstacle> {
@@ -180,21 +200,52 @@ fn zero_copy_obstacle(hook: Hook, Subject { link, device, .. }: &Subject) -> Opt
         Some("the generic hook always copies")
     } else if device.zero_copy == Some(false) {
         Some("the driver has no zero-copy mode")
-    } else if !fits_a_frame(link) {
+    } else if link.mtu > MAX_MTU {
         Some("the host's large packets would not fit the rings' frames")
     } else {
         (!link.up).then_some("the link is down")
     }
 }
 
-pub fn copy_depth(device: &Device) -> Depth {
-    let receive: u32 = ring_len(COPY_FRAME_SIZE, device);
+fn copy_depth(subject: &Subject) -> Depth {
+    let Subject { link, device, .. } = subject;
+    let multi_buffer: bool = link.mtu > MAX_MTU && subject.mtu_obstacle().is_none();
+    let (frame_size, transmit): (u32, u32) = if multi_buffer {
+        (JUMBO_FRAME_SIZE, JUMBO_PACKETS)
+    } else {
+        (COPY_FRAME_SIZE, TRANSMIT_FRAMES)
+    };
+    let receive: u32 = ring_len(frame_size, device);
     Depth {
         zero_copy: false,
-        frame_size: COPY_FRAME_SIZE,
+        multi_buffer,
+        frame_size,
         receive,
         fill: receive,
-        transmit: TRANSMIT_FRAMES,
+        transmit: if device.has_driver("veth") {
+            transmit.min(VETH_PACKETS)
+        } else {
+            transmit
+        },
+    }
+}
+
+/// For a queue that the driver adds with a program, beside those of `depth`. It goes with the
+/// program too, which may be before the socket closes, so the driver is not given our frames.
+pub fn added_depth(depth: Depth, device: &Device) -> Depth {
+    let frame_size: u32 = if depth.zero_copy {
+        COPY_FRAME_SIZE
+    } else {
+        depth.frame_size
+    };
+    let receive: u32 = ring_len(frame_size, device);
+    Depth {
+        zero_copy: false,
+        frame_size,
+        receive,
+        fill: receive,
+        transmit: 0,
+        ..depth
     }
 }
 
@@ -205,6 +256,7 @@ fn zero_copy_depth(device: &Device) -> Depth {
     let card: Option<u32> = device.receive_ring.filter(|&len| len > 0);
     Depth {
         zero_copy: true,
+        multi_buffer: false,
         frame_size: ZERO_COPY_FRAME_SIZE,
         receive,
         fill: receive + card.unwrap_or(LONGEST_CARD_RING).min(1 << 20) + FRAMES_IN_TRANSIT,

@@ -21,6 +21,7 @@ fn card(queues: u32) -> Subject {
         controller: None,
         with_lro: None,
         beneath: Vec::new(),
+        kernel_has_multi_buffer: true,
     }
 }
 
@@ -84,6 +85,30 @@ fn zero_copy_follows_its_setting_and_never_meets_jumbo_frames() {
     assert_eq!(zero_copies("datapath=xdp", &card), [false]);
     let refusal = choose("datapath=xdp zero-copy=on", &card);
     assert!(matches!(refusal, Err(Obstacle::ZeroCopy(_))));
+}
+
+#[test]
+fn jumbo_frames_need_multi_buffer_in_both_kernel_and_driver() {
+    let jumbo = |mtu, kernel, driver| {
+        let mut card = card(4);
+        card.link.mtu = mtu;
+        (card.kernel_has_multi_buffer, card.device.multi_buffer) = (kernel, Some(driver));
+        card
+    };
+    let setup = choose("xdp-mode=driver", &jumbo(9706, true, true)).unwrap();
+    let depth = setup.depths[0];
+    assert!(depth.multi_buffer && depth.packet_room() >= 9706 + 14);
+    assert_eq!(setup.size_limit, None);
+    for (card, why) in [
+        (jumbo(9707, true, true), "9706"),
+        (jumbo(9000, false, true), "Linux 6.6"),
+        (jumbo(9000, true, false), "driver"),
+    ] {
+        let refusal = choose("xdp-mode=driver", &card).unwrap_err();
+        assert!(refusal.to_string().contains(why), "{refusal}");
+        let forced = choose("datapath=xdp", &card).unwrap();
+        assert!(!forced.depths[0].multi_buffer && forced.size_limit.is_some());
+    }
 }
 
 #[test]
