@@ -85,6 +85,15 @@ pub fn usrsctp_peer() -> Result<PathBuf> {
     compile("usrsctp-peer", PEER, "-lusrsctp")
 }
 
+/// `peer/crowd.c`, which runs many associations on usrsctp.
+pub fn usrsctp_crowd() -> Result<PathBuf> {
+    compile(
+        "usrsctp-crowd",
+        &["peer/crowd.c", "peer/stack.h"],
+        "-lusrsctp",
+    )
+}
+
 /// `peer/peer.c` on the kernel's sockets.
 pub fn linux_peer() -> Result<PathBuf> {
     compile("linux-peer", PEER, "-DKERNEL")

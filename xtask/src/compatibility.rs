@@ -1,4 +1,5 @@
-//! Checks that programs written for the release still work with today's library.
+//! The release, from git: for the benchmark, and to check that programs written for it still work
+//! with today's library.
 //!
 //! The release's API tests and examples come from git, unchanged. rustc links them against the
 //! libraries that the workspace's build has made. As a package of their own they would select
@@ -12,7 +13,7 @@ use anyhow::{Context, Result, ensure};
 use sctpx_tests::programs;
 use serde::Deserialize;
 
-use crate::command::{execute, succeeds, workspace};
+use crate::command::{cargo, execute, succeeds, workspace};
 use crate::packages;
 
 /// The commit whose public API must keep working.
@@ -62,6 +63,35 @@ impl Release {
         execute(libraries.rustc(&source).arg("--test"))
             .and_then(|()| execute(&mut Command::new(source.with_extension(""))))
             .with_context(|| broken(TESTS))
+    }
+
+    /// Builds its `sctpx` command, optimised, unless that has been done.
+    pub fn build(&self) -> Result<()> {
+        let (binary, source): (PathBuf, PathBuf) =
+            (Self::binary()?, Self::directory()?.join("source"));
+        if binary.exists() {
+            return Ok(());
+        }
+        fs::create_dir_all(&source)?;
+        let archive: PathBuf = source.with_extension("tar");
+        execute(git().args(["archive", RELEASE, "--output"]).arg(&archive))?;
+        execute(
+            Command::new("tar")
+                .arg("-xf")
+                .arg(&archive)
+                .current_dir(&source),
+        )?;
+        let mut build: Command = cargo("build --release --locked --bin sctpx --target-dir");
+        execute(build.arg(Self::directory()?).current_dir(source))
+    }
+
+    /// Where [`build`](Self::build) leaves it.
+    pub fn binary() -> Result<PathBuf> {
+        Ok(Self::directory()?.join("release/sctpx"))
+    }
+
+    fn directory() -> Result<PathBuf> {
+        Ok(programs::target_directory()?.join(format!("sctpx-{RELEASE:.7}")))
     }
 
     fn extract(&self, file: &str, directory: &Path) -> Result<PathBuf> {

@@ -18,6 +18,7 @@ mod harness;
 mod host_rules;
 mod interfaces;
 mod interop;
+mod loads;
 mod marking;
 mod metrics;
 mod mtu;

@@ -1,6 +1,8 @@
 //! `cargo xtask bench`: one file for each suite, and what they share.
 
+mod absorption;
 mod analyze;
+mod beside;
 mod contest;
 mod exec;
 mod failover;
@@ -25,6 +27,7 @@ use sctpx_tests::programs;
 use self::contest::Bench;
 use self::page::Section;
 use crate::command::{cargo, execute};
+use crate::compatibility::{NO_HISTORY, Release};
 use crate::packages;
 use crate::root::Root;
 
@@ -48,11 +51,15 @@ pub struct Options {
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Suite {
-    /// Throughput and latency against usrsctp and bare AF_XDP
+    /// Throughput and latency against the release, usrsctp and bare AF_XDP
     Speed,
+    /// The delay of requests beside a bulk flow
+    Beside,
+    /// What absorbing SACKs saves a sender
+    Absorption,
     /// Programs under `sctpx exec`, and the cost of a call
     Exec,
-    /// Many associations, busy and idle
+    /// Many associations: busy, idle and connecting
     Scale,
     /// The cost of a packet in a large window with loss
     Loss,
@@ -72,6 +79,8 @@ impl Suite {
     fn run(self, bench: &Bench) -> Result<Section> {
         match self {
             Self::Speed => speed::run(bench),
+            Self::Beside => beside::run(bench),
+            Self::Absorption => absorption::run(bench),
             Self::Exec => exec::run(bench),
             Self::Scale => scale::run(bench),
             Self::Loss => loss::run(bench),
@@ -100,10 +109,17 @@ pub fn run(mut options: Options) -> Result<()> {
     packages::install(&[programs::LAB_PACKAGES, programs::TEST_PACKAGES].concat())?;
     // Made here as the user, so that no file of root's is left under `target/`.
     programs::usrsctp_peer()?;
+    programs::usrsctp_crowd()?;
     programs::linux_peer()?;
     programs::cost()?;
     if options.suites.contains(&Suite::Guest) || options.suites.contains(&Suite::Failover) {
         programs::guest_kernel()?;
+    }
+    if options.suites.contains(&Suite::Absorption) {
+        programs::guest_kernel()?;
+    }
+    if options.suites.contains(&Suite::Speed) || options.suites.contains(&Suite::Scale) {
+        Release::find()?.context(NO_HISTORY)?.build()?;
     }
     let sctpx = build()?;
     execute(

@@ -26,6 +26,8 @@ pub enum Target {
 pub struct Section {
     targets: Vec<String>,
     blocks: Vec<String>,
+    /// For the top of the page.
+    summary: Option<String>,
     chart: BarChart,
 }
 
@@ -56,6 +58,11 @@ impl Section {
     /// The header and each row have ` | ` between their cells.
     pub fn table(&mut self, header: &str, rows: impl IntoIterator<Item = String>) {
         self.blocks.extend(table(header, rows));
+    }
+
+    /// As [`table`](Self::table), for the one that opens the page.
+    pub fn summary(&mut self, header: &str, rows: impl IntoIterator<Item = String>) {
+        self.summary = table(header, rows);
     }
 
     /// Adds a bar to the section's chart. Those whose labels start with `sctpx` stand out.
@@ -99,8 +106,11 @@ impl Section {
              `cargo xtask bench {suite} --runs {runs} --time {seconds}` on\n{}.\n",
             usage::hardware()?
         );
-        let page = fs::read_to_string(docs.join("performance.md"))
+        let mut page: String = fs::read_to_string(docs.join("performance.md"))
             .context("cannot read docs/performance.md")?;
+        if let Some(summary) = &self.summary {
+            page = splice(&page, "summary", summary)?;
+        }
         write(&docs, "performance.md", &splice(&page, suite, &text)?)
     }
 }

@@ -9,24 +9,34 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use super::contest::Figure;
-use super::usage;
+use super::usage::{self, Usage};
+use crate::compatibility::Release;
 
 /// The ends of the first path in a lab that is wired directly.
 pub const CLIENT: &str = "10.0.1.2";
 pub const SERVER: &str = "10.0.1.3";
 pub const DIRECT: Wiring = Wiring::Direct { queues: 1 };
 
+/// The command as it was released.
+pub const RELEASE: &str = "sctpx-release";
+
 pub const CPU_NOTE: &str = "\
-CPU time is both processes' user and system time in the middle of a run, by their own clocks. On
-veth the receive softirq, and so the receiver's XDP program, runs within the sender's system call
-and is charged to the sender, unless the kernel accounts for interrupts apart. Work that the kernel
-defers to ksoftirqd is charged to neither.";
+CPU time is what all the machine's cores spend outside their idle loops in the middle of a run. So it
+has both ends and the kernel's threads, and needs a machine that does nothing else.";
 
 /// Two hosts of one kind.
 pub fn lab(machine: Machine, wiring: Wiring) -> Result<Lab> {
     let mut lab = Lab::new(machine, wiring, machine)?;
     lab.quiet = true;
     lab.install_usrsctp()?;
+    Ok(lab)
+}
+
+/// A lab of namespaces that also has `sctpx-release` and `usrsctp-crowd`.
+pub fn lab_with_rivals(wiring: Wiring) -> Result<Lab> {
+    let lab: Lab = lab(Machine::Namespace, wiring)?;
+    lab.scratch.install(&Release::binary()?, RELEASE)?;
+    (lab.scratch).install(&programs::usrsctp_crowd()?, "usrsctp-crowd")?;
     Ok(lab)
 }
 
@@ -109,6 +119,29 @@ impl Pair {
         }
     }
 
+    /// `count` associations on usrsctp, with requests of `size` bytes unless that is zero.
+    pub fn crowd(count: u32, size: u32, time: Duration) -> Self {
+        let time: u128 = time.as_millis();
+        Self {
+            server: format!("usrsctp-crowd listen {SERVER} 5000"),
+            client: format!("usrsctp-crowd connect {SERVER} 5000 {CLIENT} {count} {size} {time}"),
+            server_reports: false,
+        }
+    }
+
+    /// With the release in the place of today's `sctpx`.
+    pub fn released(mut self) -> Self {
+        for line in [&mut self.client, &mut self.server] {
+            *line = line.replacen("sctpx", RELEASE, 1);
+        }
+        self
+    }
+
+    pub fn with_client(mut self, options: &str) -> Self {
+        self.client += &format!(" {options}");
+        self
+    }
+
     pub fn pinned(mut self) -> Result<Self> {
         let [first, second] = usage::pins()?;
         self.client.insert_str(0, &first);
@@ -122,13 +155,13 @@ impl Pair {
         let mut client = lab.left.spawn(&self.client)?;
         client.expect("measuring")?;
         // The wait above may have overslept, and the window has to end before the run does.
-        let cores = usage::cores_used([&client, &server], time.mul_f64(0.7))?;
+        let usage: Usage = Usage::over(&client, time.mul_f64(0.7))?;
         let report = report_of(if self.server_reports {
             &mut server
         } else {
             &mut client
         })?;
-        Ok(Sample { report, cores })
+        Ok(Sample { report, usage })
     }
 }
 
@@ -154,6 +187,9 @@ pub struct Report {
     sacks: u64,
     #[serde(default)]
     sacks_absorbed: u64,
+    #[serde(default)]
+    pub connect_seconds: f64,
+    pub bulk_goodput_bps: Option<f64>,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -192,8 +228,7 @@ impl Display for Report {
 
 pub struct Sample {
     pub report: Report,
-    /// Kept busy by the client and by the server.
-    cores: [f64; 2],
+    pub usage: Usage,
 }
 
 impl Sample {
@@ -203,17 +238,14 @@ impl Sample {
 
     /// For each message, at both ends together.
     pub fn cpu_ns(&self) -> f64 {
-        self.cores.iter().sum::<f64>() * 1e9 / self.rate()
+        self.usage.cores * 1e9 / self.rate()
     }
 }
 
 impl Display for Sample {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ([client, server], cpu) = (self.cores, self.cpu_ns());
+        let (cores, cpu) = (self.usage.cores, self.cpu_ns());
         let report = &self.report;
-        write!(
-            f,
-            "{report}, cores {client:.2} + {server:.2}, {cpu:.0} ns each"
-        )
+        write!(f, "{report}, {cores:.2} cores, {cpu:.0} ns each")
     }
 }

@@ -52,6 +52,50 @@ pub fn cores_used<const N: usize>(processes: [&Process; N], span: Duration) -> R
     }))
 }
 
+/// What the machine and one process on it did in each second of a span.
+pub struct Usage {
+    /// Kept busy in all.
+    pub cores: f64,
+    /// By the process.
+    pub own_cores: f64,
+    pub wake_ups: f64,
+}
+
+impl Usage {
+    pub fn over(process: &Process, span: Duration) -> Result<Self> {
+        let (start, (_, idle), sleeps) = (Instant::now(), idle_time()?, sleeps_of(process)?);
+        let [own_cores] = cores_used([process], span)?;
+        let ((count, idle_now), seconds) = (idle_time()?, start.elapsed().as_secs_f64());
+        Ok(Self {
+            cores: count as f64 - (idle_now - idle) / seconds,
+            own_cores,
+            wake_ups: (sleeps_of(process)? - sleeps) / seconds,
+        })
+    }
+}
+
+/// The machine's cores, and the seconds that they have been idle together.
+fn idle_time() -> Result<(usize, f64)> {
+    let stat: String = fs::read_to_string("/proc/stat")?;
+    let cores: usize = stat.lines().filter(|it| it.starts_with("cpu")).count() - 1;
+    // Idle, and waiting for a disk, in hundredths.
+    let ticks = stat
+        .split_whitespace()
+        .skip(4)
+        .take(2)
+        .map(str::parse::<f64>);
+    Ok((cores, ticks.sum::<Result<f64, _>>()? / 100.0))
+}
+
+/// How often the first thread has gone to sleep.
+fn sleeps_of(process: &Process) -> Result<f64> {
+    let status: String = fs::read_to_string(format!("/proc/{}/status", process.id()))?;
+    let count: Option<&str> = field(&status, "voluntary_ctxt_switches");
+    Ok(count
+        .context("the process shows no context switches")?
+        .parse()?)
+}
+
 /// Resident bytes, without mapped files and BPF maps.
 pub fn own_memory(process: &Process) -> Result<f64> {
     let status = fs::read_to_string(format!("/proc/{}/status", process.id()))?;

@@ -1,28 +1,27 @@
 //! `sctpx perf`
 
-use std::collections::VecDeque;
+mod loads;
+
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
-use bytes::Bytes;
+use anyhow::{Result, bail, ensure};
 use hdrhistogram::Histogram;
 use serde::Serialize;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
-use super::options::{Dialer, Peer, Transport, bytes, check_message_size, seconds};
+use self::loads::{Latencies, Pace, connect_all, flood, hold, message_of, ping};
+use super::options::{Peer, Transport, bytes, check_message_size, seconds};
 use super::runtime::block_on;
 use super::table;
 use super::terminal::{announce_interfaces, print, status, until_signal};
 use crate::mutex::lock;
 use crate::{Association, Config, Message, Monitor};
 
-/// Handshakes under way at once.
-const HANDSHAKES: usize = 128;
 /// What all the associations may queue together, so that the end of a run is quick.
 const TOTAL_SEND_BUFFER: u32 = 256 << 20;
-const BATCH_BYTES: usize = 64 << 10;
+const BULK_SIZE: usize = 1400;
 const CLOSING_TIME: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
@@ -44,6 +43,15 @@ pub struct Args {
     /// How many associations to run at once
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
     associations: u16,
+    /// How many of their handshakes may be under way at once
+    #[arg(long, value_name = "N", default_value_t = 128, value_parser = clap::value_parser!(u16).range(1..))]
+    handshakes: u16,
+    /// Send at most this many messages a second on each association
+    #[arg(long, value_name = "N", conflicts_with = "idle", value_parser = clap::value_parser!(u32).range(1..))]
+    rate: Option<u32>,
+    /// With --ping: keep one more association sending as fast as it can
+    #[arg(long, requires = "ping")]
+    beside_bulk: bool,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
@@ -64,6 +72,10 @@ struct Report {
     retransmissions: u64,
     sacks: u64,
     sacks_absorbed: u64,
+    /// From the first INIT to the last association's being up.
+    connect_seconds: f64,
+    /// Of the association that `--beside-bulk` adds.
+    bulk_goodput_bps: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -72,8 +84,6 @@ struct Latency {
     p99: f64,
     max: f64,
 }
-
-type Latencies = Arc<Mutex<Histogram<u64>>>;
 
 pub fn run(args: Args, verbose: bool) -> Result<()> {
     let config = args.transport.config(verbose)?;
@@ -94,22 +104,32 @@ async fn perf(args: Args, mut config: Config) -> Result<()> {
         let share = TOTAL_SEND_BUFFER / u32::from(args.associations);
         config.send_buffer = config.send_buffer.min(share.max(1500));
     }
+    if args.beside_bulk {
+        check_message_size(BULK_SIZE, &config)?;
+    }
     let dialer = args.peer.dialer(&args.transport, config).await?;
-    let associations = connect_all(&dialer, args.associations).await?;
+    let (associations, connecting) =
+        connect_all(&dialer, args.associations, args.handshakes).await?;
     let monitors: Vec<Monitor> = associations.iter().map(Association::monitor).collect();
     announce_interfaces(&monitors[0].interfaces());
 
-    // Static bytes are cloned without counting references.
-    let message = Message::new(Bytes::from_static(vec![0x55; args.size].leak()));
+    let message: Message = message_of(args.size);
     let latencies: Latencies = Arc::new(Mutex::new(Histogram::new(3)?));
     let mut loads = JoinSet::new();
+    let mut bulk: Option<Monitor> = None;
+    if args.beside_bulk {
+        let association: Association = dialer.connect(&dialer.bind(0).await?).await?;
+        bulk = Some(association.monitor());
+        loads.spawn(flood(association, message_of(BULK_SIZE), None));
+    }
     for association in associations {
+        let pace: Option<Pace> = args.rate.map(Pace::new);
         if args.idle {
             loads.spawn(hold(association));
         } else if args.ping {
-            loads.spawn(ping(association, message.clone(), latencies.clone()));
+            loads.spawn(ping(association, message.clone(), pace, latencies.clone()));
         } else {
-            loads.spawn(flood(association, message.clone()));
+            loads.spawn(flood(association, message.clone(), pace));
         }
     }
     status!("measuring for {:?}", args.time);
@@ -118,10 +138,13 @@ async fn perf(args: Args, mut config: Config) -> Result<()> {
         () = sleep(args.time) => {}
         Some(failed) = loads.join_next() => failed??,
     }
-    let report = measure(&args, &monitors, &latencies, started)?;
+    let mut report: Report = measure(&args, &monitors, &latencies, started)?;
+    report.connect_seconds = connecting.as_secs_f64();
+    let goodput = |it: &Monitor| it.stats().bytes_acked as f64 * 8.0 / report.seconds;
+    report.bulk_goodput_bps = bulk.as_ref().map(goodput);
     loads.shutdown().await;
     let closing = async {
-        for monitor in &monitors {
+        for monitor in monitors.iter().chain(&bulk) {
             let _ = monitor.closed().await;
         }
     };
@@ -132,51 +155,6 @@ async fn perf(args: Args, mut config: Config) -> Result<()> {
         print(&report.text())?
     };
     Ok(())
-}
-
-async fn connect_all(dialer: &Dialer, count: u16) -> Result<Vec<Association>> {
-    let mut associations = Vec::new();
-    let mut handshakes = JoinSet::new();
-    for started in 1..=count {
-        let dialer = dialer.clone();
-        handshakes.spawn(async move { dialer.connect(&dialer.bind(0).await?).await });
-        while (handshakes.len() >= HANDSHAKES || started == count)
-            && let Some(connected) = handshakes.join_next().await
-        {
-            associations.push(connected??);
-        }
-    }
-    Ok(associations)
-}
-
-async fn hold(association: Association) -> Result<()> {
-    while association.recv().await?.is_some() {}
-    bail!("the peer shut down")
-}
-
-async fn flood(association: Association, message: Message) -> Result<()> {
-    let (_, sender) = association.into_split();
-    let batch_len = (BATCH_BYTES / message.data.len()).clamp(1, 256);
-    let mut batch = VecDeque::new();
-    loop {
-        batch.extend(std::iter::repeat_n(&message, batch_len).cloned());
-        sender.send_many(&mut batch).await?;
-    }
-}
-
-async fn ping(association: Association, message: Message, latencies: Latencies) -> Result<()> {
-    loop {
-        let sent = Instant::now();
-        association.send(message.clone()).await?;
-        let mut missing = message.data.len();
-        // Some echo servers return a large message in pieces.
-        while missing > 0 {
-            let reply = association.recv().await?.context("the peer shut down")?;
-            missing = missing.saturating_sub(reply.data.len());
-        }
-        let mut latencies = lock(&latencies);
-        latencies.record(sent.elapsed().as_nanos() as u64)?;
-    }
 }
 
 fn measure(
@@ -215,6 +193,8 @@ fn measure(
         retransmissions: paths().map(|it| it.retransmissions).sum(),
         sacks: paths().map(|it| it.sacks).sum(),
         sacks_absorbed: paths().map(|it| it.sacks_absorbed).sum(),
+        connect_seconds: 0.0,
+        bulk_goodput_bps: None,
     })
 }
 
@@ -232,6 +212,13 @@ impl Report {
         if let Some(Latency { p50, p99, max }) = self.latency_us {
             text +=
                 &format!("round trip: median {p50:.1} us, 99% {p99:.1} us, longest {max:.1} us\n");
+        }
+        if let Some(goodput) = self.bulk_goodput_bps {
+            text += &format!("beside {} in bulk\n", table::rate(goodput));
+        }
+        if self.associations > 1 {
+            let (count, seconds) = (self.associations, self.connect_seconds);
+            text += &format!("{count} associations connected in {seconds:.3} s\n");
         }
         text
     }
