@@ -19,7 +19,9 @@ const LONGEST_TERM: Duration = Duration::from_millis(1280);
 
 #[derive(Clone, Copy, Debug, Default)]
 enum Phase {
+    /// The epoch in which a flow begins says little of its rate.
     #[default]
+    Thin,
     Without,
     /// Against the rate without.
     With(f64),
@@ -40,7 +42,7 @@ pub struct Trial {
 impl Trial {
     pub fn spins(&self) -> bool {
         match self.phase {
-            Phase::Without => false,
+            Phase::Thin | Phase::Without => false,
             Phase::With(_) => true,
             Phase::Decided(_) => self.pays,
         }
@@ -54,17 +56,16 @@ impl Trial {
         }
         let rate: f64 = self.frames as f64 / span.as_secs_f64();
         (self.frames, self.since) = (0, now);
-        // The next flow may be of another kind.
-        if rate < LEAST_RATE {
-            self.term = Duration::ZERO;
-        }
         self.phase = match self.phase {
             Phase::With(without) => self.decide(rate >= GAIN * without, now),
-            Phase::Without if rate >= LEAST_RATE => Phase::With(rate),
-            Phase::Decided(until) if now < until && (rate >= LEAST_RATE || !self.pays) => {
-                self.phase
+            _ if rate < LEAST_RATE => {
+                // The next flow may be of another kind.
+                self.term = Duration::ZERO;
+                Phase::Thin
             }
-            _ => Phase::Without,
+            Phase::Without => Phase::With(rate),
+            Phase::Decided(until) if now < until => self.phase,
+            Phase::Thin | Phase::Decided(_) => Phase::Without,
         };
     }
 
