@@ -78,7 +78,8 @@ pub use datapath::{DatapathError, InterfaceStats};
 pub use error::Error;
 pub use protocol::{
     AddressChange, ConnectError, Direction, Event, Extensions, Failure, Message, PathCounters,
-    PathMode, PathState, PathStats, Refusal, RequestError, ReturnReason, Returned, Stats,
+    PathMode, PathState, PathStats, RedundancyStats, Refusal, RequestError, ReturnReason, Returned,
+    Stats,
 };
 pub use socket::{Association, ByteStream, Endpoint, Listener, Monitor, RecvHalf, SendHalf};
 pub use wire::StreamId;

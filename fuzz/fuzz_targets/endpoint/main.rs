@@ -18,7 +18,7 @@ use self::forged::{Forged, forge};
 
 const BUFFER: u32 = 8000;
 const MAX_MESSAGE: u32 = 20_000;
-const SETTINGS: [(&str, &str); 27] = [
+const SETTINGS: [(&str, &str); 28] = [
     ("profile", "rfc9260"),
     ("ecn", "standard"),
     ("ecn", "no-cwr"),
@@ -46,6 +46,7 @@ const SETTINGS: [(&str, &str); 27] = [
     ("stream-scheduler", "weighted-fair"),
     ("survive-restart", "true"),
     ("max-addresses", "4"),
+    ("multipath", "redundant"),
 ];
 
 #[derive(Arbitrary, Debug)]

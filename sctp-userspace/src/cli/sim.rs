@@ -100,9 +100,13 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 
 fn summary(report: &Report, shows_traffic: bool) -> String {
     let it = &report.transfer;
+    let copies: String = match it.copies {
+        0 => String::new(),
+        count => format!(", {count} copies on a second path"),
+    };
     let mut text = format!(
         "{} bytes delivered intact in {:.3} s: {}, longest stall {}\n\
-         {} retransmissions ({} fast, {} spurious), {} timeouts\n\n",
+         {} retransmissions ({} fast, {} spurious), {} timeouts{copies}\n\n",
         it.bytes_delivered,
         it.completion_s,
         table::rate(it.goodput_bps),

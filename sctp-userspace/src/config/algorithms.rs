@@ -69,6 +69,8 @@ impl Config {
             | FastRetransmit::RefImpl
             | FastRetransmit::RefImplQueued
             | FastRetransmit::Guide2002 => Box::new(NoRecovery::new(per_path)),
+            // The others follow TSNs, which tell nothing of a path that carries copies.
+            _ if self.multipath == Multipath::Redundant => Box::<PathRecovery>::default(),
             _ if self.detects_loss_by_time() => Box::<PathRecovery>::default(),
             variant if per_path => Box::new(IpccRecovery::new(variant == FastRetransmit::Modified)),
             variant => Box::new(FastRecovery::new(variant == FastRetransmit::Modified)),

@@ -162,6 +162,8 @@ choice! {
         Ipcc = "ipcc" => Ipcc::RULES,
         /// `Ipcc`, with new data on every active path.
         LoadShare = "load-share" => Ipcc::RULES,
+        /// Each message on the two best paths at once.
+        Redundant = "redundant" => PathRules::STANDARD,
     }
 }
 

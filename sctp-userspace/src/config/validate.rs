@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::{
-    Config, ConfigError, EcnMode, EcnWindow, LossDetection, SackFormat, WirelessRtx, XdpMode,
-    ZeroCopy,
+    Changeover, Config, ConfigError, EcnMode, EcnWindow, FastRetransmit, LossDetection, Multipath,
+    RtxPath, SackFormat, WirelessRtx, XdpMode, ZeroCopy,
 };
 use crate::wire::auth::ChunkSet;
 
@@ -72,6 +72,7 @@ impl Config {
     }
 
     fn conflicts(&self) -> Vec<(bool, &'static str)> {
+        let is_redundant: bool = self.multipath == Multipath::Redundant;
         vec![
             (
                 self.datapath.zero_copy == ZeroCopy::On
@@ -98,6 +99,26 @@ impl Config {
             (
                 self.wireless_rtx == WirelessRtx::OnePerRtt && !self.wireless,
                 "`wireless-rtx` paces the repair of wireless losses: set `wireless` to true",
+            ),
+            (
+                is_redundant && self.rtx_path != RtxPath::Same,
+                "`multipath = redundant` has each path repair its own losses: set `rtx-path` to \
+                 `same`",
+            ),
+            (
+                is_redundant && self.changeover != Changeover::None,
+                "`multipath = redundant` keeps data on two paths, with no changeover: set \
+                 `changeover` to `none`",
+            ),
+            (
+                is_redundant && self.fast_retransmit != FastRetransmit::Rfc9260,
+                "`multipath = redundant` recovers on each path apart, which the older rules cannot: \
+                 set `fast-retransmit` to `rfc9260`",
+            ),
+            (
+                is_redundant && self.small_window,
+                "`small-window` would take the slower path of `multipath = redundant` for a loss: \
+                 set it to false",
             ),
             (
                 self.sack_format == SackFormat::Incremental && !self.gap_reports,

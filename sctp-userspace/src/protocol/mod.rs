@@ -38,4 +38,4 @@ pub use host::{AssociationCount, AssociationId, ConnectError, EndpointId, Host, 
 pub use host::{Dial, Welcome};
 pub use message::{Message, ReturnReason, Returned};
 pub use network::Progress;
-pub use stats::{Extensions, PathCounters, PathMode, PathStats, Stats};
+pub use stats::{Extensions, PathCounters, PathMode, PathStats, RedundancyStats, Stats};

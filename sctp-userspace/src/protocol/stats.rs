@@ -97,6 +97,21 @@ pub struct PathStats {
     /// What has happened so far.
     #[serde(flatten)]
     pub counters: PathCounters,
+    /// Only under `multipath = redundant`.
+    #[serde(flatten)]
+    pub redundancy: Option<RedundancyStats>,
+}
+
+/// One path's part in `multipath = redundant`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RedundancyStats {
+    /// It is one of the two paths that each message takes now.
+    pub redundant: bool,
+    /// Chunks sent here that the other path was the first to carry. They are not retransmissions.
+    pub copies: u64,
+    /// Packets lost here whose chunks the other path carried too.
+    pub copy_losses: u64,
 }
 
 /// What congestion control is doing on a path.

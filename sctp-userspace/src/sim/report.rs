@@ -25,6 +25,8 @@ pub struct TransferReport {
     pub retransmissions: u64,
     pub fast_retransmits: u64,
     pub spurious_retransmissions: u64,
+    /// Chunks that `multipath = redundant` sent on a second path.
+    pub copies: u64,
     pub timeouts: u64,
     /// The most packets of DATA sent at one moment.
     pub longest_burst: u64,

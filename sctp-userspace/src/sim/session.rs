@@ -13,6 +13,7 @@ use super::scenario::{Request, Transfer};
 use super::seed::Seed;
 use super::wire_log::WireLog;
 use crate::PathStats;
+use crate::config::Multipath;
 use crate::time::{Timestamp, earliest};
 
 /// A transfer is stuck when it has delivered nothing for this long, or in this many steps.
@@ -38,7 +39,10 @@ impl Session {
         Self {
             nodes: Direction::BOTH.map(|sends| Node::new(sends, spec, seed)),
             requests: Default::default(),
-            wire_log: WireLog::new(spec.paths.end),
+            wire_log: WireLog::new(
+                spec.paths.end,
+                spec.configs[0].multipath == Multipath::Redundant,
+            ),
             primary: spec.paths.start,
             baseline: (flow.start(), 0),
             progress: (flow.start(), 0),
@@ -169,6 +173,7 @@ impl Session {
             retransmissions: wire_log.retransmissions,
             fast_retransmits: counters.clone().map(|it| it.fast_retransmits).sum(),
             spurious_retransmissions: wire_log.spurious_retransmissions(),
+            copies: wire_log.redundant_copies,
             timeouts: counters.map(|it| it.timeouts).sum(),
             longest_burst: wire_log.longest_burst,
             chunks: wire_log.chunks(),

@@ -18,25 +18,42 @@ const MOST_OPEN: usize = 1 << 18;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Serial(pub u64);
 
-/// The copies of a TSN that was lost or sent again.
+/// The copies of a TSN that was lost or sent again, or is meant to be sent twice.
 #[derive(Default)]
 struct Copies {
     /// The packets of its retransmissions.
     resent: Vec<Serial>,
     /// The copies that were lost, where 0 is the original.
     lost: Vec<usize>,
+    /// Under `multipath = redundant`: the original's path.
+    first_path: Option<usize>,
+    /// And which of `resent` was the first on another path. That is no retransmission.
+    redundant: Option<usize>,
 }
 
 impl Copies {
     /// A retransmission was needed only if every copy before it was lost.
     fn spurious(&self) -> u64 {
         let earlier = 0..self.resent.len();
-        earlier.skip_while(|copy| self.lost.contains(copy)).count() as u64
+        let needless = earlier.skip_while(|copy| self.lost.contains(copy));
+        needless.filter(|&it| Some(it) != self.redundant).count() as u64
+    }
+
+    /// Returns whether it is a retransmission.
+    fn on_sent_again(&mut self, serial: Serial, path: usize) -> bool {
+        let is_copy: bool =
+            self.redundant.is_none() && self.first_path.is_some_and(|first| first != path);
+        if is_copy {
+            self.redundant = Some(self.resent.len());
+        }
+        self.resent.push(serial);
+        !is_copy
     }
 }
 
 #[derive(Default)]
 pub struct WireLog {
+    is_redundant: bool,
     numbers: TsnNumbers,
     open: BTreeMap<u64, Copies>,
     settled_spurious: u64,
@@ -45,13 +62,15 @@ pub struct WireLog {
     chunks: BTreeMap<u8, u64>,
     pub longest_burst: u64,
     pub retransmissions: u64,
+    pub redundant_copies: u64,
     pub sack_bytes: u64,
     pub paths: Vec<WireCounters>,
 }
 
 impl WireLog {
-    pub fn new(paths: usize) -> Self {
+    pub fn new(paths: usize, is_redundant: bool) -> Self {
         Self {
+            is_redundant,
             paths: vec![WireCounters::default(); paths],
             ..Self::default()
         }
@@ -68,7 +87,7 @@ impl WireLog {
     }
 
     pub fn on_sent(&mut self, datagram: &Datagram, serial: Serial, now: Timestamp) {
-        let (mut has_data, mut resent) = (false, 0);
+        let mut has_data: bool = false;
         for raw in Packet::parse(&datagram.sctp)
             .iter()
             .flat_map(Packet::chunks)
@@ -82,8 +101,14 @@ impl WireLog {
         for chunk in chunks(datagram) {
             match chunk {
                 Chunk::Data(data) if !self.numbers.advance(data.header.tsn) => {
-                    resent += 1;
-                    self.copies(data.header.tsn).resent.push(serial);
+                    if (self.copies(data.header.tsn)).on_sent_again(serial, datagram.path) {
+                        self.retransmissions += 1;
+                    } else {
+                        self.redundant_copies += 1;
+                    }
+                }
+                Chunk::Data(data) if self.is_redundant => {
+                    self.copies(data.header.tsn).first_path = Some(datagram.path);
                 }
                 Chunk::ForwardTsn(forward) => {
                     self.numbers.advance(forward.cumulative);
@@ -96,7 +121,6 @@ impl WireLog {
             self.burst = (now, before + 1);
             self.longest_burst = self.longest_burst.max(before + 1);
         }
-        self.retransmissions += resent;
         let path = &mut self.paths[datagram.path];
         path.packets += 1;
         path.data_packets += u64::from(has_data);
@@ -154,7 +178,12 @@ mod tests {
     fn a_retransmission_is_spurious_unless_all_before_it_were_lost() {
         let spurious = |lost: &[usize]| {
             let (resent, lost) = (vec![Serial(0); 3], lost.to_vec());
-            Copies { resent, lost }.spurious()
+            Copies {
+                resent,
+                lost,
+                ..Copies::default()
+            }
+            .spurious()
         };
         assert_eq!(spurious(&[]), 3);
         assert_eq!(spurious(&[1, 2]), 3);

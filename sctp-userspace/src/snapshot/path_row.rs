@@ -58,6 +58,11 @@ impl PathRow {
         self.more.get(key)?.as_u64()
     }
 
+    /// One of the booleans in `more`.
+    pub fn flag(&self, key: &str) -> Option<bool> {
+        self.more.get(key)?.as_bool()
+    }
+
     /// One of the strings in `more`.
     pub fn text(&self, key: &str) -> Option<String> {
         self.more.get(key)?.as_str().map(str::to_owned)

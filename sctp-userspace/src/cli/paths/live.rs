@@ -176,6 +176,7 @@ fn totals(path: &PathRow) -> String {
     let observed = path.observed.as_deref();
     let totals = [
         ("rtx", path.retransmissions.map(count)),
+        ("copies", path.number("copies").map(count)),
         ("gaps", path.gap_blocks.map(count)),
         ("dups", path.duplicate_tsns.map(count)),
         ("ce", path.ce_marks.map(count)),

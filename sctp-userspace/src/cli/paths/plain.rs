@@ -3,7 +3,6 @@
 use std::net::SocketAddr;
 
 use console::measure_text_width;
-use serde_json::Value;
 
 use crate::InterfaceStats;
 use crate::cli::table::{count, micros, render};
@@ -46,13 +45,21 @@ const CARRIED: &[Column<PathRow>] = &[
 const ALGORITHMS: &[Column<PathRow>] = &[
     ("MODE", |it| it.text("mode")),
     ("CHANGEOVER", |it| {
-        (it.more.get("changeover_active") == Some(&Value::Bool(true))).then(|| "active".to_owned())
+        it.flag("changeover_active")?.then(|| "active".to_owned())
     }),
     ("THRESHOLD", |it| it.number("dup_threshold").map(count)),
     ("TIMEOUTS", |it| it.number("timeouts").map(count)),
     ("REDUCTIONS", |it| it.number("window_reductions").map(count)),
     ("SPURIOUS", |it| it.number("spurious_events").map(count)),
     ("ECHOES", |it| it.number("ecn_echoes").map(count)),
+];
+
+const REDUNDANCY: &[Column<PathRow>] = &[
+    ("REDUNDANT", |it| {
+        Some(if it.flag("redundant")? { "yes" } else { "no" }.to_owned())
+    }),
+    ("COPIES", |it| it.number("copies").map(count)),
+    ("COPY-LOSSES", |it| it.number("copy_losses").map(count)),
 ];
 
 const OBSERVED: &[Column<PathRow>] = &[
@@ -142,6 +149,12 @@ pub fn text(snapshot: &Snapshot, width: usize) -> String {
             "PATH",
             ALGORITHMS,
             numbered(|it| it.more.contains_key("mode")),
+            width,
+        ),
+        table(
+            "PATH",
+            REDUNDANCY,
+            numbered(|it| it.more.contains_key("copies")),
             width,
         ),
         table(

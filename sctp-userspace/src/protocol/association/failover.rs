@@ -14,7 +14,7 @@ use crate::time::Timestamp;
 use crate::wire::{Ecn, Envelope, Marking};
 
 /// One round probes at most this many confirmed paths, and as many other pairs.
-const PROBES_IN_A_ROUND: usize = 16;
+pub(super) const PROBES_IN_A_ROUND: usize = 16;
 /// How many other sources are tried for one silent destination at a time.
 const SOURCES_IN_A_ROUND: usize = 3;
 
@@ -75,7 +75,7 @@ impl Association {
     }
 
     /// Our addresses from which there is no confirmed path to the destination of `id`.
-    fn untried_sources(&self, id: PathId, except: PathId) -> Vec<IpAddr> {
+    pub(super) fn untried_sources(&self, id: PathId, except: PathId) -> Vec<IpAddr> {
         let remote: IpAddr = self.paths[id].remote;
         // RFC 9260 section 5.4 allows no INIT to an unconfirmed address.
         if self.state == State::CookieWait && !self.is_confirmed(remote) {

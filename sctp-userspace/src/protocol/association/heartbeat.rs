@@ -132,6 +132,7 @@ impl Association {
         path.health.on_answer();
         path.health
             .schedule(env.now, path.rtt.timeout(), &path.config, env);
+        (self.sender).on_heartbeat_ack(id, info.sent_at, &self.paths, env.now);
         // RFC 9260 section 8.1: heartbeats must not keep alive an association whose DATA never
         // arrives.
         if self.sends_data() && !self.sender.has_unacknowledged() {

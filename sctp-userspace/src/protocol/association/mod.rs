@@ -29,6 +29,7 @@ mod posix;
 mod reconfig;
 mod replies;
 mod routes;
+mod second_path;
 mod settings;
 mod shutdown;
 mod signed_input;

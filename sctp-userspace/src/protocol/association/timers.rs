@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Association;
 use crate::config::Backoff;
 use crate::congestion::PathId;
+use crate::protocol::path::Recipient;
 use crate::protocol::sender::Silence;
 use crate::protocol::{Env, Failure};
 use crate::time::{Timestamp, earliest};
@@ -55,6 +56,10 @@ impl Association {
             let Some(silence) = self.sender.on_path_timer(id, &mut self.paths, env) else {
                 continue;
             };
+            if let Silence::OfCopies = silence {
+                self.probes().request(Recipient::Path(id));
+                continue;
+            }
             if let Silence::TimedOut(rto) = silence {
                 self.errors.on_timeout(rto, env.now);
                 if let Some(journal) = &mut self.journal {

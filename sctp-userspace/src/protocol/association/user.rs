@@ -6,7 +6,7 @@ use super::{Association, State};
 use crate::congestion::PathId;
 use crate::protocol::message::MessageOptions;
 use crate::protocol::path::{Heartbeat, Recipient};
-use crate::protocol::{Event, Failure, Message, Returned, Stats};
+use crate::protocol::{Event, Failure, Message, PathStats, Returned, Stats};
 use crate::wire::{StreamId, cause, tlv};
 
 /// As much of an abort's reason as fits any path.
@@ -228,8 +228,10 @@ impl Association {
     pub fn stats(&self) -> Stats {
         let ports = (self.endpoint.port, self.remote_port);
         let primary: PathId = self.paths.best_to(self.paths.primary());
-        let of_path =
-            |id| self.paths[id].stats(ports, id == primary, self.sender.detector_status());
+        let of_path = |id| PathStats {
+            redundancy: self.sender.redundancy_stats(id, &self.paths),
+            ..self.paths[id].stats(ports, id == primary, self.sender.detector_status())
+        };
         // Without a route, a further path to an address could not be told from the first.
         let is_shown = |&id: &PathId| {
             (self.paths.is_destination(id) && !self.paths[id].is_removed())

@@ -140,6 +140,15 @@ impl Flight {
         self.delayable_from = (!prompt).then_some(first);
     }
 
+    pub(super) fn on_copies(&mut self, now: Timestamp) {
+        self.last_sent = Some(now);
+    }
+
+    /// A chunk that is about to be marked for retransmission may still be on its way.
+    pub fn keep(&mut self, wire_len: u32) {
+        self.size += wire_len;
+    }
+
     /// A chunk is given up on.
     pub fn on_lost(&mut self, wire_len: u32) {
         self.size -= wire_len;

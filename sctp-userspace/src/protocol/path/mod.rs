@@ -29,7 +29,7 @@ pub use self::probes::PairProbes;
 pub use self::recipient::Recipient;
 use self::review::Review;
 pub use self::set::Paths;
-use self::t3_rtx::T3Rtx;
+pub use self::t3_rtx::T3Rtx;
 use super::network::{Fragmentation, Route};
 use super::offload::Slot;
 use super::{Env, PathCounters, PathState, PathStats};
@@ -271,6 +271,12 @@ impl Path {
         self.cwnd.on_sent(sent, &self.rtt, config);
     }
 
+    /// A packet of copies has left. It starts no timer here, since it is never retransmitted.
+    pub fn on_copies(&mut self, sent: &Sent, config: &Config) {
+        self.flight.on_copies(sent.now);
+        self.cwnd.on_sent(sent, &self.rtt, config);
+    }
+
     /// RFC 9260 section 7.2.1.
     pub fn decay_if_idle(&mut self, now: Timestamp) {
         if let Some(periods) = self.flight.take_idle_periods(self.rtt.timeout(), now) {
@@ -318,6 +324,7 @@ impl Path {
             dup_threshold: detector.threshold,
             changeover_active: detector.changeover_active,
             counters: self.counters.clone(),
+            redundancy: None,
         }
     }
 }

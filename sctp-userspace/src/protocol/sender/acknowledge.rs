@@ -28,7 +28,10 @@ impl Sender {
         now: Timestamp,
     ) -> Result<bool, Failure> {
         if sack.cumulative < self.sent.cumulative() {
-            self.on_duplicates(sack.duplicates(), paths);
+            self.on_duplicates(sack.duplicates(), paths, now);
+            if self.redundancy.is_some() {
+                self.on_overtaken_sack(paths, now);
+            }
             return Ok(false);
         }
         if sack.cumulative - self.sent.cumulative() > self.sent.len() {
@@ -47,16 +50,9 @@ impl Sender {
         let report: SackReport = self.acknowledge_chunks(sack, paths, now);
         self.detector.on_sack(&report);
         if sack.duplicates().len() > 0 {
-            self.on_duplicates(sack.duplicates(), paths);
+            self.on_duplicates(sack.duplicates(), paths, now);
         }
-        for id in paths.ids() {
-            self.on_path_acked(id, &mut paths[id], &report, count);
-        }
-        self.earn_packets(count, &report, paths);
-        for id in paths.ids() {
-            self.detect_losses(id, paths, &report);
-            paths[id].flight.end_sack();
-        }
+        self.apply_to_paths(&report, count, paths);
         let a_rwnd: u32 = self.a_rwnd_after(sack, &report);
         if self.peer_window.on_sack(a_rwnd, self.sent.head_charge()) {
             for id in paths.ids() {
@@ -67,6 +63,21 @@ impl Sender {
         self.buffer.grow_with_path(paths.longest_round_trip(), now);
         self.is_draining &= !self.is_drained();
         Ok(report.advanced || report.highest_new.is_some())
+    }
+
+    #[inline]
+    pub(super) fn apply_to_paths(&mut self, report: &SackReport, count: u32, paths: &mut Paths) {
+        for id in paths.ids() {
+            self.on_path_acked(id, &mut paths[id], report, count);
+        }
+        self.earn_packets(count, report, paths);
+        if self.redundancy.is_some() {
+            self.review_copies(paths, report.now);
+        }
+        for id in paths.ids() {
+            self.detect_losses(id, paths, report);
+            paths[id].flight.end_sack();
+        }
     }
 
     /// A SHUTDOWN acknowledges like a SACK, but carries no window.
@@ -91,8 +102,11 @@ impl Sender {
         paths: &mut Paths,
         now: Timestamp,
     ) -> Option<Tsn> {
-        self.response
-            .on_ecn_echo(echo, from, paths, &self.sent, now)
+        let chunk: Option<&SentChunk> = echo.0.and_then(|tsn| self.sent.get(tsn));
+        let known: Option<PathId> =
+            (self.redundancy.as_mut()).and_then(|it| it.marked_path(echo, chunk));
+        let id: PathId = known.or(chunk.map(|it| it.sent.path)).unwrap_or(from);
+        self.response.on_ecn_echo(echo, id, paths, &self.sent, now)
     }
 
     /// A SACK with no news that reports less than is known has been overtaken. Its window still
@@ -101,6 +115,10 @@ impl Sender {
         let has_news: bool = report.advanced || report.highest_new.is_some();
         if !has_news && self.sent.knows_more_than(sack) {
             return self.peer_window.a_rwnd();
+        }
+        // One that a copy drew on the slower path may be older than the last window update.
+        if !has_news && sack.duplicates().len() > 0 && self.sends_copies() {
+            return sack.window.max(self.peer_window.a_rwnd());
         }
         sack.window
     }
@@ -123,9 +141,13 @@ impl Sender {
                 Some(key) => self.tracker.on_acked(key, len),
             });
         };
-        let reach: Reach = self
-            .sent
-            .on_sack(sack, paths, &mut *self.detector, now, on_removed);
+        let (sent, detector) = (&mut self.sent, &mut *self.detector);
+        let reach: Reach = match &mut self.redundancy {
+            None => sent.on_sack(sack, paths, detector, now, on_removed, |_, _| false),
+            Some(it) => sent.on_sack(sack, paths, detector, now, on_removed, |chunk, paths| {
+                it.on_first_ack(chunk, sack, paths, now)
+            }),
+        };
         let acked = paths
             .iter()
             .filter(|path| path.flight.newly_acked().bytes > 0);
@@ -143,8 +165,16 @@ impl Sender {
     }
 
     /// Duplicate reports show retransmissions to have been needless.
-    fn on_duplicates(&mut self, duplicates: impl Iterator<Item = Tsn>, paths: &mut Paths) {
+    fn on_duplicates(
+        &mut self,
+        duplicates: impl Iterator<Item = Tsn>,
+        paths: &mut Paths,
+        now: Timestamp,
+    ) {
         for tsn in duplicates {
+            if (self.redundancy.as_mut()).is_some_and(|it| it.on_duplicate(tsn, paths, now)) {
+                continue;
+            }
             self.detector.on_duplicate(tsn);
             for path in paths.iter_mut() {
                 path.tail_probe.settle();

@@ -102,11 +102,11 @@ impl CongestionResponse {
         true
     }
 
-    /// Returns the TSN of a CWR to send.
+    /// A packet was marked on path `id`. Returns the TSN of a CWR to send.
     pub fn on_ecn_echo(
         &mut self,
         Echo(marked): Echo,
-        from: PathId,
+        id: PathId,
         paths: &mut Paths,
         sent: &RetransmissionQueue,
         now: Timestamp,
@@ -116,11 +116,11 @@ impl CongestionResponse {
             .unwrap_or(sent.cumulative() + 1)
             .min(sent.highest_sent());
         let chunk: Option<Transmission> = marked.and(sent.get(tsn)).map(|chunk| chunk.sent);
-        let id: PathId = chunk.map_or(from, |it| it.path);
         let path: &mut Path = &mut paths[id];
         path.counters.ecn_echoes += 1;
         let rule: &dyn EcnWindowRule = self.ecn_window.as_deref()?;
-        let psn: Option<Psn> = chunk.map(|it| it.psn).or(path.flight.oldest());
+        let here: Option<Transmission> = chunk.filter(|it| it.path == id);
+        let psn: Option<Psn> = here.map(|it| it.psn).or(path.flight.oldest());
         let incident: Incident =
             self.incident(id, psn.unwrap_or(path.flight.next_psn()), path, sent);
         if path.cwnd.on_ecn_echo(tsn, sent.highest_sent()) && self.recovery.begin(&incident) {

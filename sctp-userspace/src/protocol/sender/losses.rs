@@ -12,9 +12,12 @@ use crate::time::Timestamp;
 impl Sender {
     pub(super) fn detect_losses(&mut self, id: PathId, paths: &mut Paths, sack: &SackReport) {
         let now: Timestamp = sack.now;
-        let lost: Vec<Entry> = self
-            .sent
-            .find_losses(id, &mut paths[id], &mut *self.detector, sack);
+        let mut lost: Vec<Entry> =
+            self.sent
+                .find_losses(id, &mut paths[id], &mut *self.detector, sack);
+        if !lost.is_empty() && self.redundancy.is_some() {
+            self.spare_copied(&mut lost, paths, now);
+        }
         if !lost.is_empty() {
             self.check_for_black_hole(&lost, &mut paths[id]);
             self.rtx_pace.on_losses();
@@ -64,6 +67,7 @@ impl Sender {
         paths: &mut Paths,
         now: Timestamp,
     ) {
+        self.forget_copies(id, paths);
         self.sent.mark_all(id, target, paths, now);
     }
 

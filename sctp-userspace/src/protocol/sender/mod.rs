@@ -12,6 +12,7 @@ mod losses;
 mod max_burst;
 mod path_selector;
 mod peer_window;
+mod redundant;
 mod retransmission_queue;
 mod returns;
 mod send_buffer;
@@ -31,6 +32,7 @@ use self::congestion_response::CongestionResponse;
 use self::max_burst::MaxBurst;
 use self::path_selector::PathSelector;
 use self::peer_window::PeerWindow;
+use self::redundant::Redundancy;
 pub use self::retransmission_queue::Bounds;
 use self::retransmission_queue::RetransmissionQueue;
 use self::returns::Returns;
@@ -60,6 +62,8 @@ pub struct Sender {
     returns: Option<Box<Returns>>,
     peer_window: PeerWindow,
     selector: PathSelector,
+    /// Absent unless `multipath = redundant`.
+    redundancy: Option<Box<Redundancy>>,
     response: CongestionResponse,
     detector: Box<dyn LossDetector>,
     early_retransmit: Box<dyn EarlyRetransmit>,
@@ -99,6 +103,7 @@ impl Sender {
             reads_increments: agreed.incremental_sacks,
             peer_window: PeerWindow::new(a_rwnd),
             selector: PathSelector::new(&config),
+            redundancy: Redundancy::if_chosen(&config),
             response: CongestionResponse::new(&config, agreed.ecn),
             urgent: UrgentPackets::new(detector.rules().urgency),
             detector,
@@ -154,6 +159,9 @@ impl Sender {
         self.sent = RetransmissionQueue::new(next);
         self.detector = self.config.new_loss_detector();
         self.response = CongestionResponse::new(&self.config, self.uses_ecn());
+        if let Some(redundancy) = &mut self.redundancy {
+            redundancy.forget_tsns();
+        }
         self.unsent.reset(&[]);
         self.expect_other_tsns();
     }
@@ -261,7 +269,7 @@ impl Sender {
     }
 
     fn awaits_last_sack(&self) -> bool {
-        self.is_draining || self.config.sender_dry_events
+        self.is_draining || self.config.sender_dry_events || self.sends_copies()
     }
 
     /// Whether the peer's window has room for a further chunk of this `charge`.

@@ -17,6 +17,8 @@ pub enum Silence {
     Probed,
     /// For this retransmission timeout.
     TimedOut(Duration),
+    /// Another path has it too, so only a heartbeat can tell whether this one works.
+    OfCopies,
 }
 
 impl Sender {
@@ -24,6 +26,9 @@ impl Sender {
         let mut deadline: Option<Timestamp> =
             earliest(self.peer_window.deadline(), self.rtx_pace.holds_until());
         deadline = earliest(deadline, self.tracker.deadline());
+        if let Some(redundancy) = &self.redundancy {
+            deadline = earliest(deadline, redundancy.deadline(paths));
+        }
         for path in paths.iter() {
             deadline = earliest(
                 deadline,
@@ -70,12 +75,17 @@ impl Sender {
         } else if expired(self.probe_deadline(&paths[id])) {
             self.probe_tail(id, paths, now)
         } else {
-            None
+            self.on_copy_timer(id, paths, env)
         }
     }
 
     /// RFC 9260 section 6.3.3. A closed window is no silence.
-    fn on_timeout(&mut self, id: PathId, paths: &mut Paths, env: &mut Env) -> Option<Silence> {
+    pub(super) fn on_timeout(
+        &mut self,
+        id: PathId,
+        paths: &mut Paths,
+        env: &mut Env,
+    ) -> Option<Silence> {
         let path: &mut Path = &mut paths[id];
         let rto: Duration = path.rtt.timeout();
         if self.peer_window.excuses_timeout(self.sent.head_charge()) {
@@ -120,6 +130,7 @@ impl Sender {
     /// The silence may be that of a black hole, so the size of what was lost is checked.
     fn leave_silent_path(&mut self, id: PathId, paths: &mut Paths, now: Timestamp) {
         self.sent.count_silence(id);
+        self.forget_copies(id, paths);
         // Nothing but trying tells which path lets fragments through.
         let turn: Option<PathId> = self.too_large().and_then(|(count, _)| paths.in_turn(count));
         let target: PathId = turn.unwrap_or_else(|| paths.alternate(id));

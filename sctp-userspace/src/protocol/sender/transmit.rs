@@ -27,14 +27,38 @@ pub struct Plan {
     pub first_len: usize,
     /// It starts with retransmissions.
     pub repeats: bool,
-    cut: Cut,
+    /// It holds copies of what another path carries.
+    pub(super) copies: bool,
+    pub(super) cut: Cut,
     /// The path that its first message asks for.
-    chosen: Option<PathId>,
+    pub(super) chosen: Option<PathId>,
+}
+
+impl Plan {
+    pub(super) fn new(path: PathId, first_len: usize, cut: Cut) -> Self {
+        Self {
+            path,
+            first_len,
+            repeats: false,
+            copies: false,
+            cut,
+            chosen: None,
+        }
+    }
 }
 
 impl Sender {
-    /// What may be sent now. Retransmissions come first (rule C of RFC 9260 section 6.1).
+    /// What may be sent now.
+    #[inline]
     pub fn plan(&mut self, paths: &mut Paths, now: Timestamp) -> Option<Plan> {
+        if self.redundancy.is_some() {
+            return self.plan_redundant(paths, now);
+        }
+        self.plan_single(paths, now)
+    }
+
+    /// Retransmissions come first (rule C of RFC 9260 section 6.1).
+    pub(super) fn plan_single(&mut self, paths: &mut Paths, now: Timestamp) -> Option<Plan> {
         if self.unsent.is_empty() && !self.sent.has_marked() {
             return None;
         }
@@ -52,6 +76,7 @@ impl Sender {
             path,
             first_len,
             repeats: retransmission.is_some(),
+            copies: false,
             cut,
             chosen: if retransmission.is_some() {
                 None
@@ -63,7 +88,7 @@ impl Sender {
 
     /// The active path that the next message asks for.
     #[inline]
-    fn chosen_path(&self, paths: &Paths) -> Option<PathId> {
+    pub(super) fn chosen_path(&self, paths: &Paths) -> Option<PathId> {
         self.destination_of(self.unsent.first_key()?, paths)
     }
 
@@ -74,7 +99,7 @@ impl Sender {
         paths[best].is_active().then_some(best)
     }
 
-    fn cut_for(&self, id: PathId, paths: &Paths) -> Cut {
+    pub(super) fn cut_for(&self, id: PathId, paths: &Paths) -> Cut {
         let room: usize = paths.proven_chunk_room(id) - self.unsent.format().header_len();
         let mut largest: usize = room.min(self.peer_window.largest_chunk());
         if let Some(posix) = &self.config.posix {
@@ -108,7 +133,7 @@ impl Sender {
             && !self.peer_has_room(self.sent.marked_charge() + chunk.charge())
     }
 
-    fn plan_retransmission(&mut self, paths: &Paths) -> Option<(PathId, usize)> {
+    pub(super) fn plan_retransmission(&mut self, paths: &Paths) -> Option<(PathId, usize)> {
         let chunk: &SentChunk = self.sent.next_marked()?;
         if self.is_held_back(chunk) || self.waits_for_peer_window(chunk) {
             return None;
@@ -138,7 +163,7 @@ impl Sender {
             .for_new_data(paths, chosen, backlog, on_changeover)
     }
 
-    fn plan_new_data(
+    pub(super) fn plan_new_data(
         &mut self,
         chosen: Option<PathId>,
         paths: &mut Paths,
@@ -188,6 +213,9 @@ impl Sender {
         now: Timestamp,
     ) {
         let id: PathId = plan.path;
+        if plan.copies {
+            return self.fill_copies(id, builder, paths, now);
+        }
         let (first, before): (Psn, u32) = (paths[id].flight.next_psn(), paths[id].flight.size());
         let mut leader: Tsn = self.sent.next_tsn();
         let (mut prompt, mut takes_new_data): (bool, bool) = (false, true);

@@ -60,6 +60,7 @@ impl Sender {
             || self.sent.has_marked()
             || self.has_abandoned_head()
             || self.peer_window.is_probing()
+            || self.sends_copies()
             || paths.iter().any(in_trouble)
         {
             return Wake::Always;

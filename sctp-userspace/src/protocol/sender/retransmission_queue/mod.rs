@@ -195,7 +195,8 @@ impl RetransmissionQueue {
     }
 
     /// Takes a SACK whose cumulative TSN lies among the chunks. Each path's flight learns what was
-    /// acknowledged of it, and `on_removed` sees the chunks that are done with.
+    /// acknowledged of it, and `on_removed` sees the chunks that are done with. `is_credited`
+    /// may tell the flights of a chunk itself.
     #[inline]
     pub fn on_sack(
         &mut self,
@@ -204,6 +205,7 @@ impl RetransmissionQueue {
         detector: &mut dyn LossDetector,
         now: Timestamp,
         mut on_removed: impl FnMut(&SentChunk),
+        mut is_credited: impl FnMut(&SentChunk, &mut Paths) -> bool,
     ) -> Reach {
         if sack.cumulative > self.cumulative()
             && let Some(lowest) = self.head()
@@ -222,7 +224,9 @@ impl RetransmissionQueue {
             } else {
                 self.outstanding -= chunk.charge();
             }
-            credit_path(chunk, &mut paths[chunk.sent.path], detector, now);
+            if !is_credited(chunk, paths) {
+                credit_path(chunk, &mut paths[chunk.sent.path], detector, now);
+            }
         };
         self.board.advance(sack.cumulative, |chunk| {
             on_removed(chunk);

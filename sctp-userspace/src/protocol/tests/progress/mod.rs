@@ -46,7 +46,7 @@ const SETTINGS: Settings = &[
     ("rtx-path", &["alternate", "model"]),
     ("small-window", &["true"]),
     ("spurious", &["undo", "adapt"]),
-    ("multipath", &["ipcc", "load-share"]),
+    ("multipath", &["ipcc", "load-share", "redundant"]),
 ];
 
 const TIMERS: [&str; 3] = [

@@ -65,7 +65,7 @@ const SETTINGS: Settings = &[
     ("wireless-probe", &["false"]),
     ("wireless-rtx", &["one-per-rtt"]),
     ("backoff", &["limited"]),
-    ("multipath", &["ipcc", "load-share"]),
+    ("multipath", &["ipcc", "load-share", "redundant"]),
     ("scheduler", &["round-robin", "earliest"]),
     (
         "stream-scheduler",
