@@ -72,4 +72,11 @@ pub struct PathStatus {
     pub ecn_echoes: u64,
     pub ecn_reductions: u64,
     pub spurious_events: u64,
+    /// These three only under `multipath = redundant`.
+    #[serde(default)]
+    pub redundant: bool,
+    #[serde(default)]
+    pub copies: u64,
+    #[serde(default)]
+    pub copy_losses: u64,
 }

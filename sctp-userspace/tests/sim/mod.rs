@@ -6,6 +6,7 @@ mod extensions;
 mod iyengar;
 mod papers;
 mod qiao;
+mod redundant;
 mod ye;
 
 use std::process::{Command, Output};

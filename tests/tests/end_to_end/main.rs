@@ -28,6 +28,7 @@ mod nics;
 mod observe;
 mod observe_hooks;
 mod observe_view;
+mod redundant;
 mod support;
 mod transfer;
 mod users;

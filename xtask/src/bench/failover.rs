@@ -5,7 +5,7 @@ use std::thread::{self, sleep};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use sctpx_tests::{Lab, Machine, Path, Process, Wiring, wait_for};
+use sctpx_tests::{Host, Lab, Machine, Path, Process, Wiring, wait_for};
 
 use super::contest::{Bench, Figure};
 use super::page::{Section, Target};
@@ -35,7 +35,7 @@ emulated guests. Tuned timers, at both ends: RTO from 20 to 200 ms and 100 ms at
 10 ms, heartbeats every 500 ms, and a path is left at its first timeout (RFC 7829).";
 
 #[derive(Clone, Copy, PartialEq)]
-enum Stack {
+pub enum Stack {
     Sctpx,
     Usrsctp,
     Linux,
@@ -56,11 +56,7 @@ struct Case {
 
 impl Display for Case {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let stack = match self.stack {
-            Stack::Sctpx => "sctpx",
-            Stack::Usrsctp => "usrsctp",
-            Stack::Linux => "linux",
-        };
+        let stack = self.stack.name();
         let timers = if self.tuned { "tuned" } else { "default" };
         let fault = match self.fault {
             Fault::Silent => "silent",
@@ -84,12 +80,22 @@ impl Case {
         }
         cases
     }
+}
 
-    /// The program, and the options of both ends. Each sends a message for a line of input, and
+impl Stack {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Sctpx => "sctpx",
+            Self::Usrsctp => "usrsctp",
+            Self::Linux => "linux",
+        }
+    }
+
+    /// The program, and the options of either end. Each sends a message for a line of input, and
     /// prints what it receives.
-    fn command(self) -> (&'static str, String) {
-        let timers = if self.tuned { TUNED.iter() } else { [].iter() };
-        if self.stack == Stack::Sctpx {
+    pub fn command(self, tuned: bool) -> (&'static str, String) {
+        let timers = if tuned { TUNED.iter() } else { [].iter() };
+        if self == Stack::Sctpx {
             let timers = timers.map(|(key, ms)| format!(" --set {key}={ms}ms"));
             return (
                 "sctpx",
@@ -98,8 +104,8 @@ impl Case {
         }
         let mut options = "--print --size 2".to_owned();
         options.extend(timers.map(|(key, ms)| format!(" --{key} {ms}")));
-        options.extend(self.tuned.then_some(" --potentially-failed"));
-        match self.stack {
+        options.extend(tuned.then_some(" --potentially-failed"));
+        match self {
             Stack::Linux => ("linux-peer", options),
             _ => ("usrsctp-peer", options),
         }
@@ -107,9 +113,9 @@ impl Case {
 }
 
 /// The longest gaps, in milliseconds.
-struct Stall {
-    before: f64,
-    after: f64,
+pub struct Stall {
+    pub before: f64,
+    pub after: f64,
     recovered: bool,
 }
 
@@ -127,7 +133,7 @@ pub fn run(bench: &Bench) -> Result<Section> {
     let guests = (Case::all().iter().any(needs_guests))
         .then(|| traffic::lab(Machine::Guest, Wiring::Routed))
         .transpose()?;
-    let limit = (LIMIT_IN_TIMES * bench.time).max(2 * CALM);
+    let limit = limit(bench);
     let results = bench.contest(Case::all(), |&case| {
         let guests = if case.stack == Stack::Linux {
             guests.as_ref()
@@ -135,14 +141,17 @@ pub fn run(bench: &Bench) -> Result<Section> {
             None
         };
         let lab = guests.unwrap_or(&namespaces);
-        let outcome = measure(lab, case, limit);
+        let fault = || match case.fault {
+            Fault::Silent => lab.router.cut(Path::First),
+            Fault::LinkDown => lab.link_down(&lab.left, Path::First),
+        };
+        let ends = [(); 2].map(|()| case.stack.command(case.tuned));
+        let outcome = measure(lab, ends, fault, limit);
         lab.router.heal()?;
         lab.link_up(&lab.left, Path::First)?;
         if guests.is_some() {
-            // Ending the connection to a guest's command leaves the command running.
-            for guest in [&lab.left, &lab.right] {
-                guest.run("kill $(cat pid) || true")?;
-            }
+            end_command(&lab.left)?;
+            end_command(&lab.right)?;
         }
         outcome
     });
@@ -183,18 +192,37 @@ pub fn run(bench: &Bench) -> Result<Section> {
     Ok(section)
 }
 
-fn measure(lab: &Lab, case: Case, limit: Duration) -> Result<Stall> {
+/// How long after the fault a run ends at the latest.
+pub fn limit(bench: &Bench) -> Duration {
+    (LIMIT_IN_TIMES * bench.time).max(2 * CALM)
+}
+
+/// Ending the connection to a guest's command leaves the command running.
+pub fn end_command(guest: &Host) -> Result<()> {
+    guest.run("kill $(cat pid) || true").map(drop)
+}
+
+/// Takes the program and the options of the sender, and those of the receiver.
+pub fn measure(
+    lab: &Lab,
+    [sending, receiving]: [(&str, String); 2],
+    fault: impl FnOnce() -> Result<()> + Send,
+    limit: Duration,
+) -> Result<Stall> {
     // The first chunk's type is the thirteenth byte, and 5 is HEARTBEAT ACK.
     for port in ["left1", "right1"] {
         let rule = format!("iifname {port} meta l4proto sctp @th,96,8 5 counter");
         lab.router.add_rule(&rule)?;
     }
-    let (program, options) = case.command();
-    let line = |role| format!("sh -c 'echo $$ >pid; exec {program} {role} --port 5000 {options}'");
-    let receiver = lab.right.listen(&line("listen --bind 10.0.2.2,10.1.2.2"))?;
+    let line = |(program, options), role| {
+        format!("sh -c 'echo $$ >pid; exec {program} {role} --port 5000 {options}'")
+    };
+    let receiver = lab
+        .right
+        .listen(&line(receiving, "listen --bind 10.0.2.2,10.1.2.2"))?;
     let mut sender = lab
         .left
-        .spawn(&line("connect 10.0.2.2 --bind 10.0.1.2,10.1.1.2"))?;
+        .spawn(&line(sending, "connect 10.0.2.2 --bind 10.0.1.2,10.1.1.2"))?;
     sender.wait_until("both ends to confirm the second path", |_| {
         Ok(!lab.router.run("nft list ruleset")?.contains("packets 0 "))
     })?;
@@ -202,10 +230,7 @@ fn measure(lab: &Lab, case: Case, limit: Duration) -> Result<Stall> {
     let mut flow = Flow::start(&sender, &receiver)?;
     let before = flow.watch(BEFORE_FAULT)?.0;
     thread::scope(|scope| {
-        let fault = scope.spawn(|| match case.fault {
-            Fault::Silent => lab.router.cut(Path::First),
-            Fault::LinkDown => lab.link_down(&lab.left, Path::First),
-        });
+        let fault = scope.spawn(fault);
         let mut during = Duration::ZERO;
         while !fault.is_finished() {
             during = during.max(flow.watch(INTERVAL)?.0);

@@ -12,6 +12,7 @@ mod interleaving;
 mod loss;
 mod observe;
 mod page;
+mod redundant;
 mod scale;
 mod speed;
 mod traffic;
@@ -67,6 +68,8 @@ enum Suite {
     Guest,
     /// The stall when the primary path fails
     Failover,
+    /// Each message on two paths: the gap when one goes silent, and the delay under loss
+    Redundant,
     /// Sharing a bottleneck with TCP and with itself
     Fairness,
     /// The delay of small messages behind a large one, with I-DATA and without
@@ -86,6 +89,7 @@ impl Suite {
             Self::Loss => loss::run(bench),
             Self::Guest => guest::run(bench),
             Self::Failover => failover::run(bench),
+            Self::Redundant => redundant::run(bench),
             Self::Fairness => fairness::run(bench),
             Self::Interleaving => interleaving::run(bench),
             Self::Tools => {
@@ -112,7 +116,10 @@ pub fn run(mut options: Options) -> Result<()> {
     programs::usrsctp_crowd()?;
     programs::linux_peer()?;
     programs::cost()?;
-    if options.suites.contains(&Suite::Guest) || options.suites.contains(&Suite::Failover) {
+    if [Suite::Guest, Suite::Failover, Suite::Redundant]
+        .iter()
+        .any(|it| options.suites.contains(it))
+    {
         programs::guest_kernel()?;
     }
     if options.suites.contains(&Suite::Absorption) {

@@ -1,20 +1,16 @@
 //! The delay of small messages behind a large one on another stream.
-//!
-//! Each message starts with the time at which it was due. Both ends must run on one machine, so
-//! that they share its monotonic clock.
 
 use std::net::SocketAddr;
 use std::thread::sleep;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use bytes::Buf;
 use hdrhistogram::Histogram;
-use nix::time::ClockId;
 use serde_json::{Value, json};
 use tokio::runtime::Handle;
 use tokio::task::spawn_blocking;
 
+use super::clock::{delay_of, millis, now, stamped};
 use crate::cli::terminal::status;
 use crate::{Association, Config, Error, Listener, Message, StreamId};
 
@@ -62,8 +58,7 @@ pub async fn receive(local: SocketAddr, config: Config) -> Result<Value> {
     let (association, _): (Association, SocketAddr) = listener.accept().await?;
     let [mut small, mut large]: [Histogram<u64>; 2] = [Histogram::new(3)?, Histogram::new(3)?];
     while let Some(mut message) = association.recv().await? {
-        let sent: Duration = Duration::from_nanos(message.data.try_get_u64()?);
-        let delay: u64 = now()?.saturating_sub(sent).as_nanos() as u64;
+        let delay: u64 = delay_of(&mut message)?;
         if message.stream == LARGE.0 {
             large.record(delay)?;
             association.send("received").await?;
@@ -75,7 +70,6 @@ pub async fn receive(local: SocketAddr, config: Config) -> Result<Value> {
         !small.is_empty() && !large.is_empty(),
         "too few messages arrived"
     );
-    let millis = |delays: &Histogram<u64>, share: f64| delays.value_at_quantile(share) as f64 / 1e6;
     Ok(json!({
         "interleaved": association.stats().extensions.interleaving,
         "small_messages": small.len(),
@@ -84,13 +78,4 @@ pub async fn receive(local: SocketAddr, config: Config) -> Result<Value> {
         "small_max_ms": millis(&small, 1.0),
         "large_p50_ms": millis(&large, 0.5),
     }))
-}
-
-fn stamped(mut data: Vec<u8>, due: Duration) -> Message {
-    data[..8].copy_from_slice(&(due.as_nanos() as u64).to_be_bytes());
-    Message::new(data)
-}
-
-fn now() -> Result<Duration> {
-    Ok(ClockId::CLOCK_MONOTONIC.now()?.into())
 }

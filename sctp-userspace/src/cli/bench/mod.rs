@@ -1,6 +1,8 @@
 //! `sctpx bench`, hidden: the loads of `cargo xtask bench` that need the library's insides.
 
+mod clock;
 mod interleaving;
+mod steady;
 
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -64,6 +66,18 @@ enum Work {
         #[command(flatten)]
         settings: Settings,
     },
+    /// Send a message every 10 ms on each of many associations
+    SendSteady {
+        peer: SocketAddr,
+        #[command(flatten)]
+        settings: Settings,
+    },
+    /// Take the messages of send-steady on the same machine, and report their delays
+    TimeSteady {
+        local: Vec<SocketAddr>,
+        #[command(flatten)]
+        settings: Settings,
+    },
 }
 
 pub async fn run(Args { work, time }: Args) -> Result<()> {
@@ -87,6 +101,12 @@ pub async fn run(Args { work, time }: Args) -> Result<()> {
         }
         Work::TimeMixed { local, settings } => {
             interleaving::receive(local, settings.config(&[])?).await?
+        }
+        Work::SendSteady { peer, settings } => {
+            return steady::send(peer, settings.config(&[])?, time).await;
+        }
+        Work::TimeSteady { local, settings } => {
+            steady::receive(&local, settings.config(&[])?).await?
         }
     };
     print(&format!("{report}\n")).map(drop)

@@ -79,8 +79,10 @@ impl Association {
         if !self.paths[current].is_active() && self.paths[current].flight.is_empty() {
             self.paths[current].health.probe();
         }
-        if self.sends_data() && self.sender.takes_turn_to_search(env.now) {
-            self.look_for_second_path(env);
+        if self.sends_data()
+            && let Some(search) = self.sender.take_turn_to_search(env.now)
+        {
+            self.look_for_second_path(search, env);
         }
     }
 

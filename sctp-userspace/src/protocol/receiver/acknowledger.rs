@@ -50,9 +50,10 @@ impl Acknowledger {
         self.timing.is_due()
     }
 
-    /// Whether a SACK is due that should not wait for the rest of a batch of packets.
+    /// Whether a SACK is due that should not wait for the rest of a batch of packets. One
+    /// with duplicates must go back by the path that brought them, and list them all.
     pub fn is_urgent(&self) -> bool {
-        self.timing.is_due() && !self.may_batch
+        self.timing.is_due() && (!self.may_batch || self.has_duplicates())
     }
 
     /// Whether a SACK is due now or later, and so worth bundling with DATA.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use sctp_common::Tsn;
 
 use super::Sender;
-use super::retransmission_queue::{Reach, SentChunk};
+use super::retransmission_queue::{Delivered, Reach, SentChunk};
 use crate::congestion::ecn::Echo;
 use crate::congestion::loss::SackReport;
 use crate::congestion::{Ack, PathId, Signal};
@@ -30,7 +30,7 @@ impl Sender {
         if sack.cumulative < self.sent.cumulative() {
             self.on_duplicates(sack.duplicates(), paths, now);
             if self.redundancy.is_some() {
-                self.on_overtaken_sack(paths, now);
+                self.review_without_news(paths, now);
             }
             return Ok(false);
         }
@@ -104,7 +104,7 @@ impl Sender {
     ) -> Option<Tsn> {
         let chunk: Option<&SentChunk> = echo.0.and_then(|tsn| self.sent.get(tsn));
         let known: Option<PathId> =
-            (self.redundancy.as_mut()).and_then(|it| it.marked_path(echo, chunk));
+            (self.redundancy.as_mut()).and_then(|it| it.marked_path(echo, chunk, paths));
         let id: PathId = known.or(chunk.map(|it| it.sent.path)).unwrap_or(from);
         self.response.on_ecn_echo(echo, id, paths, &self.sent, now)
     }
@@ -143,7 +143,9 @@ impl Sender {
         };
         let (sent, detector) = (&mut self.sent, &mut *self.detector);
         let reach: Reach = match &mut self.redundancy {
-            None => sent.on_sack(sack, paths, detector, now, on_removed, |_, _| false),
+            None => sent.on_sack(sack, paths, detector, now, on_removed, |_, _| {
+                Delivered::Original
+            }),
             Some(it) => sent.on_sack(sack, paths, detector, now, on_removed, |chunk, paths| {
                 it.on_first_ack(chunk, sack, paths, now)
             }),
@@ -200,7 +202,7 @@ impl Sender {
         if acked.proven_len > 0 {
             path.mtu.on_passed(path.ip_size(acked.proven_len), now);
         }
-        let sample: Option<Duration> = self.sample_rtt(path, now);
+        let sample: Option<Duration> = self.sample_rtt(id, path, now);
         if acked.newest.is_some() {
             note_answer(path, &acked, now);
             path.flight.advance_newest_acked();
@@ -221,9 +223,9 @@ impl Sender {
         path.cwnd.on_acks(&ack, count);
     }
 
-    fn sample_rtt(&self, path: &mut Path, now: Timestamp) -> Option<Duration> {
+    fn sample_rtt(&self, id: PathId, path: &mut Path, now: Timestamp) -> Option<Duration> {
         // After an outage, a SACK may come long after the chunk that it acknowledges arrived.
-        if !path.is_sound() {
+        if !path.is_sound() || self.is_answered_by_other(id) {
             return None;
         }
         let sample: Duration = path.flight.round_trip(now)?;

@@ -33,6 +33,7 @@ use self::max_burst::MaxBurst;
 use self::path_selector::PathSelector;
 use self::peer_window::PeerWindow;
 use self::redundant::Redundancy;
+pub use self::redundant::Search;
 pub use self::retransmission_queue::Bounds;
 use self::retransmission_queue::RetransmissionQueue;
 use self::returns::Returns;
@@ -269,7 +270,7 @@ impl Sender {
     }
 
     fn awaits_last_sack(&self) -> bool {
-        self.is_draining || self.config.sender_dry_events || self.sends_copies()
+        self.is_draining || self.config.sender_dry_events
     }
 
     /// Whether the peer's window has room for a further chunk of this `charge`.

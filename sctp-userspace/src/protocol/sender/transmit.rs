@@ -304,6 +304,8 @@ impl Sender {
         let watches_windows = self.config.immediate_sack
             && (paths[plan.path].flight.size() as usize) < FEW_PACKETS * plan.cut.largest;
         let fills_window: bool = self.message_fills_window();
+        // Then each arrival is answered by its own path.
+        let always_asks: bool = self.sends_copies();
         let (first, mut prompt): (Tsn, bool) = (self.sent.next_tsn(), false);
         while let Some(len) = self.next_new_len(builder, plan.cut, planned)
             && self.chosen_path(paths) == plan.chosen
@@ -311,7 +313,7 @@ impl Sender {
         {
             let (header, path): (DataHeader, &mut Path) = (new.header, &mut paths[plan.path]);
             planned = false;
-            let is_asked: bool = new.key.is_some_and(|key| self.asks_for_sack(key));
+            let is_asked: bool = always_asks || new.key.is_some_and(|key| self.asks_for_sack(key));
             path.counters.bytes_sent += len as u64;
             self.sent.on_sent(new, plan.path, &mut path.flight, now);
             self.peer_window.on_new_chunk(self.sent.outstanding());

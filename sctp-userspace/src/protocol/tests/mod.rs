@@ -16,6 +16,7 @@ mod property;
 pub mod random;
 mod receiving;
 mod recovery;
+mod redundant;
 mod shutdown;
 mod unconfirmed;
 

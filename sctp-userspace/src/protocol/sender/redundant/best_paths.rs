@@ -23,6 +23,14 @@ impl BestPaths {
         self.chosen
     }
 
+    /// `None` unless `id` is one of the two.
+    pub fn other_than(&self, id: PathId) -> Option<PathId> {
+        match self.chosen? {
+            [one, other] | [other, one] if one == id => Some(other),
+            _ => None,
+        }
+    }
+
     /// `None` unless two paths are active.
     pub fn choose(&mut self, paths: &Paths, now: Timestamp) -> Option<[PathId; 2]> {
         let are_sound = |best: [PathId; 2]| best.iter().all(|&id| paths[id].is_sound());
@@ -57,7 +65,16 @@ impl BestPaths {
     /// look worse than any idle one. The primary is favoured, and less so what was chosen before.
     fn delay(&self, id: PathId, current: PathId, paths: &Paths) -> Duration {
         let path: &Path = &paths[id];
-        let mut delay: Duration = path.rtt.min().unwrap_or_default().max(SHORTEST_ROUND_TRIP);
+        let unmeasured: Duration = if id == current {
+            Duration::ZERO
+        } else {
+            path.rtt.latest()
+        };
+        let mut delay: Duration = path
+            .rtt
+            .min()
+            .unwrap_or(unmeasured)
+            .max(SHORTEST_ROUND_TRIP);
         if id == current {
             delay /= 2;
         }

@@ -58,8 +58,12 @@ impl CopiedChunks {
         self.chunks.insert(tsn, CopiedChunk { copy, original });
     }
 
+    pub fn get(&self, tsn: Tsn) -> Option<CopiedChunk> {
+        self.chunks.get(&tsn).copied()
+    }
+
     pub fn copy_of(&self, tsn: Tsn) -> Option<Sending> {
-        self.chunks.get(&tsn).map(|it| it.copy)
+        self.get(tsn).map(|it| it.copy)
     }
 
     /// Returns the copy, unless there is none or the peer has reneged on the chunk.

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use sctp_common::Tsn;
 
+use super::reordering::Reordering;
 use crate::congestion::loss::Transmission;
 use crate::congestion::{Psn, Rtt};
 use crate::protocol::path::{AckedChunk, Flight, Path};
@@ -38,6 +39,7 @@ pub struct CopyFlight {
     arrived: Option<RangeInclusive<Psn>>,
     /// When the newest heartbeat that was answered had left.
     heartbeat_sent_at: Timestamp,
+    pub reordering: Reordering,
 }
 
 /// Until when a transmission may still be acknowledged, although later ones have been.
@@ -124,7 +126,7 @@ impl CopyFlight {
     pub fn deadline(&self, path: &Path) -> Option<Timestamp> {
         let oldest: &AwaitedPacket = self.packets.values().next()?;
         self.is_overtaken(oldest, &path.flight)
-            .then(|| overdue_at(oldest.last.sent_at, &path.rtt))
+            .then(|| overdue_at(oldest.last.sent_at, &path.rtt) + self.reordering.window(&path.rtt))
     }
 
     /// Takes the next lost packet out of flight, and returns it with its first PSN.

@@ -6,79 +6,63 @@ use sctp_common::Tsn;
 
 use super::copied_chunks::Sending;
 use super::copy_flight::{AwaitedPacket, overdue_at};
+use super::doubt::{Doubt, Trigger};
+use super::reordering::Reordering;
 use super::{PathState, Redundancy};
 use crate::congestion::ecn::Echo;
 use crate::congestion::loss::{SackReport, Transmission};
 use crate::congestion::{PathId, Psn};
-use crate::protocol::path::{AckedChunk, Entry, Path, Paths};
+use crate::protocol::path::{Entry, Path, Paths};
 use crate::protocol::sender::Sender;
-use crate::protocol::sender::retransmission_queue::SentChunk;
+use crate::protocol::sender::retransmission_queue::{Delivered, SentChunk};
 use crate::time::Timestamp;
 use crate::wire::Sack;
 
-/// The reasons to doubt that a transmission is the one which arrived, the weightiest first.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Doubt {
-    is_too_soon: bool,
-    was_overtaken: bool,
-    is_answered_elsewhere: bool,
-    is_path_quiet: bool,
-    due_at: Timestamp,
-}
-
 impl Redundancy {
-    /// `sack` is the first to acknowledge `chunk`. Returns whether the path that delivered it has
-    /// been credited, which is left to the caller if the original alone was on its way.
+    /// `sack` is the first to acknowledge `chunk`.
     pub fn on_first_ack(
         &mut self,
         chunk: &SentChunk,
         sack: &Sack<'_>,
         paths: &mut Paths,
         now: Timestamp,
-    ) -> bool {
+    ) -> Delivered {
         let Some(copy) = self.chunks.on_first_ack(chunk) else {
-            return false;
+            return Delivered::Original;
         };
         let original: &Transmission = &chunk.sent;
         let state: &PathState = self.paths.of(copy.path, paths);
         let copy_came_first: bool = match state.flight.sent_at(copy.psn) {
             None if state.flight.has_just_arrived(copy.psn) => true,
-            None => return false,
+            None => return Delivered::Original,
             Some(sent_at) => {
                 let copy = Transmission::first(original.tsn, copy.path, copy.psn, sent_at);
-                original.lost
-                    || self.doubt(&copy, sack, paths, now) < self.doubt(original, sack, paths, now)
+                let trigger: Option<Trigger> = self.sack_path(paths).map(|path| Trigger {
+                    path,
+                    is_duplicate: sack.duplicates().len() > 0,
+                });
+                let doubt = |sent: &Transmission| Doubt::new(sent, &paths[sent.path], trigger, now);
+                original.lost || doubt(&copy) < doubt(original)
             }
         };
-        if copy_came_first {
-            let state: &mut PathState = self.paths.of(copy.path, paths);
-            (state.flight).on_arrived(copy.psn, false, &mut paths[copy.path], now);
-            self.take_over(chunk, paths, now);
-        } else {
-            let acked = AckedChunk {
-                sent: original,
-                wire_len: chunk.wire_len(),
-                proven_len: 0,
-                has_moved: true,
-            };
-            let path: &mut Path = &mut paths[original.path];
-            path.flight.on_acked(acked, &path.rtt, now);
+        if !copy_came_first {
+            return Delivered::LikelyOriginal;
         }
-        true
+        let state: &mut PathState = self.paths.of(copy.path, paths);
+        (state.flight).on_arrived(copy.psn, false, &mut paths[copy.path], now);
+        self.take_over(chunk, paths, now);
+        Delivered::Copy
     }
 
-    fn doubt(&self, sent: &Transmission, sack: &Sack<'_>, paths: &Paths, now: Timestamp) -> Doubt {
-        let path: &Path = &paths[sent.path];
-        let state: Option<&PathState> = self.paths.get(sent.path, paths);
-        Doubt {
-            // A SACK may come back by a quicker path.
-            is_too_soon: Some(2 * (now - sent.sent_at)) < path.rtt.min(),
-            was_overtaken: path.flight.newest_acked() > Some(sent.psn),
-            // RFC 9260 section 6.4. A duplicate would be reason enough for the SACK's way.
-            is_answered_elsewhere: sack.duplicates().len() == 0 && self.heard_by != Some(sent.path),
-            is_path_quiet: state.is_some_and(|it| it.liveness.is_quiet()),
-            due_at: sent.sent_at + path.rtt.latest(),
+    /// The path by which the SACK at hand came, unless the peer answers by one path whichever
+    /// delivered.
+    fn sack_path(&self, paths: &Paths) -> Option<PathId> {
+        let by: PathId = self.heard_by?;
+        let other = (self.best.other_than(by)).and_then(|id| self.paths.get(id, paths));
+        if other.is_some_and(|it| it.liveness.is_answered_elsewhere()) {
+            return None;
         }
+        Some(by)
     }
 
     /// The retransmission queue is done with an original, which stays in its path's flight.
@@ -99,6 +83,10 @@ impl Redundancy {
 
     /// Returns whether a copy explains the report, which then says nothing of retransmissions.
     pub fn on_duplicate(&mut self, tsn: Tsn, paths: &mut Paths, now: Timestamp) -> bool {
+        for id in paths.ids() {
+            let reordering: &mut Reordering = &mut self.paths.of(id, paths).flight.reordering;
+            reordering.on_duplicate(tsn, &paths[id].rtt, now);
+        }
         let Some(copied) = self.chunks.on_duplicate(tsn) else {
             return self.chunks.may_have_held(tsn);
         };
@@ -118,35 +106,39 @@ impl Redundancy {
     }
 
     /// The path on which a packet was marked. The peer repeats an echo in every SACK, by whichever
-    /// path that takes, so only the way of the first tells.
-    pub fn marked_path(&mut self, Echo(tsn): Echo, chunk: Option<&SentChunk>) -> Option<PathId> {
+    /// path that takes, so only the first is looked into.
+    pub fn marked_path(
+        &mut self,
+        Echo(tsn): Echo,
+        chunk: Option<&SentChunk>,
+        paths: &Paths,
+    ) -> Option<PathId> {
         let Some(tsn) = tsn else {
             return self.heard_by;
         };
         if self.echo.is_none_or(|(last, _)| last != tsn) {
-            let path: Option<PathId> = match chunk {
-                Some(chunk) if chunk.is_awaited() && self.chunks.copy_of(tsn).is_none() => {
-                    Some(chunk.sent.path)
+            let path: Option<PathId> = match (self.chunks.get(tsn), chunk) {
+                // The first to arrive was acknowledged without an echo.
+                (Some(copied), _) if copied.original.is_some() => {
+                    let second = copied
+                        .sendings()
+                        .find(|&it| self.paths.sent_at(it, paths).is_some());
+                    second.map(|it| it.path)
                 }
-                _ => self.heard_by,
+                (None, Some(chunk)) if chunk.is_awaited() => Some(chunk.sent.path),
+                _ => None,
             };
-            self.echo = path.map(|path| (tsn, path));
+            self.echo = path.or(self.heard_by).map(|path| (tsn, path));
         }
         self.echo.map(|(_, path)| path)
     }
 
     fn end_sack(&mut self, id: PathId, paths: &Paths, now: Timestamp) {
         let (state, path): (&mut PathState, &Path) = (self.paths.of(id, paths), &paths[id]);
-        let acks_some: bool = path.flight.newly_acked().bytes > 0;
-        if acks_some && self.heard_by == Some(id) {
-            state.liveness.on_heard(now);
-        }
-        if path.flight.newly_acked().shows_life {
-            state.liveness.on_proof();
-        }
-        // After a timeout, the path is left to answer a heartbeat, which clears its errors.
-        if state.liveness.end_sack(acks_some, &path.rtt, now) && path.is_sound() {
+        if (state.liveness).end_sack(path, self.heard_by == Some(id), now) {
             state.on_answer(path, now);
+        } else if path.flight.newly_acked().bytes > 0 && self.best.other_than(id).is_some() {
+            state.liveness.expect_answer(&path.rtt, now);
         }
     }
 }
@@ -173,9 +165,9 @@ impl Sender {
         self.prune_copied_chunks(paths);
     }
 
-    /// The slower path's SACKs are out of date when they come, but for their duplicates.
+    /// For a timer, and for the slower path's SACKs, which are out of date but for their duplicates.
     #[inline(never)]
-    pub(in crate::protocol::sender) fn on_overtaken_sack(
+    pub(in crate::protocol::sender) fn review_without_news(
         &mut self,
         paths: &mut Paths,
         now: Timestamp,
@@ -200,7 +192,7 @@ impl Sender {
         }
     }
 
-    pub(super) fn detect_lost_copies(&mut self, id: PathId, paths: &mut Paths, now: Timestamp) {
+    fn detect_lost_copies(&mut self, id: PathId, paths: &mut Paths, now: Timestamp) {
         while let Some(redundancy) = &mut self.redundancy {
             let state: &mut PathState = redundancy.paths.of(id, paths);
             let path: &mut Path = &mut paths[id];
@@ -208,6 +200,10 @@ impl Sender {
                 return;
             };
             state.losses += 1;
+            // The duplicate of a chunk that is still missing could be that of its retransmission.
+            if !(self.sent.get(packet.first_tsn)).is_some_and(SentChunk::is_awaited) {
+                (state.flight.reordering).on_lost(packet.first_tsn, packet.last.sent_at);
+            }
             if self.config.mtu_search {
                 path.mtu.on_overtaken(path.ip_size(packet.len));
             }
@@ -220,12 +216,9 @@ impl Sender {
         }
     }
 
-    pub(super) fn prune_copied_chunks(&mut self, paths: &Paths) {
+    fn prune_copied_chunks(&mut self, paths: &Paths) {
         if let Some(redundancy) = self.redundancy.as_deref_mut() {
-            let is_awaited = |it: Sending| {
-                let state: Option<&PathState> = redundancy.paths.get(it.path, paths);
-                state.is_some_and(|state| state.flight.sent_at(it.psn).is_some())
-            };
+            let is_awaited = |it: Sending| redundancy.paths.sent_at(it, paths).is_some();
             redundancy.chunks.prune(self.sent.cumulative(), is_awaited);
         }
     }
@@ -247,11 +240,15 @@ impl Sender {
                 continue;
             };
             let (original, wire_len): (Transmission, u32) = (chunk.sent, chunk.wire_len());
+            let (theirs, ours): (&Path, &Path) = (&paths[original.path], &paths[id]);
+            let is_repaired_sooner: bool = theirs.flight.newest_acked() > Some(original.psn)
+                && theirs.rtt.latest() <= ours.rtt.latest();
             if !chunk.is_awaited()
+                || is_repaired_sooner
                 || original.lost
                 || original.retransmitted
                 || self.is_spent(chunk, now).is_some()
-                || is_worth_awaiting(original.sent_at, &paths[original.path], &paths[id], now)
+                || is_worth_awaiting(original.sent_at, theirs, ours, now)
             {
                 continue;
             }
@@ -284,8 +281,7 @@ impl Sender {
         let copy_will_do = |tsn: Tsn| {
             let (redundancy, chunk) = (self.redundancy.as_ref()?, self.sent.get(tsn)?);
             let copy: Sending = redundancy.chunks.copy_of(tsn)?;
-            let sent_at: Timestamp =
-                (redundancy.paths.get(copy.path, paths)?.flight).sent_at(copy.psn)?;
+            let sent_at: Timestamp = redundancy.paths.sent_at(copy, paths)?;
             let carrier: &Path = &paths[copy.path];
             // A chunk that may not be sent again has nothing better to wait for.
             Some(if self.is_spent(chunk, now).is_some() {
@@ -298,9 +294,9 @@ impl Sender {
     }
 }
 
-/// Whether what left on `carrier` at `sent_at` should still arrive, and sooner than a
-/// retransmission on `other` would.
+/// Whether what left on `carrier` at `sent_at` should still arrive, and so much sooner than a
+/// retransmission on `other` that the risk of waiting in vain is worth it.
 fn is_worth_awaiting(sent_at: Timestamp, carrier: &Path, other: &Path, now: Timestamp) -> bool {
     let round_trip: Duration = carrier.rtt.latest();
-    now < overdue_at(sent_at, &carrier.rtt) && sent_at + round_trip <= now + other.rtt.latest()
+    now < overdue_at(sent_at, &carrier.rtt) && sent_at + round_trip <= now + other.rtt.latest() / 2
 }

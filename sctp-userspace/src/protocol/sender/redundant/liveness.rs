@@ -5,8 +5,11 @@
 
 use crate::congestion::Rtt;
 use crate::congestion::tail_probe::{InFlight, TailProbe};
-use crate::protocol::path::T3Rtx;
+use crate::protocol::path::{NewlyAcked, Path, T3Rtx};
 use crate::time::{Timestamp, earliest};
+
+/// More than lost or merged SACKs explain.
+const MANY_SACKS: u8 = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Alarm {
@@ -28,11 +31,18 @@ pub struct Liveness {
     needs_proof: bool,
     /// The SACK being processed shows beyond doubt that something arrived by it.
     has_proof: bool,
+    /// SACKs that showed its packets to arrive, since one came by it.
+    sacks_by_others: u8,
 }
 
 impl Liveness {
     pub fn is_quiet(&self) -> bool {
         self.is_quiet
+    }
+
+    /// Whether the path delivers, and its SACKs come by another.
+    pub fn is_answered_elsewhere(&self) -> bool {
+        self.sacks_by_others > MANY_SACKS
     }
 
     /// Something is on the path that the peer should answer at once.
@@ -56,9 +66,24 @@ impl Liveness {
 
     /// Ends a SACK, and returns whether that answers for the path. The way back must work too, so
     /// a path by which no SACK comes has to answer a heartbeat in each RTO.
-    pub fn end_sack(&mut self, acks_some: bool, rtt: &Rtt, now: Timestamp) -> bool {
-        let arrives: bool = std::mem::take(&mut self.has_proof) || (acks_some && !self.needs_proof);
-        arrives && self.heard_at.is_some_and(|at| now - at < rtt.timeout())
+    pub fn end_sack(&mut self, path: &Path, came_by_it: bool, now: Timestamp) -> bool {
+        let acked: &NewlyAcked = path.flight.newly_acked();
+        if came_by_it {
+            self.sacks_by_others = 0;
+        } else if acked.shows_life {
+            self.sacks_by_others = self.sacks_by_others.saturating_add(1);
+        }
+        if came_by_it && acked.bytes > 0 {
+            self.on_heard(now);
+        }
+        let has_proof: bool = std::mem::take(&mut self.has_proof) || acked.shows_life;
+        let delivers: bool = has_proof || (acked.bytes > 0 && !self.needs_proof);
+        // After a timeout it is left to answer a heartbeat, which clears its errors.
+        delivers
+            && path.is_sound()
+            && self
+                .heard_at
+                .is_some_and(|at| now - at < path.rtt.timeout())
     }
 
     pub fn stop(&mut self) {

@@ -14,8 +14,10 @@
 mod best_paths;
 mod copied_chunks;
 mod copy_flight;
+mod doubt;
 mod feedback;
 mod liveness;
+mod reordering;
 mod search;
 mod timers;
 mod transmit;
@@ -23,10 +25,11 @@ mod transmit;
 use sctp_common::Tsn;
 
 use self::best_paths::BestPaths;
-use self::copied_chunks::CopiedChunks;
+use self::copied_chunks::{CopiedChunks, Sending};
 use self::copy_flight::CopyFlight;
 use self::liveness::Liveness;
-use self::search::PairSearch;
+pub use self::search::Search;
+use self::search::SearchTiming;
 use super::Sender;
 use crate::config::{Config, Multipath};
 use crate::congestion::PathId;
@@ -37,7 +40,7 @@ use crate::time::Timestamp;
 #[derive(Debug, Default)]
 pub struct Redundancy {
     best: BestPaths,
-    search: PairSearch,
+    search: SearchTiming,
     chunks: CopiedChunks,
     paths: PathStates,
     /// The path by which the peer's latest packet came, if that pair of addresses is kept.
@@ -66,6 +69,11 @@ impl PathStates {
     fn get(&self, id: PathId, paths: &Paths) -> Option<&PathState> {
         let state: &PathState = self.0.get(id.index())?;
         (state.nonce == paths[id].nonce).then_some(state)
+    }
+
+    /// When a transmission left, if it is still awaited.
+    fn sent_at(&self, sending: Sending, paths: &Paths) -> Option<Timestamp> {
+        self.get(sending.path, paths)?.flight.sent_at(sending.psn)
     }
 
     fn of(&mut self, id: PathId, paths: &Paths) -> &mut PathState {
@@ -103,6 +111,16 @@ impl Sender {
         (self.redundancy.as_ref()).is_some_and(|it| it.best.chosen().is_some())
     }
 
+    /// Whether the SACK at hand came by the other of two paths. A copy drew it, so its timing says
+    /// nothing of path `id`.
+    #[inline]
+    pub(super) fn is_answered_by_other(&self, id: PathId) -> bool {
+        self.redundancy.as_ref().is_some_and(|it| {
+            let other: Option<PathId> = it.best.other_than(id);
+            other.is_some() && other == it.heard_by
+        })
+    }
+
     /// A packet from the peer has come by this path, or by a pair of addresses that is none.
     #[inline]
     pub fn on_heard(&mut self, by: Option<PathId>) {
@@ -111,10 +129,10 @@ impl Sender {
         }
     }
 
-    /// Whether it is time to look for a pair of addresses that would make a better second path.
+    /// Whether it is time to look for a better second path.
     #[inline]
-    pub fn takes_turn_to_search(&mut self, now: Timestamp) -> bool {
-        (self.redundancy.as_mut()).is_some_and(|it| it.search.take_turn(now))
+    pub fn take_turn_to_search(&mut self, now: Timestamp) -> Option<Search> {
+        self.redundancy.as_mut()?.search.take_turn(now)
     }
 
     /// Stops waiting for the copies on a path, as for all else that is in flight on it.

@@ -1,26 +1,40 @@
-//! When to probe pairs of addresses that are no path yet.
+//! When to look for a better second path.
 
 use std::time::Duration;
 
 use crate::time::Timestamp;
 
-const FIRST_PAUSE: Duration = Duration::from_secs(1);
-const LONGEST_PAUSE: Duration = Duration::from_secs(32);
+const INTERVAL: Duration = Duration::from_secs(1);
+/// In intervals. A pair that has never answered is tried ever less often.
+const LONGEST_PAUSE: u32 = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Search {
+    /// Among the paths that have failed.
+    KnownPaths,
+    /// Also among the pairs of addresses that are no path yet.
+    AllPairs,
+}
 
 /// It has no timer: an association that sends nothing needs no second path.
 #[derive(Debug, Default)]
-pub struct PairSearch {
+pub struct SearchTiming {
     due_at: Timestamp,
-    pause: Duration,
+    all_due_at: Timestamp,
+    pause: u32,
 }
 
-impl PairSearch {
-    pub fn take_turn(&mut self, now: Timestamp) -> bool {
+impl SearchTiming {
+    pub fn take_turn(&mut self, now: Timestamp) -> Option<Search> {
         if now < self.due_at {
-            return false;
+            return None;
         }
-        self.pause = (2 * self.pause).clamp(FIRST_PAUSE, LONGEST_PAUSE);
-        self.due_at = now + self.pause;
-        true
+        self.due_at = now + INTERVAL;
+        if now < self.all_due_at {
+            return Some(Search::KnownPaths);
+        }
+        self.pause = (2 * self.pause).clamp(1, LONGEST_PAUSE);
+        self.all_due_at = now + self.pause * INTERVAL;
+        Some(Search::AllPairs)
     }
 }

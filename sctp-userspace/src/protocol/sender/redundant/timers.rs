@@ -11,24 +11,23 @@ use crate::time::{Timestamp, earliest};
 impl Redundancy {
     #[inline(never)]
     pub fn deadline(&self, paths: &Paths) -> Option<Timestamp> {
-        let of_path = |id: PathId| {
-            let (state, path): (&PathState, &Path) = (self.paths.get(id, paths)?, &paths[id]);
-            earliest(
-                state.flight.deadline(path),
-                state.liveness.deadline(&path.rtt),
-            )
-        };
-        paths.ids().filter_map(of_path).min()
+        (paths.ids().filter_map(|id| self.deadline_of(id, paths))).min()
+    }
+
+    fn deadline_of(&self, id: PathId, paths: &Paths) -> Option<Timestamp> {
+        let (state, path): (&PathState, &Path) = (self.paths.get(id, paths)?, &paths[id]);
+        earliest(
+            state.flight.deadline(path),
+            state.liveness.deadline(&path.rtt),
+        )
     }
 
     /// One of the two paths is silent. A peer that answers by one path whichever delivered makes
     /// the wrong one look so, and therefore the other must prove itself too.
     fn doubt_other(&mut self, silent: PathId, paths: &Paths, now: Timestamp) {
-        let other: PathId = match self.best.chosen() {
-            Some([one, other] | [other, one]) if one == silent => other,
-            _ => return,
-        };
-        (self.paths.of(other, paths).liveness).demand_proof(&paths[other].rtt, now);
+        if let Some(other) = self.best.other_than(silent) {
+            (self.paths.of(other, paths).liveness).demand_proof(&paths[other].rtt, now);
+        }
     }
 }
 
@@ -40,12 +39,14 @@ impl Sender {
         env: &mut Env,
     ) -> Option<Silence> {
         let now: Timestamp = env.now;
-        self.redundancy.as_ref()?;
+        let due_at: Timestamp = self.redundancy.as_ref()?.deadline_of(id, paths)?;
+        if due_at > now {
+            return None;
+        }
         if !paths[id].is_active() {
             self.forget_copies(id, paths);
         }
-        self.detect_lost_copies(id, paths, now);
-        self.prune_copied_chunks(paths);
+        self.review_without_news(paths, now);
         let redundancy: &mut Redundancy = self.redundancy.as_mut()?;
         let (state, path): (&mut PathState, &Path) = (redundancy.paths.of(id, paths), &paths[id]);
         let has_open_tail: bool = state.flight.has_open_tail(&path.flight);

@@ -101,7 +101,7 @@ impl Sender {
             && self.is_spent(chunk, now) != Some(ReturnReason::Expired)
     }
 
-    /// A copy always asks for a SACK at once, so that each arrival is answered on its own path.
+    /// Like its original, a copy asks for a SACK at once.
     #[inline(never)]
     pub(in crate::protocol::sender) fn fill_copies(
         &mut self,

@@ -33,6 +33,17 @@ pub struct Reach {
     pub highest_new: Option<Tsn>,
 }
 
+/// Which transmission of a chunk has drawn its acknowledgement.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Delivered {
+    /// One of those that the queue has made.
+    Original,
+    /// Or else a copy on another path.
+    LikelyOriginal,
+    /// The flights of both paths have been told.
+    Copy,
+}
+
 #[derive(Debug, Default)]
 pub struct RetransmissionQueue {
     board: Scoreboard,
@@ -195,8 +206,7 @@ impl RetransmissionQueue {
     }
 
     /// Takes a SACK whose cumulative TSN lies among the chunks. Each path's flight learns what was
-    /// acknowledged of it, and `on_removed` sees the chunks that are done with. `is_credited`
-    /// may tell the flights of a chunk itself.
+    /// acknowledged of it, and `on_removed` sees the chunks that are done with.
     #[inline]
     pub fn on_sack(
         &mut self,
@@ -205,7 +215,7 @@ impl RetransmissionQueue {
         detector: &mut dyn LossDetector,
         now: Timestamp,
         mut on_removed: impl FnMut(&SentChunk),
-        mut is_credited: impl FnMut(&SentChunk, &mut Paths) -> bool,
+        mut delivered: impl FnMut(&SentChunk, &mut Paths) -> Delivered,
     ) -> Reach {
         if sack.cumulative > self.cumulative()
             && let Some(lowest) = self.head()
@@ -224,8 +234,9 @@ impl RetransmissionQueue {
             } else {
                 self.outstanding -= chunk.charge();
             }
-            if !is_credited(chunk, paths) {
-                credit_path(chunk, &mut paths[chunk.sent.path], detector, now);
+            let by: Delivered = delivered(chunk, paths);
+            if by != Delivered::Copy {
+                credit_path(chunk, by, &mut paths[chunk.sent.path], detector, now);
             }
         };
         self.board.advance(sack.cumulative, |chunk| {
@@ -382,6 +393,7 @@ impl RetransmissionQueue {
 #[inline]
 fn credit_path(
     chunk: &SentChunk,
+    by: Delivered,
     path: &mut Path,
     detector: &mut dyn LossDetector,
     now: Timestamp,
@@ -391,11 +403,16 @@ fn credit_path(
     if sent.fast_retransmitted || was_overtaken {
         detector.on_late_arrival(sent, &path.rtt, now);
     }
+    let is_certain: bool = by == Delivered::Original;
     let acked = AckedChunk {
         sent,
         wire_len: chunk.wire_len(),
-        proven_len: chunk.history.proven_len(),
-        has_moved: chunk.history.has_moved(),
+        proven_len: if is_certain {
+            chunk.history.proven_len()
+        } else {
+            0
+        },
+        has_moved: chunk.history.has_moved() || !is_certain,
     };
     path.flight.on_acked(acked, &path.rtt, now);
 }
