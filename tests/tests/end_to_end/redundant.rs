@@ -37,7 +37,7 @@ fn an_unmodified_program_sends_under_exec() -> Result<()> {
     let client = Endpoint::linux(&lab.left).on(&[V4, V4]).under(&exec);
     let server = Endpoint::sctpx(&lab.right).on(&[V4, V4]);
     let receiver = server.listen("")?;
-    through_either_cut(&lab, client.connect(&server, "--size 2")?, receiver)
+    through_either_cut(&lab, || client.connect(&server, "--size 2"), receiver)
 }
 
 /// The sender can neither retransmit nor leave a path, so only copies can deliver.
@@ -46,13 +46,23 @@ fn copies_alone(lab: &Lab, client: &Endpoint, server: &Endpoint) -> Result<()> {
     let client = client.clone().no_timers();
     through_either_cut(
         lab,
-        client.connect(server, "--set tail-probe=false")?,
+        || client.connect(server, "--set tail-probe=false"),
         receiver,
     )
 }
 
 /// The sender sends a message for each line of input, and the receiver prints something for each.
-fn through_either_cut(lab: &Lab, mut sender: Process, mut receiver: Process) -> Result<()> {
+fn through_either_cut(
+    lab: &Lab,
+    connect: impl Fn() -> Result<Process>,
+    mut receiver: Process,
+) -> Result<()> {
+    // Until our HEARTBEAT ACK, chunk type 5, the peer sends no SACK by the second path.
+    (lab.router).add_rule("iifname left1 meta l4proto sctp @th,96,8 5 counter")?;
+    let mut sender = connect()?;
+    lab.router
+        .await_counted("the peer to confirm the second path", 1)?;
+    lab.router.heal()?;
     await_both_paths(lab)?;
     let mut send = || -> Result<()> {
         for _ in 0..MESSAGES {
@@ -83,11 +93,9 @@ fn through_either_cut(lab: &Lab, mut sender: Process, mut receiver: Process) -> 
         );
         lab.router.heal()?;
         send()?;
-        let lost = settled(lab)?[path as usize].copy_losses;
-        ensure!(
-            lost >= MESSAGES as u64 / 2,
-            "path {path} has lost only {lost}"
-        );
+        let paths = settled(lab)?;
+        let lost = paths[path as usize].copy_losses;
+        ensure!(lost >= MESSAGES as u64 / 2, "path {path} of {paths:?}");
     }
     sender.finish().map(drop)
 }

@@ -112,7 +112,7 @@ impl Association {
         let is_marked: bool = from.envelope.ecn == Ecn::Congested;
         self.paths[from.destination].counters.ce_marks += u64::from(is_marked);
         self.icmp_denial.on_packet();
-        self.sender.on_heard(from.path);
+        self.sender.on_heard(from.envelope, &self.paths);
         if self.state == State::ShutdownSent {
             self.errors.clear();
         }

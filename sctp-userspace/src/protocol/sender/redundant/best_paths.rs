@@ -5,6 +5,7 @@ use std::time::Duration;
 use crate::congestion::PathId;
 use crate::protocol::path::{Path, Paths};
 use crate::time::Timestamp;
+use crate::wire::Envelope;
 
 /// How long a choice stands while both its paths are sound.
 const REVIEW_INTERVAL: Duration = Duration::from_millis(100);
@@ -28,6 +29,19 @@ impl BestPaths {
         match self.chosen? {
             [one, other] | [other, one] if one == id => Some(other),
             _ => None,
+        }
+    }
+
+    /// The path that a packet answers. A peer sends to the address that it heard from, but may
+    /// choose its own source freely, as usrsctp does. So ours decides, where the two differ in that.
+    #[inline(never)]
+    pub fn path_of(&self, arrival: &Envelope, paths: &Paths) -> Option<PathId> {
+        let starts_there = |id: PathId| paths[id].local == Some(arrival.local);
+        match self.chosen {
+            Some([one, other] | [other, one]) if starts_there(one) && !starts_there(other) => {
+                Some(one)
+            }
+            _ => paths.find_pair(arrival.pair()),
         }
     }
 

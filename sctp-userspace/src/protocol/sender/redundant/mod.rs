@@ -36,6 +36,7 @@ use crate::congestion::PathId;
 use crate::protocol::RedundancyStats;
 use crate::protocol::path::Paths;
 use crate::time::Timestamp;
+use crate::wire::Envelope;
 
 #[derive(Debug, Default)]
 pub struct Redundancy {
@@ -43,7 +44,7 @@ pub struct Redundancy {
     search: SearchTiming,
     chunks: CopiedChunks,
     paths: PathStates,
-    /// The path by which the peer's latest packet came, if that pair of addresses is kept.
+    /// The path by which the peer's latest packet came, if that can be told.
     heard_by: Option<PathId>,
     /// The TSN in the latest ECN echo, and the path that was blamed for it.
     echo: Option<(Tsn, PathId)>,
@@ -121,11 +122,11 @@ impl Sender {
         })
     }
 
-    /// A packet from the peer has come by this path, or by a pair of addresses that is none.
+    /// A packet from the peer has come.
     #[inline]
-    pub fn on_heard(&mut self, by: Option<PathId>) {
+    pub fn on_heard(&mut self, arrival: &Envelope, paths: &Paths) {
         if let Some(redundancy) = &mut self.redundancy {
-            redundancy.heard_by = by;
+            redundancy.heard_by = redundancy.best.path_of(arrival, paths);
         }
     }
 

@@ -19,6 +19,22 @@ fn a_loss_delays_nothing_and_reduces_only_its_own_paths_window() {
 }
 
 #[test]
+fn a_loss_is_blamed_rightly_if_the_peer_answers_both_paths_from_one_address() {
+    let mut net = Net::new("", &[5, 5]);
+    let mut is_first = true;
+    net.bed.faults = Box::new(move |it| {
+        if it.side == SERVER {
+            it.envelope.local = address(SERVER, 0);
+        }
+        let is_lost =
+            it.data().iter().any(|it| it.header.ppid == 20) && std::mem::take(&mut is_first);
+        Vec::from_iter((!is_lost).then_some(ms(5)))
+    });
+    net.trickle(50);
+    assert_eq!(net.each(|it| it.counters.window_reductions)[..2], [1, 0]);
+}
+
+#[test]
 fn the_loss_of_both_is_repaired_without_a_timeout() {
     for delays in [[5, 5], [5, 100], [100, 5]] {
         for lost in [20, 39] {
