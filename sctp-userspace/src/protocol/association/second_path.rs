@@ -24,10 +24,7 @@ impl Association {
                 if path.rtt.min().is_none() && self.paths.has_active_alternate(id) {
                     self.paths[id].health.probe();
                 }
-            } else if path.is_usable()
-                && self.paths.overlap(id, current) < least
-                && !self.sender.is_drained()
-            {
+            } else if path.is_usable() && self.paths.overlap(id, current) < least {
                 // Its own heartbeats back off to a minute, which data would spend unprotected.
                 self.probes().request(Recipient::Path(id));
             }

@@ -133,7 +133,9 @@ impl Sender {
     /// Whether it is time to look for a better second path.
     #[inline]
     pub fn take_turn_to_search(&mut self, now: Timestamp) -> Option<Search> {
-        self.redundancy.as_mut()?.search.take_turn(now)
+        self.redundancy.as_ref()?;
+        let has_data: bool = !self.is_drained();
+        self.redundancy.as_mut()?.search.take_turn(has_data, now)
     }
 
     /// Stops waiting for the copies on a path, as for all else that is in flight on it.

@@ -16,7 +16,7 @@ pub enum Search {
     AllPairs,
 }
 
-/// It has no timer: an association that sends nothing needs no second path.
+/// The first search follows the handshake. Further ones have no timer, and wait for data to send.
 #[derive(Debug, Default)]
 pub struct SearchTiming {
     due_at: Timestamp,
@@ -25,8 +25,9 @@ pub struct SearchTiming {
 }
 
 impl SearchTiming {
-    pub fn take_turn(&mut self, now: Timestamp) -> Option<Search> {
-        if now < self.due_at {
+    pub fn take_turn(&mut self, has_data: bool, now: Timestamp) -> Option<Search> {
+        let is_first: bool = self.pause == 0;
+        if now < self.due_at || !(has_data || is_first) {
             return None;
         }
         self.due_at = now + INTERVAL;
