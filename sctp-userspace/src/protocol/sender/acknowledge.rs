@@ -65,6 +65,7 @@ impl Sender {
         Ok(report.advanced || report.highest_new.is_some())
     }
 
+    /// `count` is how many SACKs the report sums up, and zero if none of them was up to date.
     #[inline]
     pub(super) fn apply_to_paths(&mut self, report: &SackReport, count: u32, paths: &mut Paths) {
         for id in paths.ids() {
@@ -240,7 +241,7 @@ impl Sender {
     /// The packets that `count` SACKs show to have left the network make way for others.
     fn earn_packets(&mut self, count: u32, sack: &SackReport, paths: &Paths) {
         let conserves: bool = sack.truncated && self.urgent.conserves() && self.sent.has_marked();
-        if !self.max_burst.is_on() && !conserves {
+        if (!self.max_burst.is_on() && !conserves) || count == 0 {
             return;
         }
         let acked: u32 = paths

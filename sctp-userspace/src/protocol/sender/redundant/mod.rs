@@ -17,6 +17,7 @@ mod copy_flight;
 mod doubt;
 mod feedback;
 mod liveness;
+mod losses;
 mod reordering;
 mod search;
 mod timers;

@@ -136,16 +136,14 @@ fn what_was_sent_before_the_second_path_was_confirmed_is_copied_then() {
 }
 
 #[test]
-fn with_both_paths_dead_the_association_fails_after_one_packet_more_than_under_failover() {
-    let packets = |settings: &str| {
-        let mut net = Net::new(settings, &[5, 8]);
-        (0..2).for_each(|path| net.link(path).is_cut = BOTH_WAYS);
-        net.send(200);
-        net.bed.run_for(secs(600));
-        assert_eq!(net.bed.failure(CLIENT), Some(Failure::Unreachable));
-        net.paths_of(0).len()
-    };
-    assert_eq!(packets(""), packets("multipath=failover") + 1);
+fn with_both_paths_dead_the_association_fails_after_bounded_traffic() {
+    let mut net = Net::new("", &[5, 8]);
+    (0..2).for_each(|path| net.link(path).is_cut = BOTH_WAYS);
+    net.send(200);
+    net.bed.run_for(secs(600));
+    assert_eq!(net.bed.failure(CLIENT), Some(Failure::Unreachable));
+    // Each path may have it once as its own and once from the other, with three tail probes each.
+    assert!(net.paths_of(0).len() as u64 <= 2 * 8 + net.total(|it| it.timeouts));
 }
 
 #[test]

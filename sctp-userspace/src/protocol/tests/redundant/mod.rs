@@ -258,6 +258,22 @@ fn both_ends_may_be_redundant_and_absorb_sacks() {
 }
 
 #[test]
+fn a_receiver_that_batches_its_sacks_reports_a_duplicate_before_the_next_packet() {
+    let mut net = Net::new("", &[5, 5]);
+    net.meddle(|_| true);
+    (0..2).for_each(|_| net.send(1400));
+    net.bed.run_for(ms(1));
+    let Node { host, wire, .. } = &mut net.bed.nodes[SERVER];
+    for it in net.bed.log.take().unwrap() {
+        let input = network::Input::Packet(envelope(SERVER, it.path()), &it.bytes);
+        host.handle(input, wire, net.bed.now);
+    }
+    let sacks = wire.sent.iter().filter(|it| it.contains(chunk::SACK));
+    let reports = sacks.map(|it| (it.path(), it.sack().duplicates().len()));
+    assert_eq!(Vec::from_iter(reports), [(1, 1); 2]);
+}
+
+#[test]
 fn with_one_path_it_sends_what_failover_does() {
     let packets = |config: Config| {
         let mut net = Net::between([&config, &Config::default()], &[10]);

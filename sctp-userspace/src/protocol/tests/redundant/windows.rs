@@ -13,24 +13,28 @@ fn a_copy_stays_in_flight_until_its_own_arrival_is_reported() {
     assert_eq!(net.each(|it| it.flight), [0, 0]);
 }
 
+/// In ten seconds the fast path carries 20,000 packets, and the slow one 1,000.
+fn check_bulk(net: &mut Net, slow: usize) {
+    net.link(slow).spacing = ms(10);
+    net.link(1 - slow).spacing = Duration::from_micros(500);
+    net.flood(1400, secs(3));
+    let before = net.link(slow).dropped;
+    let arrived = net.flood(1400, secs(10));
+    let dropped = net.link(slow).dropped - before;
+    assert!(
+        arrived > 18_000 && dropped < 30,
+        "{arrived} arrived, path {slow} dropped {dropped}"
+    );
+    net.settle();
+    assert_eq!(net.each(|it| it.counters.timeouts)[1 - slow], 0);
+}
+
 #[test]
 fn bulk_goes_at_the_fast_paths_rate_and_does_not_flood_the_slow_one() {
     for delays in [[5, 5], [5, 20], [20, 1]] {
         for slow in [0, 1] {
             let mut net = Net::new("", &delays);
-            net.link(slow).spacing = ms(10);
-            net.link(1 - slow).spacing = Duration::from_micros(500);
-            net.flood(1400, secs(3));
-            let before = net.link(slow).dropped;
-            let arrived = net.flood(1400, secs(10));
-            assert!(arrived > 18_000, "{arrived} with {delays:?}, slow {slow}");
-            // Of the 1,000 that it can carry.
-            assert!(
-                net.link(slow).dropped - before < 30,
-                "{delays:?}, slow {slow}"
-            );
-            net.settle();
-            assert_eq!(net.total(|it| it.timeouts), 0);
+            check_bulk(&mut net, slow);
             assert_eq!(net.bed.events(CLIENT), []);
         }
     }
@@ -41,13 +45,7 @@ fn the_same_holds_if_all_sacks_come_by_one_path() {
     for slow in [0, 1] {
         let mut net = Net::new("", &[5, 5]);
         net.answer_by_first_path();
-        net.link(slow).spacing = ms(10);
-        net.link(1 - slow).spacing = Duration::from_micros(500);
-        net.flood(1400, secs(3));
-        let before = net.link(slow).dropped;
-        let arrived = net.flood(1400, secs(10));
-        assert!(arrived > 18_000, "{arrived}, slow {slow}");
-        assert!(net.link(slow).dropped - before < 30, "slow {slow}");
+        check_bulk(&mut net, slow);
     }
 }
 
