@@ -100,8 +100,6 @@ fn report_gaps(bench: &Bench, section: &mut Section) -> Result<()> {
             silent,
         })
     });
-    let namespaces: Lab = traffic::lab(Machine::Namespace, Wiring::Routed)?;
-    namespaces.left.install(&programs::linux_peer()?)?;
     let needs_guest = |case: Cut| case.receiver == Stack::Linux && bench.wants(&case);
     let mut with_guest: Option<Lab> = (cases.clone().any(needs_guest))
         .then(Lab::with_guest)
@@ -111,7 +109,10 @@ fn report_gaps(bench: &Bench, section: &mut Section) -> Result<()> {
     }
     let results: Results<Cut, Stall> = bench.contest(cases, |&case| {
         if case.receiver != Stack::Linux {
-            return measure_gap(&namespaces, case, bench);
+            // `sctpx exec` keeps its XDP program for a moment after it is killed.
+            let lab: Lab = traffic::lab(Machine::Namespace, Wiring::Routed)?;
+            lab.left.install(&programs::linux_peer()?)?;
+            return measure_gap(&lab, case, bench);
         }
         let lab: &Lab = with_guest.as_ref().context("there is no guest")?;
         let outcome: Result<Stall> = measure_gap(lab, case, bench);
