@@ -7,7 +7,7 @@ use crate::protocol::{Association, Message};
 pub type Answer<T> = Option<Result<T, Error>>;
 
 /// Whether `message` may be queued now. Every way of sending asks here.
-#[inline]
+#[inline(always)] // The call would cost as much as the checks.
 pub fn admit(association: &mut Association, message: &Message) -> Answer<()> {
     if let Err(refusal) = association.check(message) {
         return Some(Err(refused(association, refusal)));

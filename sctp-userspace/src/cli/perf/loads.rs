@@ -93,7 +93,7 @@ pub async fn flood(
             Some(pace) => pace.due(batch_len).await,
             None => batch_len,
         };
-        batch.extend(std::iter::repeat_n(&message, count).cloned());
+        batch.extend((0..count).map(|_| Message::new(message.data.clone())));
         sender.send_many(&mut batch).await?;
     }
 }

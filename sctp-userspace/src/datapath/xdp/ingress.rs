@@ -27,25 +27,6 @@ use crate::wire::{Ecn, Envelope, Header, Marking};
 /// A reader that finds so many frames waiting is busy.
 const BUSY_BATCH: u32 = 16;
 
-/// What one look at the queues found.
-#[derive(Default)]
-struct Read {
-    bytes: usize,
-    largest_batch: u32,
-    /// From the queues that have a poller, and the poller of the one with the most.
-    polled_frames: u32,
-    busiest: Option<u32>,
-}
-
-impl Read {
-    fn add(&mut self, batch: u32, napi: Option<u32>) {
-        if batch > self.largest_batch {
-            (self.largest_batch, self.busiest) = (batch, napi);
-        }
-        self.polled_frames += batch * u32::from(napi.is_some());
-    }
-}
-
 pub struct Ingress {
     records: Arc<MappedArray<QueueRecord>>,
     queues: Vec<Queue>,
@@ -120,7 +101,7 @@ impl Ingress {
         };
         let resting = self.paused || self.coalescer.as_ref().is_some_and(Coalescer::is_resting);
         let tag_of: Option<TagOf> = self.has_requests.then_some(verification_tag);
-        let mut read = Read::default();
+        let (mut largest_batch, mut bytes): (u32, usize) = (0, 0);
         for queue in &mut self.queues {
             if resting {
                 break;
@@ -128,7 +109,7 @@ impl Ingress {
             let record = self.records.get(queue.row);
             let mut sources = SourceCheck::new(queue.link, queue.checks_sources);
             let batch = queue.receiver.receive(tag_of, |frame| {
-                read.bytes += frame.len();
+                bytes += frame.len();
                 let Some((envelope, packet, checksum)) = unpack(frame) else {
                     return;
                 };
@@ -157,38 +138,41 @@ impl Ingress {
                     take(label, packet, &mut raw.network);
                 }
             });
-            read.add(batch, queue.napi);
+            largest_batch = largest_batch.max(batch);
             self.handover.post();
         }
         if !resting {
-            self.on_read(&read);
+            self.on_read(largest_batch, bytes);
         }
         let take = |label, packet: &[u8]| take(label, packet, &mut raw.network);
-        self.handover.poll_receive(cx, take).is_ready() || read.largest_batch > 0
+        self.handover.poll_receive(cx, take).is_ready() || largest_batch > 0
     }
 
-    fn on_read(&mut self, read: &Read) {
+    fn on_read(&mut self, largest_batch: u32, bytes: usize) {
         // A busy reader comes back unasked, and each wake-up would cost the core that delivers.
-        if read.largest_batch >= BUSY_BATCH {
+        if largest_batch >= BUSY_BATCH {
             self.queues
                 .iter_mut()
                 .for_each(|it| it.receiver.stop_watching());
         }
         let now: Timestamp = monotonic_now();
         if let Some(spinner) = &mut self.spinner {
-            spinner.on_read(read.polled_frames, read.busiest, now);
+            let polled = self.queues.iter_mut();
+            let arrivals = polled.filter_map(|it| Some((it.napi?, it.receiver.take_arrivals())));
+            spinner.on_arrivals(arrivals, now);
         }
         self.has_requests = self.thin_flows.are_about(now);
         let reads_at_once: bool = self.has_requests || self.wants_to_spin();
         match &mut self.coalescer {
             Some(coalescer) if reads_at_once => coalescer.stand_down(now),
-            Some(coalescer) => coalescer.on_read(read.bytes, read.largest_batch < BATCH, now),
+            Some(coalescer) => coalescer.on_read(bytes, largest_batch < BATCH, now),
             None => {}
         }
     }
 
+    /// Not while requests are about: a poller that has a backlog keeps the core until it has none.
     pub fn wants_to_spin(&self) -> bool {
-        !self.paused && self.spinner.as_ref().is_some_and(Spinner::is_on)
+        !self.paused && !self.has_requests && self.spinner.as_ref().is_some_and(Spinner::is_on)
     }
 
     pub fn spin(&mut self) {

@@ -35,6 +35,8 @@ pub struct Receiver {
     /// The pieces so far of a packet that takes several frames. The program bounds its length.
     joined: Vec<u8>,
     overtaking: Overtaking,
+    /// The ring's count of frames when arrivals were last taken.
+    counted: u32,
     /// While the runtime watches the socket, the kernel wakes it for every frame.
     watched: Option<AsyncFd<Arc<Socket>>>,
 }
@@ -47,6 +49,7 @@ impl Receiver {
             empty,
             joined: Vec::new(),
             overtaking: Overtaking::default(),
+            counted: 0,
             watched: None,
         }
     }
@@ -133,6 +136,12 @@ impl Receiver {
         self.xsk
             .frames
             .prefetch(address as usize, len.min(PREFETCHED) as usize);
+    }
+
+    /// The frames that have come since the last call, read or not.
+    pub fn take_arrivals(&mut self) -> u32 {
+        let produced: u32 = self.received.produced();
+        produced.wrapping_sub(std::mem::replace(&mut self.counted, produced))
     }
 
     pub fn stop_watching(&mut self) {

@@ -63,8 +63,14 @@ impl<T: Pod> Ring<T> {
 
     /// How many entries can be popped.
     pub fn available(&self) -> u32 {
-        let producer = self.mapping.half_word(self.layout.producer as usize);
-        producer.load(Acquire).wrapping_sub(self.cursor)
+        self.produced().wrapping_sub(self.cursor)
+    }
+
+    /// How many entries the kernel has ever pushed. It wraps.
+    pub fn produced(&self) -> u32 {
+        self.mapping
+            .half_word(self.layout.producer as usize)
+            .load(Acquire)
     }
 
     /// The entry that is popped after `ahead` others, of those that are available.

@@ -7,8 +7,8 @@ use super::napi::NapiPoller;
 use super::trial::Trial;
 use crate::time::Timestamp;
 
-/// Nothing is read during one spin, so it takes about what a wake-up would have.
-const SPIN: Duration = Duration::from_micros(30);
+/// Nothing is read during one spin, and no other task of the thread runs.
+const SPIN: Duration = Duration::from_micros(50);
 
 #[derive(Default)]
 pub struct Spinner {
@@ -24,10 +24,17 @@ impl Spinner {
         self.trial.spins()
     }
 
-    /// The queues that have a poller gave `frames`.
-    pub fn on_read(&mut self, frames: u32, busiest: Option<u32>, now: Timestamp) {
-        self.busiest = busiest.or(self.busiest);
-        self.trial.on_read(frames, now);
+    /// Takes each poller with the frames that have come to its queue. What has been read would
+    /// lag behind those whenever the kernel keeps this core.
+    pub fn on_arrivals(&mut self, arrivals: impl Iterator<Item = (u32, u32)>, now: Timestamp) {
+        let (mut all, mut most): (u32, u32) = (0, 0);
+        for (id, frames) in arrivals {
+            all += frames;
+            if frames > most {
+                (most, self.busiest) = (frames, Some(id));
+            }
+        }
+        self.trial.on_arrivals(all, now);
     }
 
     /// Fails on a kernel that cannot, or under a seccomp filter that forbids io_uring.

@@ -8,14 +8,14 @@ use std::time::Duration;
 use crate::time::Timestamp;
 
 /// How long each way is measured.
-const EPOCH: Duration = Duration::from_millis(10);
+const EPOCH: Duration = Duration::from_millis(15);
 /// Fewer frames a second than this keep no sender's core busy.
 const LEAST_RATE: f64 = 50_000.0;
 /// Spinning must bring this much more.
 const GAIN: f64 = 1.05;
 /// A verdict stands this long, and twice as long each time that it is repeated.
-const SHORTEST_TERM: Duration = Duration::from_millis(80);
-const LONGEST_TERM: Duration = Duration::from_millis(1280);
+const SHORTEST_TERM: Duration = Duration::from_millis(120);
+const LONGEST_TERM: Duration = Duration::from_millis(1920);
 
 #[derive(Clone, Copy, Debug, Default)]
 enum Phase {
@@ -48,7 +48,7 @@ impl Trial {
         }
     }
 
-    pub fn on_read(&mut self, frames: u32, now: Timestamp) {
+    pub fn on_arrivals(&mut self, frames: u32, now: Timestamp) {
         self.frames += u64::from(frames);
         let span: Duration = now - self.since;
         if span < EPOCH {
@@ -85,7 +85,7 @@ mod tests {
         let spun = millis.clone().filter(|&milli| {
             let spins = trial.spins();
             let now = Timestamp::default() + Duration::from_millis(milli);
-            trial.on_read(frames[usize::from(spins)], now);
+            trial.on_arrivals(frames[usize::from(spins)], now);
             spins
         });
         spun.count() as f64 / millis.count() as f64

@@ -207,6 +207,17 @@ impl Flight {
         self.newly_acked = NewlyAcked::default();
     }
 
+    /// Drops the entries at the front that the cumulative TSN has passed. That is most of what
+    /// [`gather_suspects`](Self::gather_suspects) would do, without a look at their chunks.
+    #[inline]
+    pub fn forget_through(&mut self, cumulative: Tsn) {
+        let passed = self
+            .unsuspected
+            .iter()
+            .take_while(|&&tsn| tsn <= cumulative);
+        self.unsuspected.drain(..passed.count());
+    }
+
     /// `standing` is also told whether the entry is to be a retransmission.
     #[inline]
     pub fn gather_suspects(&mut self, mut standing: impl FnMut(Entry, bool) -> Standing) {

@@ -275,6 +275,7 @@ impl RetransmissionQueue {
             flight.postpone_judgement();
             return Vec::new();
         }
+        flight.forget_through(self.cumulative());
         flight.gather_suspects(|entry, is_repeat| match self.board.current(id, entry) {
             Some(SentChunk { sent, .. }) if !sent.lost && sent.retransmitted == is_repeat => {
                 if detector.suspects(sent, &report, sack) {
