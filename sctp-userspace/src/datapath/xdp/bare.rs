@@ -22,6 +22,7 @@ const DEPTH: Depth = Depth {
     receive: 4096,
     fill: 4096,
     transmit: 1024,
+    continuations: u32::MAX,
 };
 const BATCH: usize = 32;
 /// Two local addresses, and the EtherType for experiments.

@@ -21,6 +21,8 @@ pub struct Depth {
     pub fill: u32,
     /// How many packets can be on their way out. Zero for no sending.
     pub transmit: u32,
+    /// And how many frames that continue one of them.
+    pub continuations: u32,
 }
 
 impl Depth {

@@ -30,7 +30,9 @@ pub struct Transmitter {
     sent: Ring<u64>,
     /// Where packets can start. A stack, so that the frames in use are the ones in the cache.
     free: Vec<u64>,
-    /// While there are none: the kernel then wakes the runtime for each frame that it is done with.
+    /// The frames on their way out that continue a packet.
+    continuations: u32,
+    /// While it is full: the kernel then wakes the runtime for each frame that it is done with.
     watched: Option<AsyncFd<Arc<Socket>>>,
     retry: Option<Pin<Box<Sleep>>>,
     fruitless_tries: u32,
@@ -44,6 +46,7 @@ impl Transmitter {
             socket: Arc::new(socket),
             queued,
             sent,
+            continuations: 0,
             watched: None,
             retry: None,
             fruitless_tries: 0,
@@ -62,6 +65,9 @@ impl Transmitter {
     /// The room for the packet that [`queue`](Self::queue) sends next, or `None` while all is in use.
     #[inline]
     pub fn frame(&mut self) -> Option<&mut [u8]> {
+        if self.is_full() {
+            return None;
+        }
         let (address, len) = (*self.free.last()?, self.xsk.depth.packet_room());
         let start: *mut u8 = self.xsk.frames.pointer(address as usize, len);
         // SAFETY: `pointer` checks the bounds. A free frame is in no ring, so only this half
@@ -78,6 +84,7 @@ impl Transmitter {
         while left > 0 {
             let len: u32 = left.min(depth.frame_size - depth.offset(address));
             left -= len;
+            self.continuations += u32::from(left > 0);
             self.queued.push(Descriptor {
                 address,
                 len,
@@ -91,17 +98,17 @@ impl Transmitter {
     pub fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         self.send();
         self.reclaim();
-        if self.free.is_empty() && !self.is_stuck() {
+        if self.is_full() && !self.is_stuck() {
             self.watch_for_room(cx);
         } else {
             self.watched = None;
         }
-        while !self.is_stuck() && (self.free.is_empty() || self.queued.untaken() > 0) {
+        while !self.is_stuck() && (self.is_full() || self.queued.untaken() > 0) {
             let retry = self
                 .retry
                 .get_or_insert_with(|| Box::pin(sleep(RETRY_AFTER)));
             if retry.as_mut().poll(cx).is_pending() {
-                return if self.free.is_empty() {
+                return if self.is_full() {
                     Poll::Pending
                 } else {
                     Poll::Ready(())
@@ -117,10 +124,15 @@ impl Transmitter {
     /// Sends at once if no frame is free.
     #[inline]
     pub fn make_room(&mut self) {
-        if self.free.is_empty() && !self.is_stuck() {
+        if self.is_full() && !self.is_stuck() {
             self.send();
             self.reclaim();
         }
+    }
+
+    #[inline]
+    fn is_full(&self) -> bool {
+        self.free.is_empty() || self.continuations >= self.xsk.depth.continuations
     }
 
     fn watch_for_room(&mut self, cx: &mut Context<'_>) {
@@ -176,8 +188,13 @@ impl Transmitter {
         let count = self.sent.available();
         if count > 0 {
             // The frames of a packet come back together.
-            let frames = (0..count).map(|_| self.sent.pop());
-            (self.free).extend(frames.filter(|&it| self.xsk.depth.is_packet_start(it)));
+            for address in (0..count).map(|_| self.sent.pop()) {
+                if self.xsk.depth.is_packet_start(address) {
+                    self.free.push(address);
+                } else {
+                    self.continuations -= 1;
+                }
+            }
             self.sent.release();
             self.fruitless_tries = 0;
         }

@@ -19,9 +19,11 @@ const RING_BYTES: u32 = 32 << 20;
 const LONGEST_RING: u32 = 4096;
 const SHORTEST_RING: u32 = 128;
 const TRANSMIT_FRAMES: u32 = 1024;
-const JUMBO_PACKETS: u32 = 64;
+const JUMBO_PACKETS: u32 = 256;
 /// While another core empties a veth's queue of 256, it drops what does not fit.
 const VETH_PACKETS: u32 = 224;
+/// 24 jumbo packets. With more waiting there, that core never gets round to reading them.
+const VETH_CONTINUATIONS: u32 = 48;
 /// Taken for a card that does not say how many buffers a queue holds.
 const LONGEST_CARD_RING: u32 = 8192;
 /// For the frames that are between the card's ring and ours.
@@ -215,6 +217,11 @@ fn copy_depth(subject: &Subject) -> Depth {
     } else {
         (COPY_FRAME_SIZE, TRANSMIT_FRAMES)
     };
+    let (transmit, continuations): (u32, u32) = if device.has_driver("veth") {
+        (VETH_PACKETS, VETH_CONTINUATIONS)
+    } else {
+        (transmit, u32::MAX)
+    };
     let receive: u32 = ring_len(frame_size, device);
     Depth {
         zero_copy: false,
@@ -222,11 +229,8 @@ fn copy_depth(subject: &Subject) -> Depth {
         frame_size,
         receive,
         fill: receive,
-        transmit: if device.has_driver("veth") {
-            transmit.min(VETH_PACKETS)
-        } else {
-            transmit
-        },
+        transmit,
+        continuations,
     }
 }
 
@@ -265,6 +269,7 @@ fn zero_copy_depth(device: &Device) -> Depth {
         } else {
             TRANSMIT_FRAMES
         },
+        continuations: u32::MAX,
     }
 }
 
