@@ -1,23 +1,41 @@
 //! The protocol's notion of time.
 
+use std::fmt;
+use std::num::NonZeroU64;
 use std::ops::{Add, Sub};
 use std::time::Duration;
 
 /// A moment, in nanoseconds from an arbitrary start.
 ///
 /// On a real network the clock is `CLOCK_MONOTONIC`, which the XDP program also reads.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Timestamp(u64);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Timestamp {
+    /// One more than the nanoseconds, so that an association's many idle timers take a word each.
+    biased: NonZeroU64,
+}
 
 impl Timestamp {
     /// The moment `nanos` nanoseconds after the clock's start.
     pub(crate) const fn from_nanos(nanos: u64) -> Self {
-        Self(nanos)
+        let biased: NonZeroU64 = NonZeroU64::MIN.saturating_add(nanos);
+        Self { biased }
     }
 
     /// Nanoseconds since the clock's start.
     pub(crate) const fn as_nanos(self) -> u64 {
-        self.0
+        self.biased.get() - 1
+    }
+}
+
+impl Default for Timestamp {
+    fn default() -> Self {
+        Self::from_nanos(0)
+    }
+}
+
+impl fmt::Debug for Timestamp {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Timestamp").field(&self.as_nanos()).finish()
     }
 }
 
@@ -25,7 +43,8 @@ impl Add<Duration> for Timestamp {
     type Output = Self;
 
     fn add(self, span: Duration) -> Self {
-        Self(self.0.saturating_add(nanos(span)))
+        let biased: NonZeroU64 = self.biased.saturating_add(nanos(span));
+        Self { biased }
     }
 }
 
@@ -34,7 +53,7 @@ impl Sub for Timestamp {
 
     /// Zero if `earlier` is in fact later.
     fn sub(self, earlier: Self) -> Duration {
-        Duration::from_nanos(self.0.saturating_sub(earlier.0))
+        Duration::from_nanos(self.biased.get().saturating_sub(earlier.biased.get()))
     }
 }
 

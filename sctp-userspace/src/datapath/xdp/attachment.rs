@@ -87,9 +87,6 @@ impl Attachment {
             }
         }
         queues.tune(link, &tuning, depth);
-        if generic.is_none() && device.has_driver("veth") {
-            name_pollers(link, &mut shares);
-        }
         tracing::debug!(
             "{}: attached; a queue's ring holds {} of its {} frames of {} bytes",
             link.name,
@@ -164,16 +161,6 @@ impl Attachment {
             reason += &format!("; for lack of queues, raw sockets send for {count} of the workers");
         }
         reason
-    }
-}
-
-/// A veth makes its pollers with the program, one for each queue and in their order.
-fn name_pollers(link: &Link, shares: &mut [Rings]) {
-    let workers: usize = shares.len();
-    for (index, id) in host::napi_ids(link.index).into_iter().enumerate() {
-        if let Some(queue) = shares[index % workers].queues.get_mut(index / workers) {
-            queue.napi = Some(id);
-        }
     }
 }
 

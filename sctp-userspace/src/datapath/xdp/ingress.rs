@@ -6,12 +6,13 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use sctp_common::maps::{Checksum, QueueRecord, Summary};
+use sctp_common::wire::chunk;
 
 use super::coalescer::Coalescer;
 use super::egress::{Answering, Egress};
 use super::mapping::{MappedArray, Words};
 use super::queues::Queue;
-use super::receiver::{BATCH, Receiver, TagOf};
+use super::receiver::{BATCH, Glance, Receiver};
 use super::spinner::Spinner;
 use super::thin_flows::ThinFlows;
 use super::tuning::Tuning;
@@ -22,7 +23,7 @@ use crate::datapath::raw::{RawDatapath, RawNetwork};
 use crate::datapath::{Deliver, monotonic_now};
 use crate::time::Timestamp;
 use crate::wire::checksum::{self, Verdict};
-use crate::wire::{Ecn, Envelope, Header, Marking};
+use crate::wire::{Ecn, Envelope, Marking, Packet};
 
 /// A reader that finds so many frames waiting is busy.
 const BUSY_BATCH: u32 = 16;
@@ -77,6 +78,7 @@ impl Ingress {
     pub fn tune(&mut self, link: LinkIndex, tuning: &Tuning) {
         for queue in self.queues.iter_mut().filter(|it| it.link == link) {
             queue.checks_sources = tuning.checks_sources();
+            queue.napi = tuning.poller(queue.number);
         }
     }
 
@@ -100,7 +102,7 @@ impl Ingress {
             deliver(label.input(packet), &mut Answering { egress, raw });
         };
         let resting = self.paused || self.coalescer.as_ref().is_some_and(Coalescer::is_resting);
-        let tag_of: Option<TagOf> = self.has_requests.then_some(verification_tag);
+        let glance: Option<Glance> = self.has_requests.then_some(glance);
         let (mut largest_batch, mut bytes): (u32, usize) = (0, 0);
         for queue in &mut self.queues {
             if resting {
@@ -108,7 +110,7 @@ impl Ingress {
             }
             let record = self.records.get(queue.row);
             let mut sources = SourceCheck::new(queue.link, queue.checks_sources);
-            let batch = queue.receiver.receive(tag_of, |frame| {
+            let batch = queue.receiver.receive(glance, |frame| {
                 bytes += frame.len();
                 let Some((envelope, packet, checksum)) = unpack(frame) else {
                     return;
@@ -245,9 +247,16 @@ impl SourceCheck {
     }
 }
 
-fn verification_tag(frame: &[u8]) -> Option<u32> {
-    let packet: &[u8] = frame.get(summary(frame)?.sctp_offset.into()..)?;
-    Some(Header::parse(packet)?.tag)
+/// Only data and SACKs may pass others. An ABORT can have the peer's tag in place of ours, and would
+/// then pass its own association's last packets.
+fn glance(frame: &[u8]) -> Option<(u32, bool)> {
+    let packet: Packet<'_> = Packet::parse(frame.get(summary(frame)?.sctp_offset.into()..)?)?;
+    let first: Option<u8> = packet.chunks().next().map(|it| it.kind);
+    let may_pass: bool = matches!(
+        first,
+        Some(chunk::DATA | chunk::I_DATA | chunk::SACK | chunk::AUTH)
+    );
+    Some((packet.header.tag, may_pass))
 }
 
 fn summary(frame: &[u8]) -> Option<Summary> {
@@ -294,4 +303,18 @@ fn verify(packet: &[u8], record: Words<'_>) -> Verdict {
         Verdict::Truncated => record.count(offset_of!(QueueRecord, malformed), 1),
     }
     verdict
+}
+
+#[test]
+fn an_abort_passes_nothing() {
+    let frame = |kind| {
+        let mut summary: Summary = bytemuck::Zeroable::zeroed();
+        summary.sctp_offset = size_of::<Summary>() as u16;
+        let packet = [0, 1, 0, 2, 0, 0, 0, 7, 0, 0, 0, 0, kind, 1, 0, 4];
+        [bytemuck::bytes_of(&summary), &packet].concat()
+    };
+    assert_eq!(glance(&frame(chunk::DATA)), Some((7, true)));
+    for kind in [chunk::ABORT, chunk::SHUTDOWN_COMPLETE, chunk::COOKIE_ECHO] {
+        assert_eq!(glance(&frame(kind)), Some((7, false)));
+    }
 }

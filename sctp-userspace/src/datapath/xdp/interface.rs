@@ -110,6 +110,7 @@ impl Interface {
             Ok(attachment) => State::Attached(attachment),
             Err(obstacle) => State::after(RETRY_AFTER_FAILURE, obstacle),
         };
+        self.tune(link, hooks);
     }
 
     pub fn tune(&mut self, link: &Link, hooks: &mut Hooks) {

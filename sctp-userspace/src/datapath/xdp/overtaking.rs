@@ -44,8 +44,8 @@ impl Overtaking {
     }
 
     /// Looks at the next frame, and returns whether to read it now. It has a `tag` if it starts a
-    /// packet, and `is_whole` if it is all of one.
-    pub fn admits(&mut self, tag: Option<u32>, is_whole: bool) -> bool {
+    /// packet.
+    pub fn admits(&mut self, tag: Option<u32>, may_pass: bool) -> bool {
         let position: u64 = self.seen.max(self.head);
         self.seen = position + 1;
         let Some(tag) = tag else {
@@ -58,7 +58,7 @@ impl Overtaking {
         } else {
             0
         };
-        let overtakes: bool = is_whole && waiting < SHORT_TRAIN;
+        let overtakes: bool = may_pass && waiting < SHORT_TRAIN;
         bucket.end = self.seen;
         bucket.packets = if overtakes { waiting + 1 } else { SHORT_TRAIN };
         self.taken.extend(overtakes.then_some(position));

@@ -17,6 +17,7 @@ use crate::datapath::host::{Link, LinkIndex};
 
 pub struct Queue {
     pub link: LinkIndex,
+    pub number: u32,
     /// Its place in the program's table.
     pub row: u32,
     pub receiver: Receiver,
@@ -63,10 +64,11 @@ impl Queues {
         self.table.link(key, row)?;
         Ok(Queue {
             link: LinkIndex(key.interface),
+            number: key.queue,
             row,
             receiver,
             checks_sources: tuning.checks_sources(),
-            napi: None,
+            napi: tuning.poller(key.queue),
         })
     }
 

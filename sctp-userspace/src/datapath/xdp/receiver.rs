@@ -26,7 +26,8 @@ const LOOKAHEAD: u32 = 2;
 /// The processor finds the rest of a long frame by itself.
 const PREFETCHED: u32 = 512;
 
-pub type TagOf = fn(&[u8]) -> Option<u32>;
+/// Reads a packet's verification tag from its first frame, and whether it may pass other packets.
+pub type Glance = fn(&[u8]) -> Option<(u32, bool)>;
 
 pub struct Receiver {
     xsk: Arc<Xsk>,
@@ -59,9 +60,8 @@ impl Receiver {
     }
 
     /// Hands over the packets in a batch of frames, and returns how many frames that was. It looks
-    /// only at the ring. With `tag_of`, which reads a frame's verification tag, requests pass the
-    /// backlog behind the batch.
-    pub fn receive(&mut self, tag_of: Option<TagOf>, mut take: impl FnMut(&[u8])) -> u32 {
+    /// only at the ring. With `glance`, requests pass the backlog behind the batch.
+    pub fn receive(&mut self, glance: Option<Glance>, mut take: impl FnMut(&[u8])) -> u32 {
         let waiting: u32 = self.received.available();
         let is_filling: bool = waiting > self.xsk.depth.receive / 2;
         let mut count: u32 = waiting.min(if is_filling { LARGE_BATCH } else { BATCH });
@@ -81,8 +81,8 @@ impl Receiver {
             }
             self.take_next(&mut take);
         }
-        if let Some(tag_of) = tag_of {
-            self.take_ahead(waiting - count, tag_of, &mut take);
+        if let Some(glance) = glance {
+            self.take_ahead(waiting - count, glance, &mut take);
         }
         self.received.release();
         self.empty.publish();
@@ -112,14 +112,14 @@ impl Receiver {
         self.empty.push(frame.address - u64::from(offset));
     }
 
-    fn take_ahead(&mut self, waiting: u32, tag_of: TagOf, take: &mut impl FnMut(&[u8])) {
+    fn take_ahead(&mut self, waiting: u32, glance: Glance, take: &mut impl FnMut(&[u8])) {
         let mut taken: u32 = 0;
         for ahead in self.overtaking.looked_at()..waiting {
             let frame: Descriptor = self.received.peek(ahead);
             let piece: &[u8] = contents(&self.xsk, frame);
             let starts: bool = ahead == 0 || !self.received.peek(ahead - 1).continues();
-            let tag: Option<u32> = if starts { tag_of(piece) } else { None };
-            if self.overtaking.admits(tag, !frame.continues()) {
+            let (tag, may_pass) = (if starts { glance(piece) } else { None }).unzip();
+            if (self.overtaking).admits(tag, may_pass == Some(true) && !frame.continues()) {
                 take(piece);
                 taken += 1;
             }

@@ -1,7 +1,7 @@
 //! Notices requests among the packets of bulk flows.
 //!
-//! Bulk comes in long trains. Data in a short train between other associations' packets is all
-//! that its sender had, and someone may be waiting for the answer.
+//! Bulk comes in long trains, or in full packets where its window is small. Any other data between
+//! other associations' packets is all that its sender had, and someone may be waiting for the answer.
 
 use std::time::Duration;
 
@@ -12,6 +12,8 @@ use crate::wire::Packet;
 
 /// The most packets in a short train.
 pub const SHORT_TRAIN: u32 = 8;
+/// A packet with fewer bytes of chunks had room for as much again.
+const HALF_FULL: usize = 730;
 /// How long after a request another is expected.
 const MEMORY: Duration = Duration::from_secs(10);
 
@@ -20,6 +22,8 @@ pub struct ThinFlows {
     /// The present train's verification tag, and its packets that have data.
     tag: u32,
     packets: u32,
+    /// One of those was half empty, or acknowledged a reply.
+    is_conversation: bool,
     /// A short train has ended since the clock was last read.
     has_news: bool,
     expected_until: Timestamp,
@@ -39,9 +43,11 @@ impl ThinFlows {
             return;
         }
         if std::mem::replace(&mut self.tag, tag) != tag {
-            self.has_news = (1..=SHORT_TRAIN).contains(&std::mem::take(&mut self.packets));
+            self.has_news = self.is_conversation && (1..=SHORT_TRAIN).contains(&self.packets);
+            (self.packets, self.is_conversation) = (0, false);
         }
         self.packets += 1;
+        self.is_conversation |= packet.body_len() < HALF_FULL || packet.contains(chunk::SACK);
     }
 
     pub fn are_about(&mut self, now: Timestamp) -> bool {
@@ -59,6 +65,18 @@ mod tests {
     fn train(flows: &mut ThinFlows, tag: u8, kind: u8, packets: u32) {
         for _ in 0..packets {
             flows.on_packet(&[0, 1, 0, 2, 0, 0, 0, tag, 0, 0, 0, 0, kind, 0, 0, 4]);
+        }
+    }
+
+    #[test]
+    fn full_packets_count_only_if_they_acknowledge_something() {
+        let (mut flows, now) = (ThinFlows::default(), Timestamp::default());
+        for (sack, is_request) in [(&[][..], false), (&[chunk::SACK, 0, 0, 4], true)] {
+            for tag in 1..4 {
+                let header = [0, 1, 0, 2, 0, 0, 0, tag, 0, 0, 0, 0];
+                flows.on_packet(&[&header, sack, &[chunk::DATA, 0, 5, 0], &[0; 1276]].concat());
+            }
+            assert_eq!(flows.are_about(now), is_request);
         }
     }
 

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use crate::datapath::host::Link;
+use crate::datapath::host::{Link, napi_ids};
 use crate::datapath::system::sysctl;
 
 const USUAL_HOP_LIMIT: u8 = 64;
@@ -16,6 +16,8 @@ pub struct Tuning {
     hop_limit: u8,
     /// The `rp_filter` in force: 0 for none, 1 for strict, 2 for loose.
     rp_filter: u32,
+    /// A veth's, in the order of its queues. It makes them anew with a program, and when it comes up.
+    pollers: Vec<u32>,
 }
 
 impl Tuning {
@@ -28,7 +30,17 @@ impl Tuning {
             ttl: hops("ipv4/ip_default_ttl").unwrap_or(USUAL_HOP_LIMIT),
             hop_limit: hops(&format!("ipv6/conf/{name}/hop_limit")).unwrap_or(USUAL_HOP_LIMIT),
             rp_filter: rp_filter("all").max(rp_filter(name)),
+            pollers: if link.is("veth") {
+                napi_ids(link.index)
+            } else {
+                Vec::new()
+            },
         }
+    }
+
+    /// The kernel's poller of a queue, if that runs on the sender's core.
+    pub fn poller(&self, queue: u32) -> Option<u32> {
+        self.pollers.get(queue as usize).copied()
     }
 
     /// Where the route sets none.

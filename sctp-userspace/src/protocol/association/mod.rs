@@ -254,8 +254,9 @@ impl Association {
         self.needs_transmit
     }
 
-    pub(super) fn has_unsent(&self) -> bool {
-        !self.sender.unsent.is_empty()
+    /// Data waits in it, or its user may be waiting for room.
+    pub(super) fn has_backlog(&self) -> bool {
+        !self.sender.unsent.is_empty() || !self.has_room()
     }
 
     /// It has a message for the user, and neither DATA nor a SACK to send.

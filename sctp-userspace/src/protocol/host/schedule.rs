@@ -36,7 +36,7 @@ impl Host {
             self.ready.end_turn(id, progress != Progress::Idle);
             match progress {
                 Progress::Idle => {
-                    if !self.table.entry(id).association.has_unsent() {
+                    if !self.table.entry(id).association.has_backlog() {
                         self.turns.on_finished(id, turn - budget, now);
                     }
                     self.remove_if_finished(id);
