@@ -57,11 +57,35 @@ impl Sub for Timestamp {
     }
 }
 
-/// Arithmetic on these is many times faster than on a `Duration`. They saturate at 584 years.
+/// They saturate.
 #[inline]
-pub(crate) fn nanos(span: Duration) -> u64 {
+fn nanos(span: Duration) -> u64 {
     let whole: u64 = span.as_secs().saturating_mul(1_000_000_000);
     whole.saturating_add(span.subsec_nanos().into())
+}
+
+/// A `Duration` in half the room, also as an `Option`. It holds up to 584 years.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Span(Timestamp);
+
+impl Span {
+    pub const fn from_nanos(nanos: u64) -> Self {
+        Self(Timestamp::from_nanos(nanos))
+    }
+
+    pub const fn as_nanos(self) -> u64 {
+        self.0.as_nanos()
+    }
+
+    pub const fn get(self) -> Duration {
+        Duration::from_nanos(self.as_nanos())
+    }
+}
+
+impl From<Duration> for Span {
+    fn from(duration: Duration) -> Self {
+        Self::from_nanos(nanos(duration))
+    }
 }
 
 /// The earlier of two deadlines, where `None` is never.

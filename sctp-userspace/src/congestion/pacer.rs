@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Controller, Rtt, Timestamp};
-use crate::time::nanos;
+use crate::time::Span;
 
 /// Timers ring about a millisecond late, so a shorter path cannot be paced.
 const SHORTEST_RTT: Duration = Duration::from_millis(1);
@@ -63,7 +63,8 @@ impl Pacer {
 
     /// Half a burst later than the first chance, so that each wake-up sends several packets.
     pub fn deadline(&self) -> Option<Timestamp> {
-        let at = || (self.busy_until.as_nanos()).saturating_sub(nanos(self.burst) / 2);
+        let at =
+            || (self.busy_until.as_nanos()).saturating_sub(Span::from(self.burst).as_nanos() / 2);
         self.holding.then(|| Timestamp::from_nanos(at()))
     }
 }
@@ -84,7 +85,7 @@ fn time_for(bytes: u32, controller: &dyn Controller, rtt: &Rtt) -> Option<Durati
         GAIN
     };
     let share: f64 = f64::from(bytes) / (gain * f64::from(window));
-    let span: f64 = nanos(rtt.smoothed()?) as f64 * share.min(1.0);
+    let span: f64 = Span::from(rtt.smoothed()?).as_nanos() as f64 * share.min(1.0);
     Some(Duration::from_nanos((span + 0.5) as u64))
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::time::nanos;
+use crate::time::Span;
 
 /// The clock granularity G.
 const GRANULARITY_NS: u64 = 1000;
@@ -29,26 +29,27 @@ impl RtoLimits {
 /// What is known of one path's round-trip time.
 #[derive(Clone, Debug)]
 pub struct Rtt {
-    smoothed: Option<Duration>,
-    variation: Duration,
-    latest: Duration,
-    min: Duration,
-    max: Duration,
+    smoothed: Option<Span>,
+    variation: Span,
+    latest: Span,
+    min: Span,
+    max: Span,
     /// The timeout without back-off.
-    measured_timeout: Duration,
-    timeout: Duration,
+    measured_timeout: Span,
+    timeout: Span,
 }
 
 impl Rtt {
     pub(crate) fn new(limits: RtoLimits) -> Self {
+        let timeout: Span = limits.initial.min(limits.max).into();
         Self {
             smoothed: None,
-            variation: Duration::ZERO,
-            latest: limits.initial,
-            min: Duration::MAX,
-            max: Duration::ZERO,
-            measured_timeout: limits.initial.min(limits.max),
-            timeout: limits.initial.min(limits.max),
+            variation: Span::default(),
+            latest: limits.initial.into(),
+            min: Duration::MAX.into(),
+            max: Span::default(),
+            measured_timeout: timeout,
+            timeout,
         }
     }
 
@@ -64,36 +65,37 @@ impl Rtt {
 
     /// SRTT, once there has been a measurement.
     pub fn smoothed(&self) -> Option<Duration> {
-        self.smoothed
+        self.smoothed.map(Span::get)
     }
 
     /// The shortest round trip seen.
     pub fn min(&self) -> Option<Duration> {
-        self.smoothed.map(|_| self.min)
+        self.smoothed.map(|_| self.min.get())
     }
 
     /// The longest round trip seen.
     pub(crate) fn max(&self) -> Duration {
-        self.max
+        self.max.get()
     }
 
     /// The last round trip seen, or `rto-initial` before the first.
     pub fn latest(&self) -> Duration {
-        self.latest
+        self.latest.get()
     }
 
     /// The retransmission timeout, with its back-off.
     pub fn timeout(&self) -> Duration {
-        self.timeout
+        self.timeout.get()
     }
 
     /// RTTVAR.
     pub(crate) fn variation(&self) -> Duration {
-        self.variation
+        self.variation.get()
     }
 
     /// Notes a sample without smoothing it in, which rule C4 allows once a round trip.
     pub(crate) fn observe(&mut self, sample: Duration) {
+        let sample: Span = sample.into();
         self.latest = sample;
         self.min = self.min.min(sample);
         self.max = self.max.max(sample);
@@ -102,8 +104,9 @@ impl Rtt {
     /// The limits have changed.
     pub(crate) fn limit(&mut self, limits: RtoLimits) {
         self.measured_timeout = match self.smoothed {
-            None => limits.initial.min(limits.max),
-            Some(smoothed) => (smoothed + 4 * self.variation).clamp(limits.min, limits.max),
+            None => limits.initial.min(limits.max).into(),
+            Some(smoothed) => Span::from_nanos(smoothed.as_nanos() + 4 * self.variation.as_nanos())
+                .clamp(limits.min.into(), limits.max.into()),
         };
         self.timeout = self.measured_timeout;
     }
@@ -111,19 +114,17 @@ impl Rtt {
     /// Rules C2, C3, C6 and C7 of RFC 9260 section 6.3.1.
     pub(crate) fn measure(&mut self, sample: Duration, limits: RtoLimits) {
         self.observe(sample);
-        let sample: u64 = nanos(sample).min(LONGEST_NS);
-        let (smoothed, variation): (u64, u64) = match self.smoothed.map(nanos) {
+        let sample: u64 = self.latest.as_nanos().min(LONGEST_NS);
+        let (smoothed, variation): (u64, u64) = match self.smoothed.map(Span::as_nanos) {
             None => (sample, sample / 2),
             Some(smoothed) => (
                 (smoothed * 7 + sample) / 8,
-                (nanos(self.variation) * 3 + smoothed.abs_diff(sample)) / 4,
+                (self.variation.as_nanos() * 3 + smoothed.abs_diff(sample)) / 4,
             ),
         };
-        let variation: u64 = variation.max(GRANULARITY_NS);
-        self.smoothed = Some(Duration::from_nanos(smoothed));
-        self.variation = Duration::from_nanos(variation);
-        self.timeout = Duration::from_nanos(smoothed + 4 * variation).clamp(limits.min, limits.max);
-        self.measured_timeout = self.timeout;
+        self.smoothed = Some(Span::from_nanos(smoothed));
+        self.variation = Span::from_nanos(variation.max(GRANULARITY_NS));
+        self.limit(limits);
     }
 
     pub(crate) fn end_back_off(&mut self) {
@@ -132,12 +133,12 @@ impl Rtt {
 
     /// The timeout without its back-off.
     pub(crate) fn measured_timeout(&self) -> Duration {
-        self.measured_timeout
+        self.measured_timeout.get()
     }
 
     /// A timer has expired, and the timeout is `next` until the next measurement.
     pub(crate) fn back_off(&mut self, next: Duration, limits: RtoLimits) {
-        self.timeout = next.min(limits.max);
+        self.timeout = next.min(limits.max).into();
     }
 }
 

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crate::congestion::Ack;
+use crate::time::Span;
 
 const LEAST_RISE: Duration = Duration::from_millis(4);
 const MOST_RISE: Duration = Duration::from_millis(16);
@@ -21,11 +22,11 @@ pub enum Growth {
 pub struct HyStart {
     /// A round ends when what was in flight at its start has been acknowledged.
     round_left: u32,
-    last_round_min: Option<Duration>,
-    round_min: Option<Duration>,
+    last_round_min: Option<Span>,
+    round_min: Option<Span>,
     samples: u32,
     /// The raised round trip, and for how many rounds it has held.
-    conservative: Option<(Duration, u32)>,
+    conservative: Option<(Span, u32)>,
 }
 
 impl HyStart {
@@ -40,7 +41,7 @@ impl HyStart {
         }
         self.round_left -= ack.bytes;
         if let Some(sample) = ack.sample {
-            self.on_sample(sample);
+            self.on_sample(sample.into());
         }
         match self.conservative {
             None => Growth::Full,
@@ -49,16 +50,16 @@ impl HyStart {
         }
     }
 
-    fn on_sample(&mut self, sample: Duration) {
+    fn on_sample(&mut self, sample: Span) {
         let min = self.round_min.map_or(sample, |min| min.min(sample));
         self.round_min = Some(min);
         self.samples += 1;
         if self.samples < SAMPLES {
             return;
         }
-        match (self.conservative, self.last_round_min) {
+        match (self.conservative, self.last_round_min.map(Span::get)) {
             (Some((baseline, _)), _) if min < baseline => self.conservative = None,
-            (None, Some(last)) if min >= last + (last / 8).clamp(LEAST_RISE, MOST_RISE) => {
+            (None, Some(last)) if min.get() >= last + (last / 8).clamp(LEAST_RISE, MOST_RISE) => {
                 self.conservative = Some((min, 0));
             }
             _ => {}
