@@ -116,13 +116,13 @@ pub fn run(mut options: Options) -> Result<()> {
     programs::usrsctp_crowd()?;
     programs::linux_peer()?;
     programs::cost()?;
-    if [Suite::Guest, Suite::Failover, Suite::Redundant]
-        .iter()
-        .any(|it| options.suites.contains(it))
-    {
-        programs::guest_kernel()?;
-    }
-    if options.suites.contains(&Suite::Absorption) {
+    let with_guest: [Suite; 4] = [
+        Suite::Absorption,
+        Suite::Guest,
+        Suite::Failover,
+        Suite::Redundant,
+    ];
+    if with_guest.iter().any(|it| options.suites.contains(it)) {
         programs::guest_kernel()?;
     }
     if options.suites.contains(&Suite::Speed) || options.suites.contains(&Suite::Scale) {

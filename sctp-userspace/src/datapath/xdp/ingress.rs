@@ -119,6 +119,9 @@ impl Ingress {
                     return;
                 }
                 self.thin_flows.on_packet(packet);
+                if let Some(spinner) = &mut self.spinner {
+                    spinner.on_packet(packet);
+                }
                 let mut contents = Contents::Packet;
                 if checksum != Checksum::ACCEPTED {
                     let verdict = match checksum {
@@ -201,7 +204,7 @@ impl Ingress {
             receivers.for_each(Receiver::stop_watching);
             return coalescer.poll_rested(cx);
         }
-        // So does a busy sender.
+        // A busy sender comes back unasked, so arrivals need not wake it.
         self.sending_in_bulk = sent >= BATCH || (self.sending_in_bulk && sent > 0);
         if self.sending_in_bulk {
             receivers.for_each(Receiver::stop_watching);

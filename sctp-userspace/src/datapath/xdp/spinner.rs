@@ -3,6 +3,8 @@
 use std::io;
 use std::time::Duration;
 
+use sctp_common::wire::{COMMON_HEADER_LEN, chunk};
+
 use super::napi::NapiPoller;
 use super::trial::Trial;
 use crate::time::Timestamp;
@@ -22,6 +24,15 @@ pub struct Spinner {
 impl Spinner {
     pub fn is_on(&self) -> bool {
         self.trial.spins()
+    }
+
+    /// A sender that is relieved fills its window, and a small message waits behind all of that.
+    /// Whoever sends I-DATA has asked that it should not.
+    #[inline]
+    pub fn on_packet(&mut self, packet: &[u8]) {
+        if packet.get(COMMON_HEADER_LEN) == Some(&chunk::I_DATA) {
+            self.trial.call_off();
+        }
     }
 
     /// Takes each poller with the frames that have come to its queue. What has been read would
@@ -45,4 +56,23 @@ impl Spinner {
         };
         self.busiest.map_or(Ok(()), |id| poller.spin(id, SPIN))
     }
+}
+
+#[test]
+fn interleaved_messages_are_not_spun_for() {
+    let mut spinner = Spinner::default();
+    let mut now = Timestamp::default();
+    let mut millis_spun = |kind| {
+        let spun = (0..1000).filter(|_| {
+            now = now + Duration::from_millis(1);
+            spinner.on_packet(&[0, 1, 0, 2, 0, 0, 0, 7, 0, 0, 0, 0, kind]);
+            let frames = if spinner.is_on() { 900 } else { 500 };
+            spinner.on_arrivals([(1, frames)].into_iter(), now);
+            spinner.is_on()
+        });
+        spun.count()
+    };
+    assert!(millis_spun(chunk::DATA) > 900);
+    assert_eq!(millis_spun(chunk::I_DATA), 0);
+    assert!(millis_spun(chunk::DATA) > 900);
 }

@@ -69,6 +69,12 @@ impl Trial {
         };
     }
 
+    /// Stops spinning. The next trial is a whole epoch away.
+    #[inline]
+    pub fn call_off(&mut self) {
+        (self.phase, self.frames) = (Phase::Thin, 0);
+    }
+
     fn decide(&mut self, pays: bool, now: Timestamp) -> Phase {
         let repeats: bool = std::mem::replace(&mut self.pays, pays) == pays;
         self.term = (2 * u32::from(repeats) * self.term).clamp(SHORTEST_TERM, LONGEST_TERM);
