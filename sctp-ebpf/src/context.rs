@@ -3,8 +3,8 @@
 
 use core::ffi::c_void;
 
-use aya_ebpf::bindings::{__sk_buff, xdp_md};
 use aya_ebpf::helpers::generated::{bpf_skb_load_bytes, bpf_xdp_get_buff_len, bpf_xdp_load_bytes};
+use aya_ebpf::programs::{TcContext, XdpContext};
 
 use crate::frame::opaque;
 
@@ -39,17 +39,17 @@ pub trait Packet: Copy {
     }
 }
 
-impl Packet for *mut xdp_md {
+impl Packet for &XdpContext {
     #[inline(always)]
     fn len(self) -> usize {
         // SAFETY: it is the running program's context.
-        unsafe { bpf_xdp_get_buff_len(self) as usize }
+        unsafe { bpf_xdp_get_buff_len(self.ctx) as usize }
     }
 
     #[inline(always)]
     fn interface(self) -> u32 {
         // SAFETY: as above.
-        unsafe { (*self).ingress_ifindex }
+        unsafe { (*self.ctx).ingress_ifindex }
     }
 
     #[inline(always)]
@@ -60,33 +60,33 @@ impl Packet for *mut xdp_md {
     #[inline(always)]
     unsafe fn load(self, offset: u32, to: *mut c_void, len: u32) -> i64 {
         // SAFETY: the caller's promise.
-        unsafe { bpf_xdp_load_bytes(self, offset, to, len) }
+        unsafe { bpf_xdp_load_bytes(self.ctx, offset, to, len) }
     }
 }
 
-impl Packet for *mut __sk_buff {
+impl Packet for &TcContext {
     #[inline(always)]
     fn len(self) -> usize {
         // SAFETY: it is the running program's context.
-        unsafe { (*self).len as usize }
+        unsafe { (*self.skb.skb).len as usize }
     }
 
     #[inline(always)]
     fn interface(self) -> u32 {
         // SAFETY: as above.
-        unsafe { (*self).ifindex }
+        unsafe { (*self.skb.skb).ifindex }
     }
 
     /// Linux's GSO packet has one common header, and then the chunks of all its segments.
     #[inline(always)]
     fn segments(self) -> u32 {
         // SAFETY: as above.
-        unsafe { (*self).gso_segs }.max(1)
+        unsafe { (*self.skb.skb).gso_segs }.max(1)
     }
 
     #[inline(always)]
     unsafe fn load(self, offset: u32, to: *mut c_void, len: u32) -> i64 {
         // SAFETY: the caller's promise.
-        unsafe { bpf_skb_load_bytes(self.cast(), offset, to, len) }
+        unsafe { bpf_skb_load_bytes(self.skb.skb.cast(), offset, to, len) }
     }
 }

@@ -25,14 +25,14 @@ use sctp_ebpf::{field, workspace};
 
 #[xdp(frags)]
 pub fn sctpx_watch_xdp(ctx: XdpContext) -> u32 {
-    observe(ctx.ctx);
+    observe(&ctx);
     XDP_PASS
 }
 
 /// `TC_ACT_UNSPEC` leaves the decision to whatever else is on the hook.
 #[classifier]
 pub fn sctpx_watch_in(ctx: TcContext) -> i32 {
-    observe(ctx.skb.skb);
+    observe(&ctx);
     TC_ACT_UNSPEC
 }
 
@@ -42,7 +42,7 @@ pub fn sctpx_watch_out(ctx: TcContext) -> i32 {
     let came_by = unsafe { (*ctx.skb.skb).ingress_ifindex };
     // A packet that is forwarded from a watched interface has been counted there.
     if came_by == 0 || !maps::is_watched(came_by) {
-        observe(ctx.skb.skb);
+        observe(&ctx);
     }
     TC_ACT_UNSPEC
 }

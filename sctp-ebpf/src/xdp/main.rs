@@ -115,7 +115,7 @@ fn is_whole_and_fits(ctx: &XdpContext, summary: &Summary, queue: Queue) -> bool 
     }
     queue.has(QueueRecord::MULTI_BUFFER)
         && frame.holds(SHORTEST_FIRST_PIECE)
-        && (end..=MAX_JUMBO_LEN).contains(&ctx.ctx.len())
+        && (end..=MAX_JUMBO_LEN).contains(&ctx.len())
 }
 
 /// Each step takes the frame from the context again, and the summary from the frame. The verifier
@@ -161,7 +161,7 @@ fn verify(ctx: &XdpContext, queue: Queue, workspace: &mut Workspace) -> Option<D
         crc::checksum(packet, len, &mut workspace.crc)?
     } else {
         let start: usize = frame(ctx).read::<Summary>()?.sctp_offset.into();
-        let copy = |offset: usize, len: usize, to: &mut [u8]| ctx.ctx.copy(start + offset, len, to);
+        let copy = |offset: usize, len: usize, to: &mut [u8]| ctx.copy(start + offset, len, to);
         crc::checksum_of_pieces(packet, len, &mut workspace.crc, copy)?
     };
 
