@@ -7,7 +7,7 @@ use crate::protocol::path::{Path, Paths};
 use crate::time::Timestamp;
 use crate::wire::Envelope;
 
-/// How long a choice stands while both its paths are sound.
+/// How long a choice stands while both its paths are sound and no other becomes so.
 const REVIEW_INTERVAL: Duration = Duration::from_millis(100);
 /// Differences below this are the hosts' noise.
 const SHORTEST_ROUND_TRIP: Duration = Duration::from_millis(2);
@@ -17,6 +17,7 @@ pub struct BestPaths {
     /// The better one first.
     chosen: Option<[PathId; 2]>,
     review_at: Timestamp,
+    sound_paths: usize,
 }
 
 impl BestPaths {
@@ -48,7 +49,10 @@ impl BestPaths {
     /// `None` unless two paths are active.
     pub fn choose(&mut self, paths: &Paths, now: Timestamp) -> Option<[PathId; 2]> {
         let are_sound = |best: [PathId; 2]| best.iter().all(|&id| paths[id].is_sound());
-        if now >= self.review_at || !self.chosen.is_some_and(are_sound) {
+        let sound_paths: usize = paths.ids().filter(|&id| paths[id].is_sound()).count();
+        let has_more: bool = sound_paths > self.sound_paths;
+        self.sound_paths = sound_paths;
+        if has_more || now >= self.review_at || !self.chosen.is_some_and(are_sound) {
             (self.chosen, self.review_at) = (self.preview(paths), now + REVIEW_INTERVAL);
         }
         self.chosen

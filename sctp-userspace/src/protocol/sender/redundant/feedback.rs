@@ -38,7 +38,9 @@ impl Redundancy {
                     path,
                     is_duplicate: sack.duplicates().len() > 0,
                 });
-                let doubt = |sent: &Transmission| Doubt::new(sent, &paths[sent.path], trigger, now);
+                let doubt = |sent: &Transmission| {
+                    Doubt::new(sent, &paths[sent.path], trigger, self.heard_by, now)
+                };
                 original.lost || doubt(&copy) < doubt(original)
             }
         };

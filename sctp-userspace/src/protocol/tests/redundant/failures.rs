@@ -117,6 +117,36 @@ fn sacks_that_all_come_by_one_path_do_not_keep_it_alive_nor_kill_the_other() {
     }
 }
 
+/// usrsctp answers a duplicate by the other path, so all its SACKs come by the one that is ahead.
+#[test]
+fn of_two_equal_paths_the_one_that_brings_the_sacks_is_not_blamed_for_the_others_silence() {
+    let mut net = Net::unconnected([&redundant(""), &Config::default()], &[5, 5]);
+    net.link(1).delay -= Duration::from_micros(100);
+    net.bed.connect(CLIENT);
+    net.bed.run_for(secs(2));
+    net.answer_by_first_path();
+    net.trickle(50);
+    net.link(1).is_cut = BOTH_WAYS;
+    net.trickle(50);
+    assert_eq!(net.each(|it| it.redundancy.unwrap().copy_losses)[0], 0);
+    assert_eq!(net.each(|it| it.counters.window_reductions)[0], 0);
+}
+
+#[test]
+fn a_better_path_carries_copies_as_soon_as_it_is_shown_in_use() {
+    let mut net = Net::new("", &[5, 40, 8]);
+    net.link(2).is_cut = BOTH_WAYS;
+    net.trickle(100);
+    assert_eq!(net.in_use(), [true, true, false]);
+    net.link(2).is_cut = [false; 2];
+    assert!((0..300).any(|_| {
+        net.trickle(1);
+        net.in_use() == [true, false, true]
+    }));
+    net.trickle(1);
+    assert_eq!(net.paths_of(net.sent - 1), [0, 2]);
+}
+
 #[test]
 fn what_was_sent_before_the_second_path_was_confirmed_is_copied_then() {
     let mut net = Net::unconnected([&redundant(""), &Config::default()], &[5, 8]);
