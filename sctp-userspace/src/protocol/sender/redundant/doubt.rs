@@ -56,7 +56,7 @@ impl Doubt {
             NOISE
         };
         Self {
-            is_too_soon: Some(4 * (now - sent.first_sent_at)) < path.rtt.min(),
+            is_too_soon: Some(4 * (now - sent.first_sent_at).max(NOISE)) < path.rtt.min(),
             // The rest of what a SACK acknowledges may have come by either path.
             is_not_trigger: !came_by_it || is_behind_duplicate || flight.newly_acked().bytes > 0,
             was_overtaken: newest > Some(sent.psn),

@@ -133,6 +133,19 @@ fn of_two_equal_paths_the_one_that_brings_the_sacks_is_not_blamed_for_the_others
 }
 
 #[test]
+fn a_path_measured_only_while_the_peer_was_busy_is_not_blamed_for_the_others_silence() {
+    let mut net = Net::unconnected([&redundant(""), &Config::default()], &[1, 1]);
+    net.link(1).delay = Duration::from_micros(50);
+    net.bed.connect(CLIENT);
+    net.bed.run_for(secs(2));
+    net.link(0).delay = Duration::from_micros(50);
+    net.link(1).is_cut = BOTH_WAYS;
+    net.trickle(50);
+    assert_eq!(net.each(|it| it.redundancy.unwrap().copy_losses)[0], 0);
+    assert_eq!(net.each(|it| it.counters.window_reductions)[0], 0);
+}
+
+#[test]
 fn a_better_path_carries_copies_as_soon_as_it_is_shown_in_use() {
     let mut net = Net::new("", &[5, 40, 8]);
     net.link(2).is_cut = BOTH_WAYS;
