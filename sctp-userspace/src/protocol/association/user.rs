@@ -228,8 +228,9 @@ impl Association {
     pub fn stats(&self) -> Stats {
         let ports = (self.endpoint.port, self.remote_port);
         let primary: PathId = self.paths.best_to(self.paths.primary());
+        let redundancy = self.sender.redundancy_stats(&self.paths);
         let of_path = |id| PathStats {
-            redundancy: self.sender.redundancy_stats(id, &self.paths),
+            redundancy: redundancy.as_ref().map(|of| of(id)),
             ..self.paths[id].stats(ports, id == primary, self.sender.detector_status())
         };
         // Without a route, a further path to an address could not be told from the first.

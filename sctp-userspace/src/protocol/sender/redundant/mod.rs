@@ -148,14 +148,17 @@ impl Sender {
         }
     }
 
-    pub fn redundancy_stats(&self, id: PathId, paths: &Paths) -> Option<RedundancyStats> {
+    /// Reads each path's part. The two best are worked out once for all of them.
+    pub fn redundancy_stats(&self, paths: &Paths) -> Option<impl Fn(PathId) -> RedundancyStats> {
         let redundancy: &Redundancy = self.redundancy.as_ref()?;
-        let state: Option<&PathState> = redundancy.paths.get(id, paths);
         let best: Option<[PathId; 2]> = redundancy.best.preview(paths);
-        Some(RedundancyStats {
-            redundant: best.is_some_and(|best| best.contains(&id)),
-            copies: state.map_or(0, |it| it.copies),
-            copy_losses: state.map_or(0, |it| it.losses),
+        Some(move |id: PathId| {
+            let state: Option<&PathState> = redundancy.paths.get(id, paths);
+            RedundancyStats {
+                redundant: best.is_some_and(|best| best.contains(&id)),
+                copies: state.map_or(0, |it| it.copies),
+                copy_losses: state.map_or(0, |it| it.losses),
+            }
         })
     }
 }
