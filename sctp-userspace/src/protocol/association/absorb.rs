@@ -85,9 +85,13 @@ impl Association {
     pub(in crate::protocol) fn sleeps_through(&self, packet: &Packet<'_>) -> bool {
         packet.body_len() == SACK_HEADER_LEN
             && self.state == State::Established
-            && self.reconfig.as_ref().is_none_or(|it| !it.is_at_work())
+            && !self.is_reconfiguring()
             && self.sender.sleeps_on()
             && packet.chunks().all(|it| it.kind == chunk::SACK)
+    }
+
+    fn is_reconfiguring(&self) -> bool {
+        self.reconfig.as_ref().is_some_and(|it| it.is_at_work())
     }
 
     /// Writes every path's window back, with the point at which XDP must wake us. A sender that
@@ -97,8 +101,7 @@ impl Association {
             self.close_offload(env);
             self.open_offload(env);
         }
-        let wake = if self.sends_data() && !self.reconfig.as_ref().is_some_and(|it| it.is_at_work())
-        {
+        let wake = if self.sends_data() && !self.is_reconfiguring() {
             self.sender.plan_wake(busy, &self.paths)
         } else {
             Wake::Always

@@ -63,26 +63,34 @@ impl Sender {
             return None;
         }
         self.abandon_spent(paths, now);
+        if let Some((id, first_len)) = self.plan_retransmission(paths) {
+            return self.admit_retransmission(id, first_len, paths, now);
+        }
+        if self.new_data_must_wait() {
+            return None;
+        }
         let chosen: Option<PathId> = self.chosen_path(paths);
-        let retransmission = self.plan_retransmission(paths);
-        let (path, first_len, cut) = match retransmission {
-            Some((path, first_len)) => (path, first_len, self.cut_for(path, paths)),
-            None if self.new_data_must_wait() => return None,
-            None => self.plan_new_data(chosen, paths, now)?,
-        };
-        let urgent = retransmission.is_some() && self.urgent.any();
-        let allowed = paths[path].is_usable() && (urgent || paths[path].cwnd.pacer_admits(now));
+        let (id, first_len, cut) = self.plan_new_data(chosen, paths, now)?;
+        let allowed: bool = paths[id].is_usable() && paths[id].cwnd.pacer_admits(now);
         allowed.then_some(Plan {
-            path,
-            first_len,
-            repeats: retransmission.is_some(),
-            copies: false,
-            cut,
-            chosen: if retransmission.is_some() {
-                None
-            } else {
-                chosen
-            },
+            chosen,
+            ..Plan::new(id, first_len, cut)
+        })
+    }
+
+    /// An urgent one does not wait for the pacer.
+    pub(super) fn admit_retransmission(
+        &self,
+        id: PathId,
+        first_len: usize,
+        paths: &mut Paths,
+        now: Timestamp,
+    ) -> Option<Plan> {
+        let allowed: bool =
+            paths[id].is_usable() && (self.urgent.any() || paths[id].cwnd.pacer_admits(now));
+        allowed.then(|| Plan {
+            repeats: true,
+            ..Plan::new(id, first_len, self.cut_for(id, paths))
         })
     }
 

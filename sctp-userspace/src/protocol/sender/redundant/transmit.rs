@@ -35,13 +35,9 @@ impl Sender {
         best.sort_by_key(|&id| redundancy.paths.of(id, paths).liveness.is_quiet());
         self.abandon_spent(paths, now);
         if let Some((id, first_len)) = self.plan_retransmission(paths)
-            && paths[id].is_usable()
-            && (self.urgent.any() || paths[id].cwnd.pacer_admits(now))
+            && let Some(plan) = self.admit_retransmission(id, first_len, paths, now)
         {
-            return Some(Plan {
-                repeats: true,
-                ..Plan::new(id, first_len, self.cut_for(id, paths))
-            });
+            return Some(plan);
         }
         if let Some(plan) = (best.iter()).find_map(|&id| self.plan_copies(id, paths, now)) {
             return Some(plan);
