@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::time::Duration;
 
 use anyhow::Result;
-use sctpx_tests::{Family, Lab, Machine, Path, Wiring};
+use sctpx_tests::{Family, Lab, Machine, Path};
 
 use super::contest::{Bench, Results};
 use super::page::{Section, Target, ratio};
@@ -33,7 +33,7 @@ impl Display for Case {
 pub fn run(bench: &Bench) -> Result<Section> {
     let (mut section, mut rows) = (Section::default(), Vec::new());
     let direct: Lab = traffic::lab(Machine::Namespace, DIRECT)?;
-    let mut routed: Lab = Lab::new(Machine::Namespace, Wiring::Routed, Machine::Guest)?;
+    let mut routed: Lab = Lab::with_guest()?;
     routed.quiet = true;
     for (lab, receiver, rates) in [
         (&direct, "usrsctp", &[1000, 10_000, 50_000][..]),

@@ -10,8 +10,10 @@ use serde_json::{Value, json};
 use tokio::runtime::Handle;
 use tokio::task::spawn_blocking;
 
-use super::clock::{delay_of, millis, now, stamped};
+use super::clock::{delay_of, millis, stamped};
 use crate::cli::terminal::status;
+use crate::datapath::monotonic_now;
+use crate::time::Timestamp;
 use crate::{Association, Config, Error, Listener, Message, StreamId};
 
 const LARGE: (StreamId, usize) = (StreamId(0), 10_000_000);
@@ -27,17 +29,17 @@ pub async fn send(peer: SocketAddr, config: Config, time: Duration) -> Result<()
 
 fn pace(association: &Association, time: Duration) -> Result<()> {
     let runtime: Handle = Handle::current();
-    let end: Duration = now()? + time;
-    while now()? < end {
+    let end: Timestamp = monotonic_now() + time;
+    while monotonic_now() < end {
         let large: Vec<u8> = vec![0x55; LARGE.1];
-        let mut due: Duration = now()?;
+        let mut due: Timestamp = monotonic_now();
         runtime.block_on(association.send(stamped(large, due).stream(LARGE.0)))?;
         // Small messages that are overdue still go, so that a wait for room in the buffer counts.
-        while due <= now()? || !has_receipt(association)? {
-            sleep(due.saturating_sub(now()?));
+        while due <= monotonic_now() || !has_receipt(association)? {
+            sleep(due - monotonic_now());
             let small: Message = stamped(vec![0x55; SMALL.1], due).stream(SMALL.0);
             runtime.block_on(association.send(small))?;
-            due += SMALL_INTERVAL;
+            due = due + SMALL_INTERVAL;
         }
         runtime.block_on(association.flush())?;
     }

@@ -12,8 +12,10 @@ use serde_json::{Value, json};
 use tokio::runtime::Handle;
 use tokio::task::{JoinSet, spawn_blocking};
 
-use super::clock::{delay_of, millis, now, stamped};
+use super::clock::{delay_of, millis, stamped};
 use crate::cli::terminal::status;
+use crate::datapath::monotonic_now;
+use crate::time::Timestamp;
 use crate::{Association, Config, Listener};
 
 const ASSOCIATIONS: u32 = 40;
@@ -34,11 +36,11 @@ fn pace(associations: &[Association], time: Duration) -> Result<()> {
     let runtime: Handle = Handle::current();
     status!("connected");
     stdin().read_line(&mut String::new())?;
-    let (start, step): (Duration, Duration) = (now()?, INTERVAL / ASSOCIATIONS);
+    let (start, step): (Timestamp, Duration) = (monotonic_now(), INTERVAL / ASSOCIATIONS);
     let count: u32 = time.div_duration_f64(step) as u32;
     for (turn, association) in (0..count).zip(associations.iter().cycle()) {
-        let due: Duration = start + turn * step;
-        sleep(due.saturating_sub(now()?));
+        let due: Timestamp = start + turn * step;
+        sleep(due - monotonic_now());
         runtime.block_on(association.send(stamped(vec![0x55; SIZE], due)))?;
     }
     for association in associations {

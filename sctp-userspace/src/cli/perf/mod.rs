@@ -138,10 +138,14 @@ async fn perf(args: Args, mut config: Config) -> Result<()> {
         () = sleep(args.time) => {}
         Some(failed) = loads.join_next() => failed??,
     }
-    let mut report: Report = measure(&args, &monitors, &latencies, started)?;
-    report.connect_seconds = connecting.as_secs_f64();
-    let goodput = |it: &Monitor| it.stats().bytes_acked as f64 * 8.0 / report.seconds;
-    report.bulk_goodput_bps = bulk.as_ref().map(goodput);
+    let report: Report = measure(
+        &args,
+        &monitors,
+        bulk.as_ref(),
+        &latencies,
+        connecting,
+        started,
+    )?;
     loads.shutdown().await;
     let closing = async {
         for monitor in monitors.iter().chain(&bulk) {
@@ -160,7 +164,9 @@ async fn perf(args: Args, mut config: Config) -> Result<()> {
 fn measure(
     args: &Args,
     monitors: &[Monitor],
+    bulk: Option<&Monitor>,
     latencies: &Latencies,
+    connecting: Duration,
     started: Instant,
 ) -> Result<Report> {
     let seconds = started.elapsed().as_secs_f64();
@@ -178,9 +184,10 @@ fn measure(
         bail!("no message came back: `--ping` needs an echo server");
     }
     let micros = |quantile: f64| latencies.value_at_quantile(quantile) as f64 / 1e3;
+    let goodput = |bytes: u64| bytes as f64 * 8.0 / seconds;
     Ok(Report {
         messages_per_s: messages as f64 / seconds,
-        goodput_bps: bytes as f64 * 8.0 / seconds,
+        goodput_bps: goodput(bytes),
         latency_us: args.ping.then(|| Latency {
             p50: micros(0.5),
             p99: micros(0.99),
@@ -193,8 +200,8 @@ fn measure(
         retransmissions: paths().map(|it| it.retransmissions).sum(),
         sacks: paths().map(|it| it.sacks).sum(),
         sacks_absorbed: paths().map(|it| it.sacks_absorbed).sum(),
-        connect_seconds: 0.0,
-        bulk_goodput_bps: None,
+        connect_seconds: connecting.as_secs_f64(),
+        bulk_goodput_bps: bulk.map(|it| goodput(it.stats().bytes_acked)),
     })
 }
 
