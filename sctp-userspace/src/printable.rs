@@ -1,4 +1,4 @@
-//! Makes text from another process or host safe to show.
+//! Makes text fit to show: that from another process or host, and counts.
 
 use std::fmt::Write;
 
@@ -25,6 +25,14 @@ pub fn printable_json(json: &str) -> String {
         }
     }
     text
+}
+
+/// A count with its noun: "1 chunk", "2 chunks".
+pub fn several(number: u64, noun: &str) -> String {
+    match number {
+        1 => format!("1 {noun}"),
+        _ => format!("{number} {noun}s"),
+    }
 }
 
 /// Not a control, format, separator, private or unassigned character.

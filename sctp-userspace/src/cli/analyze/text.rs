@@ -27,8 +27,7 @@ pub fn text(out: &mut impl Write, report: &Report, name: &str, limit: usize) -> 
 fn several(number: u64, noun: &str) -> String {
     match number {
         0 => format!("no {noun}s"),
-        1 => format!("1 {noun}"),
-        _ => format!("{number} {noun}s"),
+        _ => crate::printable::several(number, noun),
     }
 }
 
