@@ -55,6 +55,8 @@ mod netlink;
 #[cfg(feature = "cli")]
 mod observer;
 #[cfg(feature = "cli")]
+mod picture;
+#[cfg(feature = "cli")]
 mod posix;
 #[cfg(feature = "cli")]
 mod printable;

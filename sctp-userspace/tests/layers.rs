@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// A module may import those before it.
-const ORDER: &str = "time cache mutex printable clients netlink chart users wire congestion config \
+const ORDER: &str = "time cache mutex printable clients netlink chart picture users wire congestion config \
     protocol datapath error control socket posix exec sim snapshot observer analyzer metrics doctor cli";
 
 fn sources(path: &Path) -> Vec<PathBuf> {

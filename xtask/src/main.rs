@@ -2,6 +2,7 @@
 
 mod bench;
 // Shared as source, so that no task has to wait for the library to compile.
+#[allow(dead_code, unused_imports, reason = "the command draws with the rest")]
 #[path = "../../sctp-userspace/src/chart/mod.rs"]
 mod chart;
 mod command;

@@ -28,6 +28,7 @@ pub struct UserData {
     pub message: MessageId,
     /// Only where a message begins.
     pub ppid: Option<u32>,
+    pub immediate: bool,
 }
 
 /// A digest of what a message's chunks share, and a FORWARD TSN names it by.
@@ -101,6 +102,7 @@ impl<'a> Captured<'a> {
             len: self.declared_len.saturating_sub(header.format.header_len()) as u16,
             message: MessageId::new(header.stream, unordered, header.ssn),
             ppid: header.flags.has(DataFlags::BEGIN).then_some(header.ppid),
+            immediate: header.flags.has(DataFlags::IMMEDIATE),
         })
     }
 }

@@ -1,35 +1,91 @@
 //! What is missing from a capture or unusual in it, in plain words.
 
-use super::capture::{Ending, FileFacts, Undecoded};
-use super::omissions::Omissions;
-use super::totals::Totals;
+use super::analysis::Outcome;
+use super::association::Role;
+use super::capture::{Ending, FileFacts, Skip};
+use super::finding::span;
+use crate::printable::{printable, several};
 
-pub fn notes(
-    file: &FileFacts,
-    undecoded: &Undecoded,
-    totals: &Totals,
-    omissions: Omissions,
-) -> Vec<String> {
-    let frames = file.end.frame;
-    let mut notes = Vec::new();
-    notes.extend(match file.ending {
-        Ending::Complete => None,
-        Ending::CutOff => Some(format!(
-            "The file is cut off in the record after frame {frames}."
-        )),
-        Ending::Damaged => Some(format!(
-            "The file is damaged after frame {frames}; the rest was not read."
-        )),
-    });
-    notes.extend(undecoded.link.map(|(link, count)| {
-        format!("Frames skipped for an unknown link type ({link}): {count}. Capture on an Ethernet interface, or on `any`.")
-    }));
-    if totals.sctp_packets == 0 && frames > 0 {
-        notes.push(
-            "No SCTP was found. If it travels over UDP, name the port with --udp-port.".to_owned(),
-        );
+pub fn notes(outcome: &Outcome) -> Vec<String> {
+    let mut notes: Vec<String> = Vec::new();
+    for file in &outcome.files {
+        let name: &str = if outcome.files.len() == 1 {
+            "The file"
+        } else {
+            &file.name
+        };
+        notes.extend(ending(name, file));
+        if !file.skew.size().is_zero() {
+            let side: &str = if file.skew.is_ahead() {
+                "ahead of"
+            } else {
+                "behind"
+            };
+            notes.push(format!(
+                "The clock of {name} is {} {side} the earliest file's, by the packets that both \
+                 hold. Its times were corrected.",
+                span(file.skew.size())
+            ));
+        }
     }
-    let counted = [
+    let skips = || outcome.decoder.skipped().reasons();
+    notes.extend(skips().map(|(reason, frames)| {
+        let note: String = format!("Frames skipped for {reason}: {frames}. {}", cure(reason));
+        note.trim_end().to_owned()
+    }));
+    notes.extend(counts(outcome));
+    match outcome.span {
+        None if outcome.clock.now().frame > 0 => {
+            notes.push("No frame is in the time that was asked for.".to_owned());
+        }
+        Some((first, last)) if outcome.totals.sctp_packets == 0 && notes.is_empty() => {
+            let frames: String = several(last.frame - first.frame + 1, "frame");
+            notes.push(format!(
+                "No SCTP was found in {frames}. If it travels over UDP without checksums, name the \
+                 port with --udp-port."
+            ));
+        }
+        _ => {}
+    }
+    notes
+}
+
+fn ending(name: &str, file: &FileFacts) -> Option<String> {
+    let frames: u64 = file.frames;
+    Some(match &file.ending {
+        Ending::Complete => return None,
+        Ending::CutOff if frames == 0 => format!("{name} is cut off before its first frame."),
+        Ending::CutOff => format!("{name} is cut off in the record after frame {frames}."),
+        Ending::Damaged => {
+            format!("{name} is damaged after frame {frames}; the rest was not read.")
+        }
+        Ending::Unreadable(cause) => format!(
+            "{name} could not be read after frame {frames}: {}.",
+            printable(cause)
+        ),
+        Ending::Interrupted => format!("{name} was read up to frame {frames}, then interrupted."),
+    })
+}
+
+fn cure(reason: Skip) -> String {
+    let cure: &str = match reason {
+        Skip::UdpPort(port) => return format!("Read them with --udp-port {port}."),
+        Skip::Link(_) => "Capture on an Ethernet interface, or on `any`.",
+        Skip::Encrypted(_) => "Any SCTP in them shows only at the tunnel's ends.",
+        Skip::Tunnel(_) | Skip::TooDeep => "If they hold SCTP, capture inside the tunnel.",
+        Skip::Snapped => "`tcpdump -s 0` keeps all.",
+        _ => "",
+    };
+    cure.to_owned()
+}
+
+fn counts(outcome: &Outcome) -> impl Iterator<Item = String> {
+    let Outcome {
+        totals, omissions, ..
+    } = outcome;
+    let all = || outcome.associations.iter();
+    let sides = all().flat_map(|it| Role::BOTH.map(|role| &it[role]));
+    let counted: [(u64, &str, &str); 15] = [
         (
             totals.bad_checksum,
             "Bad checksums",
@@ -38,7 +94,7 @@ pub fn notes(
         (
             totals.zero_checksum,
             "Zero checksums",
-            "They were left to an offload; this is not corruption.",
+            "They were left to an offload, or are not in use (RFC 9653); this is not corruption.",
         ),
         (
             totals.adler32_checksum,
@@ -51,6 +107,16 @@ pub fn notes(
             "Only whole chunks count in the totals, and checksums are unknown; `tcpdump -s 0` keeps all.",
         ),
         (
+            totals.ip_length_too_long,
+            "Packets whose IP length is too large",
+            "The records and the SCTP in them are whole, so a tool or a device wrote that length wrongly.",
+        ),
+        (
+            totals.cut_before_capture,
+            "Packets shorter than their IP length",
+            "The records are whole, so a mirror port or a tool cut the packets earlier. Checksums are unknown.",
+        ),
+        (
             totals.malformed,
             "Malformed packets",
             "Their chunk lengths do not fit.",
@@ -58,17 +124,22 @@ pub fn notes(
         (
             totals.quoted_in_icmp,
             "Packets quoted in ICMP errors",
-            "They count in the totals, but on no path.",
+            "They count in the totals, but not as traffic of their paths.",
         ),
         (
-            undecoded.incomplete_packets,
+            outcome.decoder.incomplete_packets(),
             "IP packets with fragments missing",
-            "They are not counted.",
+            "They may hold SCTP, and are not counted.",
         ),
         (
             omissions.copies,
             "Packets captured twice",
-            "The copies count in the totals, but on no path.",
+            "Another interface, tap or file had seen them. The copies count in the totals, but on no path.",
+        ),
+        (
+            sides.map(|it| it.unseen_chunks()).sum(),
+            "DATA chunks that were acknowledged but are not in the capture",
+            "It dropped them, or does not cover their path.",
         ),
         (
             omissions.packets,
@@ -81,12 +152,16 @@ pub fn notes(
             "They are the least busy, and count in the totals only.",
         ),
         (
-            file.steps_back,
+            all().map(|it| it.log.left_out()).sum(),
+            "Findings left out to bound memory",
+            "They are the least grave of their associations.",
+        ),
+        (
+            outcome.clock.steps_back(),
             "Steps back of the clock",
             "Times go on from where they were.",
         ),
     ];
     let counted = counted.into_iter().filter(|&(count, ..)| count > 0);
-    notes.extend(counted.map(|(count, what, meaning)| format!("{what}: {count}. {meaning}")));
-    notes
+    counted.map(|(count, what, meaning)| format!("{what}: {count}. {meaning}"))
 }

@@ -1,58 +1,85 @@
 //! The outcome of an analysis. Associations are worded one at a time, as they are written out.
 
-use std::net::SocketAddr;
-use std::time::Duration;
+use std::cmp::Reverse;
 
+use jiff::Timestamp;
+use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
-use super::association::{Association, Counters, OneWayPath, Phase, Role, Side};
-use super::capture::{Ending, FileFacts, Route, Undecoded};
+use super::analysis::Outcome;
+use super::association::{Association, Phase, Role};
+use super::capture::{Clock, Ending, Moment};
 use super::extensions::ExtensionReport;
-use super::finding::Finding;
+use super::finding::{Digest, Finding};
 use super::names;
 use super::notes::notes;
-use super::omissions::Omissions;
+use super::path_report::PathReport;
+use super::selection::Selection;
 use super::timeline::Timeline;
 use super::totals::Totals;
-use crate::protocol::PathState;
-use crate::snapshot::PathRow;
 
 #[derive(Serialize)]
 pub struct Report {
     pub frames: u64,
     /// Of the first frame, since 1970.
     pub start_s: Option<f64>,
+    /// From then to the first frame of the chosen time, and from that to the last.
+    pub since_s: f64,
     pub duration_s: f64,
-    /// The file was read to its end.
+    /// Every file was read to its end.
     pub complete: bool,
     #[serde(flatten)]
     pub totals: Totals,
+    /// Those of the totals that the capture already held.
+    pub captured_twice: u64,
+    pub skipped: Vec<Skipped>,
     pub associations_omitted: u64,
+    /// Those that the selection does not admit.
+    pub associations_filtered_out: u64,
     /// What is missing or unusual, in plain words.
     pub notes: Vec<String>,
     #[serde(flatten)]
-    associations: Associations,
-    #[serde(skip)]
-    pub timeline: Option<Timeline>,
+    details: Details,
 }
 
-struct Associations(Vec<Association>);
+/// Frames that could hold SCTP and were not looked into.
+#[derive(Serialize)]
+pub struct Skipped {
+    pub reason: String,
+    pub frames: u64,
+}
+
+struct Details {
+    clock: Clock,
+    span: Option<(Moment, Moment)>,
+    digest: Digest,
+    associations: Vec<Numbered>,
+    timeline: Option<Timeline>,
+}
+
+struct Numbered {
+    number: u64,
+    association: Association,
+    findings: usize,
+}
 
 #[derive(Serialize)]
 pub struct AssociationReport {
     pub association: u64,
     pub state: Phase,
     pub handshake: bool,
+    /// It got beyond its handshake.
+    pub opened: bool,
     pub two_way: bool,
     pub first_s: f64,
     pub last_s: f64,
     pub packets: u64,
+    /// How many of the report's findings concern it.
+    pub findings: usize,
     pub ppids: Vec<Payload>,
     #[serde(flatten)]
     pub extensions: ExtensionReport,
     pub paths: Vec<PathReport>,
-    #[serde(skip)]
-    pub findings: Vec<Finding>,
 }
 
 #[derive(Serialize)]
@@ -62,90 +89,108 @@ pub struct Payload {
     pub messages: u64,
 }
 
-/// `local` is the end that was heard first. The row's counts are for both directions.
-#[derive(Serialize)]
-pub struct PathReport {
-    #[serde(flatten)]
-    pub row: PathRow,
-    pub last_heard_s: f64,
-    /// ASCONF has deleted one of its addresses, so it has no state.
-    pub deleted: bool,
-    /// From `local` to `remote`.
-    pub forward: DirectionReport,
-    pub reverse: DirectionReport,
-}
-
-#[derive(Default, Serialize)]
-pub struct DirectionReport {
-    #[serde(flatten)]
-    pub counters: Counters,
-    /// User data that was not abandoned, between the first and last packets in this direction.
-    pub goodput_bps: Option<f64>,
-    /// From the capture to the destination and back.
-    pub rtt_us: Option<u64>,
-    /// What the destination last offered.
-    pub peer_window: Option<u32>,
-}
-
 impl Report {
-    pub(super) fn new(
-        file: &FileFacts,
-        undecoded: &Undecoded,
-        totals: Totals,
-        omissions: Omissions,
-        associations: Vec<Association>,
-        timeline: Option<Timeline>,
-    ) -> Self {
+    pub(super) fn new(outcome: Outcome, selection: &Selection) -> Self {
+        let mut notes: Vec<String> = notes(&outcome);
+        if outcome.timeline.as_ref().is_some_and(Timeline::is_full) {
+            notes.push(PLOT_IS_SHORT.to_owned());
+        }
+        let (mut digest, mut filtered_out): (Digest, u64) = Default::default();
+        let admit = |(number, mut association): (u64, Association)| {
+            if association.packets() == 0 && association.log.is_empty() {
+                return None;
+            }
+            if !selection.admits(number, &association) {
+                filtered_out += 1;
+                return None;
+            }
+            let findings: usize = digest.take(number, association.service(), &mut association.log);
+            Some(Numbered {
+                number,
+                association,
+                findings,
+            })
+        };
+        let associations: Vec<Numbered> =
+            (1..).zip(outcome.associations).filter_map(admit).collect();
+        digest.sort();
+        let skipped = outcome.decoder.skipped().reasons().map(|(reason, frames)| {
+            let reason: String = reason.to_string();
+            Skipped { reason, frames }
+        });
+        let (first, last): (Moment, Moment) = outcome.span.unwrap_or_default();
         Self {
-            frames: file.end.frame,
-            start_s: file.start.map(|it| it.as_secs_f64()),
-            duration_s: file.end.seconds(),
-            complete: file.ending == Ending::Complete,
-            notes: notes(file, undecoded, &totals, omissions),
-            totals,
-            associations_omitted: omissions.associations,
-            associations: Associations(associations),
-            timeline,
+            frames: outcome.span.map_or(0, |_| last.frame - first.frame + 1),
+            start_s: outcome.clock.start().map(|it| it.as_secs_f64()),
+            since_s: first.seconds(),
+            duration_s: last.since(first).as_secs_f64(),
+            complete: outcome.files.iter().all(|it| it.ending == Ending::Complete),
+            totals: outcome.totals,
+            captured_twice: outcome.omissions.copies,
+            skipped: skipped.collect(),
+            associations_omitted: outcome.omissions.associations,
+            associations_filtered_out: filtered_out,
+            notes,
+            details: Details {
+                clock: outcome.clock,
+                span: outcome.span,
+                digest,
+                associations,
+                timeline: outcome.timeline,
+            },
         }
     }
 
+    /// The date of the first frame of the chosen time.
+    pub fn start(&self) -> Option<Timestamp> {
+        self.details.clock.date(self.details.span?.0)
+    }
+
     pub fn association_count(&self) -> usize {
-        self.associations.0.len()
+        self.details.associations.len()
     }
 
     pub fn finding_count(&self) -> usize {
-        self.associations.0.iter().map(|it| it.log.count()).sum()
+        self.details.digest.count()
     }
 
+    /// The gravest first.
     pub fn findings(&self) -> impl Iterator<Item = Finding> {
-        self.associations.findings()
+        self.details.digest.findings(&self.details.clock)
     }
 
-    /// At most `limit` associations, in order. Those with findings win a place, then the busiest.
+    /// At most `limit` associations, in order. Those that opened win a place, then those with
+    /// findings, then the busiest.
     pub fn associations(&self, limit: usize) -> impl Iterator<Item = AssociationReport> {
-        let mut chosen: Vec<_> = self.associations.numbered().collect();
-        chosen.sort_by_cached_key(|(_, it)| std::cmp::Reverse((it.log.count() > 0, it.packets())));
+        let mut chosen: Vec<&Numbered> = self.details.associations.iter().collect();
+        chosen.sort_by_cached_key(|it| {
+            let association: &Association = &it.association;
+            Reverse((
+                association.has_opened,
+                it.findings > 0,
+                association.packets(),
+            ))
+        });
         chosen.truncate(limit);
-        chosen.sort_unstable_by_key(|&(number, _)| number);
+        chosen.sort_unstable_by_key(|it| it.number);
         chosen.into_iter().map(AssociationReport::new)
     }
-}
 
-impl Associations {
-    fn numbered(&self) -> impl Iterator<Item = (u64, &Association)> {
-        (1..).zip(&self.0)
+    pub(super) fn followed(&self) -> impl Iterator<Item = (u64, &Association)> {
+        (self.details.associations.iter()).map(|it| (it.number, &it.association))
     }
 
-    fn findings(&self) -> impl Iterator<Item = Finding> {
-        self.numbered()
-            .flat_map(|(number, it)| it.log.findings(number))
+    /// With its end.
+    pub(super) fn timeline(&self) -> Option<(&Timeline, Moment)> {
+        Some((self.details.timeline.as_ref()?, self.details.span?.1))
     }
 }
 
-impl Serialize for Associations {
+const PLOT_IS_SHORT: &str =
+    "The plot ends early to bound memory. Choose a shorter time with --since and --until.";
+
+impl Serialize for Details {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        use serde::ser::SerializeMap;
-
         /// A list that is made while it is written.
         struct Lazy<F>(F);
 
@@ -156,17 +201,18 @@ impl Serialize for Associations {
         }
 
         let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry("findings", &Lazy(|| self.findings()))?;
+        map.serialize_entry("findings", &Lazy(|| self.digest.findings(&self.clock)))?;
         map.serialize_entry(
             "associations",
-            &Lazy(|| self.numbered().map(AssociationReport::new)),
+            &Lazy(|| self.associations.iter().map(AssociationReport::new)),
         )?;
         map.end()
     }
 }
 
 impl AssociationReport {
-    fn new((number, association): (u64, &Association)) -> Self {
+    fn new(numbered: &Numbered) -> Self {
+        let (number, association): (u64, &Association) = (numbered.number, &numbered.association);
         let [first, second] = Role::BOTH.map(|role| &association[role]);
         let forward = first.paths.iter().map(|path| path.route);
         let reverse = second.paths.iter().map(|path| path.route.reversed());
@@ -180,99 +226,17 @@ impl AssociationReport {
             association: number,
             state: association.phase,
             handshake: association.has_handshake(),
+            opened: association.has_opened,
             two_way: association.is_two_way(),
             first_s: association.first.seconds(),
             last_s: association.last.seconds(),
             packets: association.packets(),
+            findings: numbered.findings,
             ppids: association.ppids.iter().map(payload).collect(),
             extensions: ExtensionReport::new(association),
             paths: routes
                 .map(|route| PathReport::new(number, association, route))
                 .collect(),
-            findings: association.log.findings(number).collect(),
         }
     }
-}
-
-impl PathReport {
-    fn new(number: u64, association: &Association, route: Route) -> Self {
-        let [first, second] = Role::BOTH.map(|role| &association[role]);
-        let both = [first.path(route), second.path(route.reversed())];
-        let paths = || both.into_iter().flatten();
-        let sum =
-            |count: fn(&Counters) -> u64| Some(paths().map(|path| count(&path.counters)).sum());
-        let states = [
-            PathState::Inactive,
-            PathState::PotentiallyFailed,
-            PathState::Active,
-        ];
-        let state = states
-            .into_iter()
-            .find(|&state| paths().any(|path| path.state() == state));
-        // The two halves meet at the capture. A SACK that may have been delayed is the last resort.
-        let halves = paths()
-            .filter_map(|path| path.srtt)
-            .reduce(Duration::saturating_add);
-        let mut srtt = halves.or(paths().filter_map(OneWayPath::round_trip).min());
-        // The half towards an end that is right beside the capture says nothing of the path.
-        let lacks_far_half = |path: Option<&OneWayPath>, far: &Side, near: &Side| {
-            path.and_then(OneWayPath::round_trip).is_none() && far.reach() / 10 > near.reach()
-        };
-        if lacks_far_half(both[0], first, second) || lacks_far_half(both[1], second, first) {
-            srtt = None;
-        }
-        let data_route = first
-            .data_route()
-            .or(second.data_route().map(Route::reversed));
-        let deleted: bool = paths().any(OneWayPath::is_deleted);
-        let row = PathRow {
-            association: number,
-            local: Some(SocketAddr::new(route.source, first.port)),
-            remote: Some(SocketAddr::new(route.destination, second.port)),
-            state: if association.is_two_way() && !deleted {
-                state
-            } else {
-                None
-            },
-            primary: data_route.map(|it| it == route),
-            srtt_us: srtt.map(micros),
-            mtu: paths().filter_map(|path| path.mtu).min().map(u64::from),
-            sacks: sum(|it| it.sacks),
-            gap_blocks: sum(|it| it.gap_blocks),
-            duplicate_tsns: sum(|it| it.duplicate_tsns),
-            ce_marks: sum(|it| it.ce_marks),
-            retransmissions: sum(|it| it.retransmissions),
-            ..PathRow::default()
-        };
-        Self {
-            row,
-            deleted,
-            last_heard_s: paths()
-                .map(|path| path.last)
-                .max()
-                .unwrap_or_default()
-                .seconds(),
-            forward: DirectionReport::new(first, both[0]),
-            reverse: DirectionReport::new(second, both[1]),
-        }
-    }
-}
-
-impl DirectionReport {
-    fn new(sender: &Side, path: Option<&OneWayPath>) -> Self {
-        path.map_or_else(Self::default, |path| {
-            let seconds = path.last.since(path.first).as_secs_f64();
-            let bytes: u64 = path.counters.data_bytes - path.counters.abandoned_bytes;
-            Self {
-                counters: path.counters,
-                goodput_bps: (seconds > 0.0).then(|| bytes as f64 * 8.0 / seconds),
-                rtt_us: path.round_trip().map(micros),
-                peer_window: sender.peer_window(),
-            }
-        })
-    }
-}
-
-fn micros(duration: Duration) -> u64 {
-    duration.as_micros().try_into().unwrap_or(u64::MAX)
 }

@@ -20,6 +20,10 @@ pub struct Totals {
     pub truncated: u64,
     /// Their last chunks, which `chunks` leaves out as tshark does.
     pub truncated_chunks: u64,
+    /// Whole, in an IP packet whose length claims more.
+    pub ip_length_too_long: u64,
+    /// Cut before they were recorded.
+    pub cut_before_capture: u64,
     pub malformed: u64,
     pub quoted_in_icmp: u64,
     pub reassembled: u64,
@@ -52,6 +56,10 @@ impl From<ChunkCounts> for BTreeMap<u8, u64> {
 impl Totals {
     pub fn count(&mut self, datagram: &Datagram<'_>) {
         let packet = datagram.bytes;
+        // ICMP may quote less.
+        if packet.len() < COMMON_HEADER_LEN {
+            return;
+        }
         self.sctp_packets += 1;
         self.reassembled += u64::from(datagram.carriage == Carriage::Fragmented);
         let mut unexplained = packet.len().saturating_sub(COMMON_HEADER_LEN).max(1);
@@ -63,11 +71,19 @@ impl Totals {
                 self.chunks.0[usize::from(chunk.raw.kind)] += 1
             }
         }
-        if matches!(datagram.carriage, Carriage::Quoted { .. }) {
+        if matches!(datagram.carriage, Carriage::Quoted(_)) {
             self.quoted_in_icmp += 1;
-        } else if datagram.cut {
-            self.truncated += 1;
+        } else if datagram.cut && (datagram.snapped || unexplained > 0) {
+            self.truncated += u64::from(datagram.snapped);
+            self.cut_before_capture += u64::from(!datagram.snapped);
             self.zero_checksum += u64::from(stored_checksum(packet) == Some(0));
+        } else if datagram.cut {
+            // It ends with a chunk, so only the checksum can show that others are missing.
+            let verdict: Verdict = checksum::verify(packet);
+            let is_whole: bool = verdict != Verdict::Bad || has_adler32(packet);
+            self.ip_length_too_long += u64::from(is_whole);
+            self.cut_before_capture += u64::from(!is_whole);
+            self.zero_checksum += u64::from(verdict == Verdict::Zero);
         } else {
             self.malformed += u64::from(unexplained > 0);
             match checksum::verify(packet) {

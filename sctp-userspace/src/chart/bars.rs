@@ -39,7 +39,7 @@ impl BarChart {
     pub fn to_svg(&self) -> Result<String> {
         let heights = (self.panels.iter()).map(|(_, bars)| TITLE_ROW + ROW * bars.len() as i32);
         let height: i32 = heights.sum::<i32>() + ROW;
-        canvas::svg(height as u32, |page| self.draw(page))
+        canvas::svg((canvas::WIDTH, height as u32), |page| self.draw(page))
     }
 
     fn draw(&self, page: &Area) -> Drawn {

@@ -19,10 +19,10 @@ pub const PALETTE: [RGBColor; 6] = [
 pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 pub type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
-/// A white page of `height` pixels, with whatever `draw` puts on it.
-pub fn svg(height: u32, draw: impl FnOnce(&Area) -> Drawn) -> Result<String> {
+/// A white page of this width and height in pixels, with whatever `draw` puts on it.
+pub fn svg(size: (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> Result<String> {
     let mut svg: String = String::new();
-    let page: Area = SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area();
+    let page: Area = SVGBackend::with_string(&mut svg, size).into_drawing_area();
     page.fill(&WHITE)
         .and_then(|()| draw(&page))
         .and_then(|()| page.present())

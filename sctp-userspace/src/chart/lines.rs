@@ -7,15 +7,14 @@ use anyhow::Result;
 use plotters::prelude::*;
 
 use super::canvas::{self, Area, Drawn, FONT, PALETTE, WIDTH, legible};
+use super::points::{Point, Points, extent};
 
 const PANEL_HEIGHT: u32 = 250;
 const LEGEND_WIDTH: u32 = 190;
-/// A series that reaches this many points is thinned.
-const MOST_POINTS: usize = 8192;
-const COLUMNS: f64 = 700.0;
+/// Longer labels widen the page.
+const LEGEND_CHARACTERS: u32 = 24;
+const LEGEND_ROW: u32 = 17;
 const LOSS: RGBColor = RGBColor(213, 30, 0);
-
-type Point = (f64, f64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Style {
@@ -24,6 +23,11 @@ pub enum Style {
     Steps,
     Dots,
     Rings,
+    Squares,
+    Triangles,
+    Diamonds,
+    /// A line through all panels at each point, under a letter that its colour stands for.
+    Lettered,
     /// Always red, for losses.
     Crosses,
 }
@@ -34,7 +38,7 @@ pub struct Series {
     label: String,
     style: Style,
     colour: usize,
-    points: Vec<Point>,
+    points: Points,
 }
 
 impl Series {
@@ -44,64 +48,39 @@ impl Series {
             label: label.into(),
             style,
             colour,
-            points: Vec::new(),
+            points: Points::default(),
         }
     }
 
     pub fn push(&mut self, x: f64, y: f64) {
-        if self.points.len() == MOST_POINTS {
-            self.points = thinned(&self.points);
-        }
-        if x.is_finite() && y.is_finite() {
-            self.points.push((x, y));
-        }
+        self.points.push(x, y);
+    }
+
+    pub fn with(mut self, points: impl IntoIterator<Item = Point>) -> Self {
+        points.into_iter().for_each(|(x, y)| self.push(x, y));
+        self
     }
 
     fn ink(&self) -> RGBColor {
         match self.style {
             Style::Crosses => LOSS,
+            Style::Lettered => BLACK,
             _ => PALETTE[self.colour % PALETTE.len()],
         }
     }
 
+    fn letter(&self) -> String {
+        char::from(b'A' + (self.colour % 26) as u8).to_string()
+    }
+
     /// The corners of a line, or the places of marks.
     fn shape(&self) -> Vec<Point> {
-        let points = thinned(&self.points);
+        let points = self.points.thinned();
         if self.style != Style::Steps {
             return points;
         }
         let steps = points.windows(2).flat_map(|it| [it[0], (it[1].0, it[0].1)]);
         steps.chain(points.last().copied()).collect()
-    }
-}
-
-/// The lowest and the highest point of each column, so that no spike is lost.
-fn thinned(points: &[Point]) -> Vec<Point> {
-    let mut points = points.to_vec();
-    points.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let span = extent(points.iter().map(|point| point.0));
-    let column =
-        |point: &Point| ((point.0 - span.start) / (span.end - span.start) * COLUMNS) as u32;
-    let mut kept = Vec::new();
-    for points in points.chunk_by(|a, b| column(a) == column(b)) {
-        let lower = |a: &usize, b: &usize| points[*a].1.total_cmp(&points[*b].1);
-        let all = 0..points.len();
-        let last = Some(points.len() - 1);
-        let mut picks = [all.clone().min_by(lower), all.max_by(lower), last];
-        picks.sort_unstable();
-        kept.extend(picks.into_iter().flatten().map(|index| points[index]));
-    }
-    kept.dedup();
-    kept
-}
-
-/// A range that is not empty and holds all `values`.
-fn extent(values: impl Iterator<Item = f64>) -> Range<f64> {
-    let bounds = values.map(|it| (it, it));
-    match bounds.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))) {
-        Some((low, high)) if high - low > high.abs() * 1e-9 => low..high,
-        Some((low, _)) => low..low + 1.0 + low.abs() * 1e-3,
-        None => 0.0..1.0,
     }
 }
 
@@ -121,17 +100,23 @@ pub struct Chart {
 
 impl Chart {
     pub fn to_svg(&self) -> Result<String> {
-        let height = 30 + PANEL_HEIGHT * self.panels.len().max(1) as u32;
-        canvas::svg(height, |page| self.draw(page))
+        let rows = self.panels.iter().map(|it| it.shown().count() as u32 + 1);
+        let panel_height: u32 = PANEL_HEIGHT.max(rows.max().unwrap_or(0) * LEGEND_ROW);
+        let height: u32 = 30 + panel_height * self.panels.len().max(1) as u32;
+        let labels = (self.panels.iter().flat_map(Panel::shown)).map(|it| it.label.len() as u32);
+        let excess: u32 = labels.max().unwrap_or(0).saturating_sub(LEGEND_CHARACTERS);
+        canvas::svg((WIDTH + 7 * excess, height), |page| self.draw(page))
     }
 
     fn draw(&self, page: &Area) -> Drawn {
         let body = page.titled(&legible(&self.title), (FONT.0, 20))?;
         let x = extent(self.panels.iter().flat_map(Panel::points).map(|it| it.0));
         let areas = body.split_evenly((self.panels.len().max(1), 1));
+        let marks = self.panels.iter().flat_map(Panel::shown);
+        let marks: Vec<&Series> = marks.filter(|it| it.style == Style::Lettered).collect();
         for (panel, area) in self.panels.iter().zip(&areas) {
             let (plot, legend) = area.split_horizontally(WIDTH - LEGEND_WIDTH);
-            panel.draw(&plot, x.clone(), &self.x_label)?;
+            panel.draw(&plot, x.clone(), &self.x_label, &marks)?;
             panel.draw_legend(&legend)?;
         }
         Ok(())
@@ -139,11 +124,15 @@ impl Chart {
 }
 
 impl Panel {
-    fn points(&self) -> impl Iterator<Item = &Point> {
-        self.series.iter().flat_map(|series| &series.points)
+    fn shown(&self) -> impl Iterator<Item = &Series> {
+        self.series.iter().filter(|it| !it.points.is_empty())
     }
 
-    fn draw(&self, area: &Area, x: Range<f64>, x_label: &str) -> Drawn {
+    fn points(&self) -> impl Iterator<Item = Point> {
+        self.series.iter().flat_map(|series| series.points.iter())
+    }
+
+    fn draw(&self, area: &Area, x: Range<f64>, x_label: &str, marks: &[&Series]) -> Drawn {
         let y = extent(self.points().map(|point| point.1).chain([0.0]));
         let mut plot = ChartBuilder::on(area)
             .margin(10)
@@ -162,7 +151,19 @@ impl Panel {
             .y_desc(&self.y_label)
             .draw()?;
         let (left, top) = area.get_base_pixel();
-        for series in &self.series {
+        let (_, rows): (Range<i32>, Range<i32>) = plot.plotting_area().get_pixel_range();
+        for (series, (x, _)) in marks
+            .iter()
+            .flat_map(|it| it.points.iter().map(move |at| (it, at)))
+        {
+            let x: i32 = plot.backend_coord(&(x, 0.0)).0 - left;
+            let line: Vec<(i32, i32)> = vec![(x, rows.start - top), (x, rows.end - top)];
+            area.draw(&PathElement::new(line, BLACK.mix(0.4)))?;
+            // Each in a row of its own, since they may fall together.
+            let y: i32 = rows.start - top + 6 + 13 * series.colour as i32;
+            draw_pixels(area, series, vec![(x + 7, y)])?;
+        }
+        for series in self.series.iter().filter(|it| it.style != Style::Lettered) {
             let pixels = series.shape().into_iter().map(|point| {
                 let (x, y) = plot.backend_coord(&point);
                 (x - left, y - top)
@@ -173,8 +174,7 @@ impl Panel {
     }
 
     fn draw_legend(&self, area: &Area) -> Drawn {
-        let shown = self.series.iter().filter(|it| !it.points.is_empty());
-        for (y, series) in (20..PANEL_HEIGHT as i32).step_by(17).zip(shown) {
+        for (y, series) in (20..).step_by(LEGEND_ROW as usize).zip(self.shown()) {
             let sample = match series.style {
                 Style::Line | Style::Steps => vec![(2, y), (18, y)],
                 _ => vec![(10, y)],
@@ -196,7 +196,16 @@ fn draw_pixels(area: &Area, series: &Series, mut pixels: Vec<(i32, i32)>) -> Dra
     // Marks that would cover each other only make the file larger.
     let mut taken = HashSet::new();
     pixels.retain(|&(x, y)| taken.insert((x / 3, y / 3)));
+    let outline = |(x, y): (i32, i32), corners: &[(i32, i32)]| {
+        let corners = corners.iter().chain(corners.first());
+        let corners: Vec<(i32, i32)> = corners.map(|&(dx, dy)| (x + dx, y + dy)).collect();
+        area.draw(&PathElement::new(corners, ink))
+    };
     pixels.into_iter().try_for_each(|at| match series.style {
+        Style::Squares => outline(at, &[(-4, -4), (4, -4), (4, 4), (-4, 4)]),
+        Style::Triangles => outline(at, &[(0, -3), (3, 3), (-3, 3)]),
+        Style::Diamonds => outline(at, &[(0, -5), (5, 0), (0, 5), (-5, 0)]),
+        Style::Lettered => area.draw(&Text::new(series.letter(), (at.0 - 4, at.1 - 5), FONT)),
         Style::Rings => area.draw(&Circle::new(at, 4, ink)),
         Style::Crosses => area.draw(&Cross::new(at, 4, ink.stroke_width(2))),
         _ => area.draw(&Circle::new(at, 2, ink.filled())),
@@ -213,7 +222,7 @@ mod tests {
         for x in 0..200_000 {
             series.push(f64::from(x), if x == 777 { 99.0 } else { 1.0 });
         }
-        assert!(series.points.len() <= MOST_POINTS);
+        assert!(series.points.iter().count() <= 8192);
         assert!(series.shape().contains(&(777.0, 99.0)));
     }
 

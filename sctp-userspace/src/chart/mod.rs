@@ -4,5 +4,7 @@
 pub mod bars;
 mod canvas;
 mod lines;
+mod points;
 
 pub use lines::{Chart, Panel, Series, Style};
+pub use points::Points;

@@ -23,12 +23,15 @@ pub struct Args {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
-    /// Draw window and TSN against time
-    #[arg(long, value_name = "FILE.svg")]
+    /// Draw window and TSN against time, as .svg or .png
+    #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     /// Capture the packets at the sender
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
+    /// Capture the packets at the receiver
+    #[arg(long, value_name = "FILE")]
+    pcap_receiver: Option<PathBuf>,
     /// List what happens to every TSN and window
     #[arg(long, value_name = "FILE.csv")]
     trace: Option<PathBuf>,
@@ -82,7 +85,10 @@ fn recorders(args: &Args, scenario: &Scenario) -> Result<Vec<Box<dyn Recorder>>>
         )?));
     }
     if let Some(path) = &args.pcap {
-        recorders.push(Box::new(Capture::create(claim(path)?)?));
+        recorders.push(Box::new(Capture::at_sender(claim(path)?)?));
+    }
+    if let Some(path) = &args.pcap_receiver {
+        recorders.push(Box::new(Capture::at_receiver(claim(path)?)?));
     }
     if let Some(path) = &args.trace {
         recorders.push(Box::new(Trace::create(claim(path)?)?));

@@ -1,6 +1,6 @@
 //! Paragraphs for a terminal, of 80 columns unless its width is known.
 
-const COLUMNS: usize = 80;
+pub const COLUMNS: usize = 80;
 
 /// `text` in lines that hang under the end of `lead`. Without text there is no line.
 pub fn wrap(lead: &str, text: &str) -> String {

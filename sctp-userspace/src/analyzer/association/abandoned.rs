@@ -39,6 +39,10 @@ impl Abandoned {
         self.messages
     }
 
+    pub fn forget_counts(&mut self) {
+        (self.chunks, self.messages) = (0, 0);
+    }
+
     pub fn note_gaps(&mut self, sack: &Sack<'_>) {
         let (cumulative, gaps): &mut (Tsn, Vec<GapBlock>) = &mut self.reported;
         *cumulative = sack.cumulative;

@@ -32,6 +32,10 @@ impl Addresses {
         self.counts
     }
 
+    pub fn forget_counts(&mut self) {
+        self.counts = AddressCounts::default();
+    }
+
     pub fn is_deleted(&self, address: IpAddr) -> bool {
         self.changes.is_deleted(address)
     }

@@ -17,6 +17,10 @@ pub struct BlackHole {
     /// Runs of several losses that a large packet ended. They mark a path that is just lossy.
     false_alarms: u32,
     run: Option<Run>,
+    /// Since the last arrival, so the path may be down for all sizes.
+    has_lost_usual_size: bool,
+    /// ICMP has said that a packet was too big.
+    is_announced: bool,
 }
 
 /// Large packets lost, with none as large getting through.
@@ -35,7 +39,12 @@ struct Run {
 }
 
 impl BlackHole {
+    pub fn announce(&mut self) {
+        self.is_announced = true;
+    }
+
     pub fn lost(&mut self, sent: &Sent) {
+        self.has_lost_usual_size |= sent.size <= self.largest_arrived;
         if sent.size <= SAFE_SIZE {
             return;
         }
@@ -66,6 +75,7 @@ impl BlackHole {
     /// A large packet ends the run, which is reported if it was beyond doubt.
     pub fn arrived(&mut self, sent: Moment, size: u32) -> Option<(Moment, Event)> {
         self.largest_arrived = self.largest_arrived.max(size);
+        self.has_lost_usual_size = false;
         let run = self.run.as_mut().filter(|it| sent > it.since)?;
         if size < run.smallest_lost {
             run.first_passed.get_or_insert(sent);
@@ -78,7 +88,11 @@ impl BlackHole {
         self.false_alarms = self
             .false_alarms
             .saturating_add(u32::from(!certain && run.losses > 1));
-        certain.then(|| run.event(run.largest_passed))
+        certain.then(|| run.event(run.largest_passed, self.is_announced))
+    }
+
+    pub fn is_suspected(&self) -> bool {
+        self.run.is_some()
     }
 
     pub fn is_proven(&self) -> bool {
@@ -92,17 +106,24 @@ impl BlackHole {
     pub fn verdict(&self, heartbeat_lost: bool) -> Option<(Moment, Event)> {
         let run = self.run.as_ref()?;
         if self.is_proven() {
-            return Some(run.event(run.largest_passed));
+            return Some(run.event(run.largest_passed, self.is_announced));
         }
         let never_passed = (1..run.smallest_lost).contains(&self.largest_arrived);
-        (never_passed && run.losses >= LIKELY && !heartbeat_lost)
-            .then(|| run.event(self.largest_arrived))
+        (never_passed && run.losses >= LIKELY && !heartbeat_lost && !self.has_lost_usual_size)
+            .then(|| run.event(self.largest_arrived, self.is_announced))
     }
 }
 
 impl Run {
-    fn event(&self, passed: u32) -> (Moment, Event) {
+    fn event(&self, passed: u32, is_announced: bool) -> (Moment, Event) {
         let lost = self.smallest_lost;
-        (self.since, Event::BlackHole { lost, passed })
+        (
+            self.since,
+            Event::BlackHole {
+                lost,
+                passed,
+                is_announced,
+            },
+        )
     }
 }

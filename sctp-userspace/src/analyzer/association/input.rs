@@ -2,12 +2,12 @@
 
 use sctp_common::wire::chunk as kind;
 
-use super::{Association, Phase, Role, Shared, count_messages, facing};
-use crate::analyzer::capture::Datagram;
+use super::{Association, Phase, Role, Shared, Side, count_messages, facing};
+use crate::analyzer::capture::{Datagram, IcmpError, IcmpKind};
 use crate::analyzer::chunks::{Captured, chunks, leads_with};
-use crate::analyzer::finding::Event;
+use crate::analyzer::finding::{Event, Ground};
 use crate::analyzer::omissions::Omissions;
-use crate::wire::{Chunk, cause, tlv};
+use crate::wire::{Chunk, TAG_REFLECTED, cause, tlv};
 
 const MAX_CAUSE_LEN: usize = 240;
 
@@ -27,9 +27,10 @@ impl Association {
         if path == known_paths {
             self.follow_addresses(datagram);
         }
-        if !self[role].paths[path].admit(datagram) {
-            omissions.copies += 1;
-            return;
+        let (sender, peer): (&mut Side, &mut Side) = facing(&mut self.sides, role);
+        sender.paths[path].count(datagram);
+        if let Some(back) = peer.path_mut(datagram.route.reversed()) {
+            back.hear_back(datagram.at, &mut self.log);
         }
         self.last = datagram.at;
         for chunk in chunks(datagram.bytes) {
@@ -37,13 +38,38 @@ impl Association {
                 self.control(role, path, chunk, datagram, shared);
                 continue;
             };
-            self.phase = self.phase.max(Phase::Established);
+            (self.phase, self.has_opened) = (self.phase.max(Phase::Established), true);
             let (sender, peer) = facing(&mut self.sides, role);
+            if sender.paths[path].counters.data_chunks == 0
+                && self.handshake.is_complete()
+                && let Some(back) = peer.path_mut(datagram.route.reversed())
+            {
+                back.handshake_ended(datagram.at, shared);
+            }
             if sender.send(path, &data, datagram, peer, shared, &mut self.log)
                 && let Some(ppid) = data.ppid
             {
                 count_messages(&mut self.ppids, ppid, 1);
             }
+        }
+    }
+
+    /// `role` sent the packet that `error` quotes.
+    pub fn hear_icmp(
+        &mut self,
+        role: Role,
+        error: IcmpError,
+        quoted: &Datagram<'_>,
+        shared: &mut Shared,
+    ) {
+        self.last = quoted.at;
+        if !matches!(error.kind, IcmpKind::Redirect | IcmpKind::SourceQuench) {
+            self.handshake.explain();
+        }
+        let (sender, _): (&mut Side, &mut Side) = facing(&mut self.sides, role);
+        match sender.path_for(quoted, shared) {
+            Some(path) => sender.paths[path].hear_icmp(error, quoted.at, &mut self.log),
+            None => self.log.add(quoted.at, quoted.route, Event::Icmp(error)),
         }
     }
 
@@ -68,25 +94,48 @@ impl Association {
             }
             Chunk::Sack(sack) => {
                 sender.paths[path].count_sack(&sack, at);
-                peer.acknowledge(&sack, datagram, shared, log);
+                peer.acknowledge(&sack, datagram, sender, shared, log);
             }
             // A padded one probes the MTU, and may well get no answer.
             Chunk::Heartbeat(_) if leads_with(datagram.bytes, |it| it.raw.kind == kind::PAD) => {}
-            Chunk::Heartbeat(info) => sender.paths[path].send_heartbeat(info, datagram),
+            Chunk::Heartbeat(info) => {
+                sender.paths[path].send_heartbeat(info, datagram, peer.path(route.reversed()));
+            }
             Chunk::HeartbeatAck(info) => {
                 peer.heartbeat_answered(info, datagram, sender, shared, log)
             }
             Chunk::Shutdown { cumulative } => {
-                peer.acknowledge_up_to(cumulative, datagram, shared, log);
+                if let Some(back) = peer.path_mut(route.reversed()) {
+                    back.handshake_ended(at, shared);
+                }
+                peer.acknowledge_up_to(cumulative, datagram, sender, shared, log);
                 phase = Phase::ShuttingDown;
             }
-            Chunk::ShutdownAck | Chunk::ShutdownComplete => phase = Phase::ShutDown,
+            Chunk::ShutdownAck => {
+                sender.paths[path].send_handshake(datagram, false);
+                phase = Phase::ShutDown;
+            }
+            Chunk::ShutdownComplete => {
+                if let Some(asked) = peer.path_mut(route.reversed())
+                    && self.phase == Phase::ShutDown
+                {
+                    asked.handshake_answered(at, shared, log);
+                }
+                phase = Phase::ShutDown;
+            }
             // Further ones only answer what was still on its way.
             Chunk::Abort { .. } if self.phase >= Phase::ShutDown => {}
             Chunk::Abort { causes } => {
-                let refused = self.phase == Phase::Opening && peer.offer.is_some();
-                let cause = describe(causes);
-                log.add(at, route, Event::Abort { cause, refused });
+                let is_asked: bool = self.handshake.initiator() == Some(role.peer());
+                let ground: Ground = if self.phase == Phase::Opening && is_asked {
+                    Ground::Refusal
+                } else if chunk.raw.flags & TAG_REFLECTED != 0 {
+                    Ground::Stranger
+                } else {
+                    Ground::Decision
+                };
+                let cause: Box<str> = describe(causes);
+                log.add(at, route, Event::Abort { cause, ground });
                 phase = Phase::Aborted;
             }
             Chunk::Error { causes } => {
@@ -111,6 +160,7 @@ impl Association {
             _ => return,
         }
         self.phase = self.phase.max(phase);
+        self.has_opened |= phase != Phase::Aborted;
         if self.has_ended() {
             self.release(shared);
         }
@@ -137,17 +187,14 @@ impl Association {
         {
             asked.handshake_answered(datagram.at, shared, &mut self.log);
         }
-        sender.paths[path].send_handshake(datagram);
-        match chunk {
-            Chunk::InitAck(_) => self.attempts = 0,
-            Chunk::CookieAck => {
-                self.phase = Phase::Established;
-                if self.restarts {
-                    self.log
-                        .add(self.first, datagram.route.reversed(), Event::Restart);
-                }
+        let is_timed: bool = matches!(chunk, Chunk::Init(_) | Chunk::CookieEcho(_));
+        sender.paths[path].send_handshake(datagram, is_timed);
+        self.handshake.hear(role, &chunk, datagram.at);
+        if let Chunk::CookieAck = chunk {
+            (self.phase, self.has_opened) = (Phase::Established, true);
+            if self.restarts {
+                (self.log).add(self.first, datagram.route.reversed(), Event::Restart);
             }
-            _ => self.attempts = self.attempts.saturating_add(1),
         }
     }
 }

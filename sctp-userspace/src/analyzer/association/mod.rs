@@ -3,21 +3,32 @@
 mod abandoned;
 mod asconf;
 mod black_hole;
+mod disorder;
 mod epoch;
 mod extensions;
+mod goodput;
+mod handshake;
 mod input;
+mod loss;
 mod needless;
 mod one_way_path;
+mod order;
 mod outstanding;
 mod question;
 mod reconfig;
+mod redundancy;
+mod round_trip;
 mod shared;
 mod side;
+mod silence;
 mod steering;
+mod way_back;
 mod window;
 
 use std::fmt;
+use std::net::IpAddr;
 use std::ops::{Index, IndexMut};
+use std::time::Duration;
 
 use serde::Serialize;
 
@@ -27,10 +38,12 @@ pub use reconfig::StreamCounts;
 pub use shared::Shared;
 pub use side::Side;
 
+use self::handshake::Handshake;
 use super::capture::Moment;
-use super::finding::{Event, Log};
+use super::finding::Log;
 
 const MAX_PPIDS: usize = 8;
+const LONGEST_OVERTAKING: Duration = Duration::from_secs(1);
 
 /// The ends, in the order in which they were heard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,8 +96,9 @@ pub struct Association {
     /// Messages by payload protocol identifier.
     pub ppids: Vec<(u32, u64)>,
     pub log: Log,
-    /// INITs and COOKIE ECHOs since the last answer.
-    attempts: u32,
+    /// It got beyond its handshake.
+    pub has_opened: bool,
+    handshake: Handshake,
 }
 
 impl Index<Role> for Association {
@@ -119,7 +133,8 @@ impl Association {
             restarts: false,
             ppids: Vec::new(),
             log: Log::default(),
-            attempts: 0,
+            has_opened: false,
+            handshake: Handshake::default(),
         }
     }
 
@@ -135,6 +150,41 @@ impl Association {
         self.phase >= Phase::ShutDown
     }
 
+    /// Whether an INIT with its tag, seen `now`, belongs to it. Some stacks use one tag for ever.
+    pub fn may_repeat_init(&self, now: Moment) -> bool {
+        let is_recent: bool = now.since(self.handshake.latest()) < LONGEST_OVERTAKING;
+        self.is_opening() || (self.is_open() && is_recent)
+    }
+
+    /// Whether `role` has sent it an INIT that is still being dealt with.
+    pub fn is_called_by(&self, role: Role) -> bool {
+        self.is_opening() && self.handshake.initiator() == Some(role)
+    }
+
+    /// Whether `address` is known to be at the other end from `role`.
+    pub fn has_peer(&self, role: Role, address: IpAddr) -> bool {
+        self[role.peer()].has_address(address)
+            || (self[role].paths.iter()).any(|it| it.route.destination == address)
+    }
+
+    /// Another has taken over its only end.
+    pub fn is_adopted(&self) -> bool {
+        self.sides.iter().all(|side| side.paths.is_empty())
+    }
+
+    /// The port that was connected to, or failing that the lower one.
+    pub fn service(&self) -> u16 {
+        let [first, second]: &[Side; 2] = &self.sides;
+        match self.handshake.initiator() {
+            Some(role) => self[role.peer()].port,
+            None => first.port.min(second.port),
+        }
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &OneWayPath> {
+        self.sides.iter().flat_map(|side| &side.paths)
+    }
+
     pub fn has_handshake(&self) -> bool {
         self.sides.iter().any(|side| side.offer.is_some())
     }
@@ -144,8 +194,7 @@ impl Association {
     }
 
     pub fn packets(&self) -> u64 {
-        let paths = self.sides.iter().flat_map(|side| &side.paths);
-        paths.map(|path| path.counters.packets).sum()
+        self.paths().map(|path| path.counters.packets).sum()
     }
 
     /// Takes over the only end that `other` has heard.
@@ -165,20 +214,24 @@ impl Association {
         }
     }
 
+    /// The report begins here.
+    pub fn forget_counts(&mut self) {
+        self.sides.iter_mut().for_each(Side::forget_counts);
+        (self.ppids, self.log) = Default::default();
+    }
+
     /// Draws the conclusions that had to wait for the end of the capture.
     pub fn finish(&mut self, end: Moment) {
         let end = if self.has_ended() { self.last } else { end };
         if self.is_opening()
-            && self.attempts > 1
-            && let Some(path) = self.sides[0].paths.first()
+            && let Some(event) = self.handshake.failure(end)
+            && let Some(role) = self.handshake.initiator()
+            && let Some(path) = self[role].paths.first()
         {
-            self.log.add(
-                self.first,
-                path.route,
-                Event::NoHandshake {
-                    attempts: self.attempts,
-                },
-            );
+            self.log.add(self.first, path.route, event);
+        }
+        if !self.has_opened {
+            return;
         }
         // Silence means nothing if the capture misses one direction.
         if self.is_two_way() {
@@ -187,7 +240,9 @@ impl Association {
                 side.finish(end, self.phase == Phase::ShutDown, peer, &mut self.log);
             }
         }
-        self.log.sort();
+        for side in &mut self.sides {
+            side.log_losses(&mut self.log);
+        }
     }
 }
 

@@ -23,11 +23,14 @@ pub struct LoneTimeout {
 #[derive(Default)]
 pub struct Needless {
     retransmissions: u64,
+    inferred: u64,
     latest: Option<(Moment, Route)>,
     first_needless: Option<(Moment, Route)>,
     /// The two kinds of evidence, which overlap.
     reported: u64,
     after_acknowledgement: u64,
+    /// The part of the second that the first does not have yet.
+    unreported: u64,
     suspect: Option<LoneTimeout>,
     /// The first suspect that the peer reported as a duplicate, and how many it did.
     premature: Option<(LoneTimeout, u64)>,
@@ -41,8 +44,18 @@ impl Needless {
         self.latest = Some((at, route));
         if acknowledged {
             self.after_acknowledgement += 1;
+            self.unreported += 1;
             self.first_needless = self.first_needless.or(self.latest);
         }
+    }
+
+    pub fn has_retransmitted(&self) -> bool {
+        self.retransmissions > 0
+    }
+
+    /// A retransmission whose original is not in the capture.
+    pub fn inferred(&mut self) {
+        self.inferred += 1;
     }
 
     pub fn lone_timeout(&mut self, timeout: LoneTimeout) {
@@ -59,12 +72,17 @@ impl Needless {
         }
     }
 
-    pub fn hear(&mut self, sack: &Sack<'_>) {
+    /// Tells `not_lost` of each chunk that was taken for lost and proves to have arrived.
+    pub fn hear(&mut self, sack: &Sack<'_>, mut not_lost: impl FnMut(Tsn)) {
         for tsn in sack.duplicates() {
             // Beyond that, it is the network that made copies.
             if self.reported < self.retransmissions {
                 self.reported += 1;
                 self.first_needless = self.first_needless.or(self.latest);
+                match self.unreported.checked_sub(1) {
+                    Some(fewer) => self.unreported = fewer,
+                    None => not_lost(tsn),
+                }
             }
             if let Some(timeout) = self.suspect.take_if(|it| it.tsn == tsn) {
                 self.premature.get_or_insert((timeout, 0)).1 += 1;
@@ -75,7 +93,7 @@ impl Needless {
     pub fn finish(&self, log: &mut Log) {
         if let Some((at, route)) = self.first_needless {
             let needless = self.reported.max(self.after_acknowledgement);
-            let of = self.retransmissions;
+            let of: u64 = self.retransmissions + self.inferred;
             log.add(at, route, Event::Needless { needless, of });
         }
         // A lost SACK looks the same once. It takes a slower SACK seen, or a habit.

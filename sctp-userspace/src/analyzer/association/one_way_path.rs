@@ -1,28 +1,33 @@
 //! One direction of one path: what it carries, and whether that arrives.
 
-use std::hash::BuildHasher;
 use std::time::Duration;
 
-use foldhash::fast::FixedState;
+use sctp_common::Tsn;
+use sctp_common::wire::COMMON_HEADER_LEN;
 use serde::Serialize;
 
 use super::Shared;
 use super::black_hole::BlackHole;
+use super::disorder::Disorder;
+use super::goodput::Goodput;
+use super::loss::Loss;
+use super::order::Numbering;
 use super::outstanding::Sent;
-use crate::analyzer::capture::{Datagram, Moment, Route, Tap};
+use super::round_trip::{RoundTrip, Wait};
+use super::silence::Silence;
+use super::way_back::WayBack;
+use crate::analyzer::capture::{Datagram, IcmpError, IcmpKind, Moment, Route, SecondSight, Tap};
 use crate::analyzer::finding::{Event, Log};
+use crate::analyzer::timeline::{Sample, Track};
 use crate::protocol::PathState;
 use crate::wire::{Ecn, Sack};
 
-/// Timeouts and unanswered heartbeats in a row that make a path inactive.
-const MAX_STRIKES: u32 = 3;
 /// A heartbeat without an answer for this long is lost.
 const HEARTBEAT_PATIENCE: Duration = Duration::from_secs(1);
-/// A tap that has been quiet for this long no longer carries the path.
-const TAP_PATIENCE: Duration = Duration::from_secs(1);
-/// A mirror port repeats a packet within this time; a sender does not.
-const MIRROR_LAG: Duration = Duration::from_micros(50);
-const FINGERPRINT_LEN: usize = 48;
+/// A tap that has not been the first for this long may no longer carry the path.
+const TAP_PATIENCE: Duration = Duration::from_secs(5);
+/// No timer repeats a step of the handshake sooner.
+const MIN_HANDSHAKE_TIMER: Duration = Duration::from_millis(50);
 
 /// What travelled on a path.
 #[derive(Clone, Copy, Default, Serialize)]
@@ -33,6 +38,10 @@ pub struct Counters {
     /// User data, without retransmissions.
     pub data_bytes: u64,
     pub retransmissions: u64,
+    /// The part of `retransmissions` whose originals were lost before the capture.
+    pub inferred_retransmissions: u64,
+    /// Chunks that their sender put on a second path without waiting for a loss.
+    pub copies: u64,
     pub late_chunks: u64,
     pub sacks: u64,
     pub gap_blocks: u64,
@@ -43,6 +52,7 @@ pub struct Counters {
     pub forward_tsns: u64,
     /// The part of `data_bytes` that a FORWARD TSN skipped.
     pub abandoned_bytes: u64,
+    pub icmp_errors: u64,
 }
 
 /// A packet that calls for an answer at once.
@@ -51,6 +61,8 @@ struct Probe {
     at: Moment,
     size: u32,
     fingerprint: u32,
+    /// There is no telling which of its transmissions is answered.
+    is_repeated: bool,
 }
 
 pub struct OneWayPath {
@@ -60,23 +72,31 @@ pub struct OneWayPath {
     pub last: Moment,
     /// As ICMP gave it.
     pub mtu: Option<u32>,
-    /// From the capture to the destination and back.
-    pub srtt: Option<Duration>,
-    /// The shortest wait for a SACK that the peer may have held back.
-    quickest_doubtful: Option<Duration>,
-    last_sack: Moment,
+    pub round_trip: RoundTrip,
+    pub track: Option<Box<Track>>,
+    pub(super) goodput: Goodput,
+    pub(super) loss: Loss,
+    pub(super) disorder: Disorder,
+    pub(super) way_back: WayBack,
+    pub(super) numbering: Numbering,
+    pub(super) highest: Option<Tsn>,
+    pub(super) last_data: Moment,
+    /// The part of its retransmissions that may yet prove to be copies.
+    pub(super) suspected_copies: u64,
     /// When the latest packet that is known to have arrived was sent.
     pub(super) confirmed: Moment,
+    /// When a chunk that it had delivered last came again on another path.
+    pub(super) repeated_elsewhere: Moment,
+    last_sack: Moment,
     /// When the latest chunk that gap reports called missing was sent, and sent again.
     missing: Option<(Moment, Moment)>,
-    strikes: u32,
-    /// When the first packet of the silence was sent, and when the latest strike fell.
-    silence: (Moment, Moment),
+    silence: Silence,
     heartbeat: Option<Probe>,
     handshake: Option<Probe>,
     black_hole: BlackHole,
-    tap: Tap,
-    fingerprint: Option<u64>,
+    /// Where the capture has its packets several times: the tap that last saw one first, and when.
+    first_tap: Option<(Tap, Moment)>,
+    ttl: u8,
     /// One of its addresses has been deleted, so silence is no fault.
     deleted: bool,
 }
@@ -89,39 +109,72 @@ impl OneWayPath {
             first: datagram.at,
             last: datagram.at,
             mtu: None,
-            srtt: None,
-            quickest_doubtful: None,
-            last_sack: Moment::default(),
+            round_trip: RoundTrip::default(),
+            track: None,
+            goodput: Goodput::default(),
+            loss: Loss::default(),
+            disorder: Disorder::default(),
+            way_back: WayBack::default(),
+            numbering: Numbering::default(),
+            highest: None,
+            last_data: Moment::default(),
+            suspected_copies: 0,
             confirmed: Moment::default(),
+            repeated_elsewhere: Moment::default(),
+            last_sack: Moment::default(),
             missing: None,
-            strikes: 0,
-            silence: Default::default(),
+            silence: Silence::default(),
             heartbeat: None,
             handshake: None,
             black_hole: BlackHole::default(),
-            tap: datagram.tap,
-            fingerprint: None,
+            first_tap: None,
+            ttl: datagram.ttl,
             deleted: false,
         }
     }
 
     pub fn state(&self) -> PathState {
-        match self.strikes {
-            0 => PathState::Active,
-            1..MAX_STRIKES => PathState::PotentiallyFailed,
-            _ => PathState::Inactive,
+        if self.way_back.is_dead() {
+            return PathState::Inactive;
         }
+        self.silence.state()
+    }
+
+    pub fn has_delivered(&self) -> bool {
+        self.confirmed != Moment::default()
     }
 
     pub fn is_deleted(&self) -> bool {
         self.deleted
     }
 
+    /// The TTL is none that stacks begin with, or chunks were lost or overtaken before the capture.
+    pub fn has_come_far(&self) -> bool {
+        ![0, 64, 128, 255].contains(&self.ttl)
+            || self.counters.late_chunks + self.counters.inferred_retransmissions > 0
+    }
+
+    pub fn goodput(&self, round_trip: Duration) -> Option<f64> {
+        let Counters {
+            data_bytes: all,
+            abandoned_bytes: abandoned,
+            ..
+        } = self.counters;
+        let kept: f64 = all.saturating_sub(abandoned) as f64 / all.max(1) as f64;
+        self.goodput.bits_per_second(kept, round_trip)
+    }
+
+    /// Chunks that were lost while their sender had filled a queue.
+    pub fn overflows(&self) -> u64 {
+        self.loss.overflows()
+    }
+
     /// What was wrong with it until now is still reported.
     pub(super) fn delete(&mut self, at: Moment, log: &mut Log) {
-        self.finish(at, log);
-        (self.deleted, self.strikes, self.heartbeat) = (true, 0, None);
-        self.black_hole = BlackHole::default();
+        self.log_lasting_faults(at, log);
+        self.loss.excuse(at);
+        (self.deleted, self.silence, self.heartbeat) = (true, Silence::default(), None);
+        (self.black_hole, self.way_back) = Default::default();
     }
 
     /// Its address is back, or the peer refused to delete it.
@@ -129,23 +182,74 @@ impl OneWayPath {
         self.deleted = false;
     }
 
-    pub fn round_trip(&self) -> Option<Duration> {
-        self.srtt.or(self.quickest_doubtful)
+    /// What looked like its losses was none.
+    pub(super) fn acquit(&mut self, now: Moment) {
+        (self.loss, self.silence, self.black_hole) = Default::default();
+        self.loss.excuse(now);
     }
 
-    /// Counts a packet, unless it is the capture's second sight of one.
-    pub(super) fn admit(&mut self, datagram: &Datagram<'_>) -> bool {
-        let quiet = datagram.at.since(self.last);
-        let fingerprint = Some(fingerprint(datagram.bytes));
-        let elsewhere = datagram.tap != self.tap && quiet < TAP_PATIENCE;
-        if elsewhere || (fingerprint == self.fingerprint && quiet < MIRROR_LAG) {
-            return false;
-        }
-        (self.tap, self.fingerprint, self.last) = (datagram.tap, fingerprint, datagram.at);
+    /// The report begins here. What is known of the path stays.
+    pub(super) fn forget_counts(&mut self) {
+        (self.counters, self.goodput, self.suspected_copies) = Default::default();
+        (self.loss, self.disorder) = Default::default();
+    }
+
+    pub(super) fn count(&mut self, datagram: &Datagram<'_>) {
+        (self.last, self.ttl) = (datagram.at, datagram.ttl);
+        self.numbering.hear(datagram.identification);
         self.counters.packets += 1;
         self.counters.bytes += u64::from(datagram.size).max(datagram.bytes.len() as u64);
         self.counters.ce_marks += u64::from(datagram.ecn == Ecn::Congested);
-        true
+    }
+
+    pub fn see_again(&mut self, sight: SecondSight, at: Moment) {
+        self.first_tap = Some((sight.first_tap, at));
+        // Where the taps' clocks differ, their times say nothing.
+        self.round_trip.add_lag(sight.lag.unwrap_or_default());
+    }
+
+    /// Whether another tap would have seen `datagram` first. An offload may have split it since.
+    pub(super) fn is_second_hand(&self, datagram: &Datagram<'_>) -> bool {
+        (self.first_tap)
+            .is_some_and(|(tap, at)| tap != datagram.tap && datagram.at.since(at) < TAP_PATIENCE)
+    }
+
+    pub(super) fn hear_icmp(&mut self, error: IcmpError, at: Moment, log: &mut Log) {
+        self.counters.icmp_errors += 1;
+        if let IcmpKind::TooBig(mtu) = error.kind {
+            self.mtu = Some(mtu).filter(|&it| it > 0).or(self.mtu);
+            self.black_hole.announce();
+        }
+        if !matches!(error.kind, IcmpKind::Redirect | IcmpKind::SourceQuench) {
+            self.loss.excuse(at);
+        }
+        log.add(at, self.route, Event::Icmp(error));
+    }
+
+    /// A packet has come in the opposite direction.
+    #[inline]
+    pub(super) fn hear_back(&mut self, at: Moment, log: &mut Log) {
+        if let Some((since, event)) = self.way_back.heard(at) {
+            self.loss.excuse(at);
+            log.add(since, self.route.reversed(), event);
+        }
+    }
+
+    /// `answer` is to what was sent here at `sent`, and has not come by `back`.
+    pub(super) fn answered_elsewhere(
+        &mut self,
+        sent: Moment,
+        answer: &Datagram<'_>,
+        is_alone: bool,
+        back: &Self,
+    ) {
+        // An answer to the right address is in order, whichever source it has.
+        let is_detour: bool = answer.route.destination != self.route.source
+            || answer.route.source != self.route.destination && self.loss.is_pending();
+        if is_detour && sent > back.last && back.counters.sacks > 0 && !self.deleted {
+            let is_forced: bool = is_alone || self.loss.is_pending();
+            (self.way_back).answered_elsewhere(back.last, answer.at, is_forced);
+        }
     }
 
     pub(super) fn count_sack(&mut self, sack: &Sack<'_>, at: Moment) {
@@ -155,19 +259,26 @@ impl OneWayPath {
         self.counters.duplicate_tsns += sack.duplicates().len() as u64;
     }
 
-    pub(super) fn send_heartbeat(&mut self, info: &[u8], datagram: &Datagram<'_>) {
+    pub(super) fn send_heartbeat(
+        &mut self,
+        info: &[u8],
+        datagram: &Datagram<'_>,
+        back: Option<&Self>,
+    ) {
         self.counters.heartbeats += 1;
         if self.deleted {
             return;
         }
         if let Some(unanswered) = self.heartbeat.replace(Probe::new(info, datagram)) {
-            self.strike(unanswered.at, datagram.at);
+            self.loss.probe(unanswered.at, datagram.at);
+            (self.silence).strike(unanswered.at, datagram.at, confirmed(back));
         }
     }
 
-    pub(super) fn awaits(&self, info: &[u8]) -> bool {
-        self.heartbeat
-            .is_some_and(|it| it.fingerprint == crc32c::crc32c(info))
+    /// When the heartbeat with this `info` was sent, if it is the latest.
+    pub(super) fn awaits(&self, info: &[u8]) -> Option<Moment> {
+        let latest: Probe = self.heartbeat?;
+        (latest.fingerprint == crc32c::crc32c(info)).then_some(latest.at)
     }
 
     pub(super) fn heartbeat_answered(
@@ -177,46 +288,63 @@ impl OneWayPath {
         shared: &mut Shared,
         log: &mut Log,
     ) {
-        let latest = self.awaits(info);
+        let latest: bool = self.awaits(info).is_some();
         if let Some(probe) = self.heartbeat.take_if(|_| latest) {
-            self.sample(at.since(probe.at), at, shared);
+            self.sample(Wait::Prompt(at.since(probe.at)), at, shared);
             self.arrived(probe.at, probe.size, at, log);
+        } else {
+            self.loss.withdraw_probe();
         }
         self.end_silence(at, log);
     }
 
-    pub(super) fn send_handshake(&mut self, datagram: &Datagram<'_>) {
-        self.handshake = Some(Probe::new(&[], datagram));
+    /// `is_timed` for the steps that a timer repeats.
+    pub(super) fn send_handshake(&mut self, datagram: &Datagram<'_>, is_timed: bool) {
+        let step: u32 = datagram
+            .bytes
+            .get(COMMON_HEADER_LEN)
+            .map_or(0, |&kind| kind.into());
+        let earlier: Option<Probe> = self.handshake.take().filter(|it| it.fingerprint == step);
+        if let Some(earlier) = earlier
+            && is_timed
+            && datagram.at.since(earlier.at) >= MIN_HANDSHAKE_TIMER
+        {
+            self.loss.probe(earlier.at, datagram.at);
+        }
+        self.handshake = Some(Probe {
+            fingerprint: step,
+            is_repeated: earlier.is_some(),
+            ..Probe::new(&[], datagram)
+        });
     }
 
     pub(super) fn handshake_answered(&mut self, at: Moment, shared: &mut Shared, log: &mut Log) {
         if let Some(probe) = self.handshake.take() {
             // An answer this late is a retransmission.
-            if at.since(probe.at) < HEARTBEAT_PATIENCE {
-                self.sample(at.since(probe.at), at, shared);
+            if !probe.is_repeated && at.since(probe.at) < HEARTBEAT_PATIENCE {
+                self.sample(Wait::Prompt(at.since(probe.at)), at, shared);
             }
             self.arrived(probe.at, probe.size, at, log);
         }
     }
 
-    /// RFC 9260 section 6.3.1
-    pub(super) fn sample(&mut self, rtt: Duration, at: Moment, shared: &mut Shared) {
-        self.srtt = Some(self.srtt.map_or(rtt, |srtt| (srtt * 7 + rtt) / 8));
-        if let Some(bin) = shared
-            .timeline
-            .as_mut()
-            .and_then(|it| it.bin(self.route, at))
-        {
-            bin.add_rtt(rtt);
+    /// DATA or a SHUTDOWN has come back. Its sender had to wait for the COOKIE ACK, and perhaps longer.
+    pub(super) fn handshake_ended(&mut self, at: Moment, shared: &mut Shared) {
+        if let Some(probe) = self.handshake.take().filter(|it| !it.is_repeated) {
+            self.sample(Wait::Doubtful(at.since(probe.at)), at, shared);
         }
     }
 
-    /// A SACK that may have been held back counts only if it is in line.
-    pub(super) fn doubtful_sample(&mut self, waited: Duration, at: Moment, shared: &mut Shared) {
-        let quickest = self.quickest_doubtful.map_or(waited, |it| it.min(waited));
-        self.quickest_doubtful = Some(quickest);
-        if self.srtt.is_some_and(|srtt| waited < srtt * 3 / 2) {
-            self.sample(waited, at, shared);
+    pub(super) fn sample(&mut self, wait: Wait, at: Moment, shared: &mut Shared) {
+        if let Some(rtt) = self.round_trip.add(wait, at) {
+            self.plot(Sample::RoundTrip(rtt), at, shared);
+        }
+    }
+
+    #[inline]
+    pub(super) fn plot(&mut self, sample: Sample, at: Moment, shared: &mut Shared) {
+        if let Some(timeline) = &mut shared.timeline {
+            timeline.add(&mut self.track, sample, at);
         }
     }
 
@@ -228,18 +356,24 @@ impl OneWayPath {
     }
 
     /// The oldest outstanding chunk was sent again.
-    pub(super) fn oldest_repeated(&mut self, earlier: &Sent, timed_out: bool, at: Moment) {
+    pub(super) fn oldest_repeated(
+        &mut self,
+        earlier: &Sent,
+        timed_out: bool,
+        at: Moment,
+        back: Option<&Self>,
+    ) {
         if self.deleted {
             return;
         }
         self.black_hole.lost(earlier);
         if timed_out {
-            self.strike(earlier.at, at);
+            self.silence.strike(earlier.at, at, confirmed(back));
         }
     }
 
-    pub(super) fn reported_missing(&mut self, earlier: &Sent, at: Moment) {
-        self.missing = self.missing.max(Some((earlier.at, at)));
+    pub(super) fn reported_missing(&mut self, sent: Moment, at: Moment) {
+        self.missing = self.missing.max(Some((sent, at)));
     }
 
     /// Whether the last things sent here were lost. `back` is the other direction of the path.
@@ -251,56 +385,81 @@ impl OneWayPath {
             || self.missing.is_some_and(lost)
     }
 
-    pub(super) fn finish(&mut self, end: Moment, log: &mut Log) {
-        if let Some((at, event)) = self.black_hole.verdict(self.is_heartbeat_lost(end)) {
-            log.add(at, self.route, event);
-        } else if self.strikes >= MAX_STRIKES {
-            self.log_silence(end, false, log);
+    /// For a capture that holds both directions of the association.
+    pub(super) fn finish(&mut self, end: Moment, back: Option<&Self>, log: &mut Log) {
+        self.silence.hear_of_way_back(confirmed(back));
+        if let Some(lost) = self.heartbeat.filter(|_| self.is_heartbeat_lost(end)) {
+            self.loss.probe(lost.at, lost.at);
+            self.silence.strike(lost.at, end, Moment::default());
+        }
+        self.log_lasting_faults(end, log);
+    }
+
+    pub(super) fn log_losses(&mut self, is_all_seen: bool, log: &mut Log) {
+        let counters: &Counters = &self.counters;
+        let chunks: u64 = counters.data_chunks + counters.inferred_retransmissions;
+        let loss: Option<(Moment, Moment, Event)> = self.loss.finish(chunks, counters.packets);
+        // A retransmission that the capture missed looks like a late original.
+        let disorder: Option<(Moment, Moment, Event)> =
+            self.disorder.finish(chunks).filter(|_| is_all_seen);
+        for (first, last, event) in loss.into_iter().chain(disorder) {
+            log.add_spell(first, last, self.route, event);
         }
     }
 
     pub(super) fn is_silent(&self, now: Moment) -> bool {
-        self.strikes > 0 || self.is_heartbeat_lost(now)
+        self.silence.has_begun() || self.is_heartbeat_lost(now)
     }
 
     fn is_heartbeat_lost(&self, now: Moment) -> bool {
-        self.heartbeat
-            .is_some_and(|it| now.since(it.at) > HEARTBEAT_PATIENCE)
+        let rtt: Duration = self.round_trip.smoothed().unwrap_or_default();
+        (self.heartbeat).is_some_and(|it| now.since(it.at) > HEARTBEAT_PATIENCE.max(rtt * 2))
     }
 
     pub(super) fn arrived(&mut self, sent: Moment, size: u32, at: Moment, log: &mut Log) {
         self.confirmed = self.confirmed.max(sent);
-        self.heartbeat
-            .take_if(|it| it.at < sent && at.since(it.at) > HEARTBEAT_PATIENCE);
+        if self.is_heartbeat_lost(at)
+            && let Some(lost) = self.heartbeat.take_if(|it| it.at < sent)
+        {
+            self.loss.probe(lost.at, lost.at);
+        }
         if let Some((since, event)) = self.black_hole.arrived(sent, size) {
             log.add(since, self.route, event);
+            self.loss.excuse(at);
         }
-        if sent >= self.silence.1 {
+        if self.silence.is_broken_by(sent) {
             self.end_silence(at, log);
         }
-    }
-
-    fn strike(&mut self, sent: Moment, at: Moment) {
-        let since = if self.strikes == 0 {
-            sent
-        } else {
-            self.silence.0
-        };
-        self.silence = (since, at);
-        self.strikes = self.strikes.saturating_add(1);
+        // While a fault is in doubt, so is the cause of the losses.
+        if !self.black_hole.is_suspected() && !self.way_back.is_on_detour() {
+            self.loss.delivered(sent);
+        }
     }
 
     fn end_silence(&mut self, at: Moment, log: &mut Log) {
-        if self.strikes >= MAX_STRIKES && !self.black_hole.is_proven() {
-            self.log_silence(at, true, log);
+        let silence: Silence = std::mem::take(&mut self.silence);
+        if let Some((since, event)) = silence.event(at, true)
+            && !self.black_hole.is_proven()
+        {
+            log.add(since, self.route, event);
+            self.loss.excuse(at);
         }
-        self.strikes = 0;
     }
 
-    fn log_silence(&self, until: Moment, recovered: bool, log: &mut Log) {
-        let (since, _) = self.silence;
-        let lasted = until.since(since);
-        log.add(since, self.route, Event::PathDown { lasted, recovered });
+    fn log_lasting_faults(&mut self, end: Moment, log: &mut Log) {
+        let black_hole: Option<(Moment, Event)> =
+            self.black_hole.verdict(self.is_heartbeat_lost(end));
+        let own: Option<(Moment, Event)> = black_hole.or(self.silence.event(end, false));
+        let faults: [(Route, Option<(Moment, Event)>); 2] = [
+            (self.route, own),
+            (self.route.reversed(), self.way_back.finish(end)),
+        ];
+        for (route, fault) in faults {
+            if let Some((since, event)) = fault {
+                log.add(since, route, event);
+                self.loss.excuse(end);
+            }
+        }
     }
 }
 
@@ -310,11 +469,11 @@ impl Probe {
             at: datagram.at,
             size: datagram.size,
             fingerprint: crc32c::crc32c(info),
+            is_repeated: false,
         }
     }
 }
 
-/// The start of a packet holds its checksum and first TSN.
-fn fingerprint(packet: &[u8]) -> u64 {
-    FixedState::default().hash_one((packet.len(), &packet[..packet.len().min(FINGERPRINT_LEN)]))
+fn confirmed(path: Option<&OneWayPath>) -> Moment {
+    path.map(|it| it.confirmed).unwrap_or_default()
 }

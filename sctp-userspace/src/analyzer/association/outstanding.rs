@@ -7,10 +7,13 @@ use sctp_common::Tsn;
 use super::epoch::Epoch;
 use crate::analyzer::capture::Moment;
 use crate::analyzer::chunks::MessageId;
+use crate::time::Timestamp;
 
 const MIN_CAPACITY: usize = 4;
 const MAX_CAPACITY: usize = 1 << 15;
 const TOTAL_CAPACITY: usize = 1 << 21;
+/// No window holds more chunks.
+const NEAR: u32 = 1 << 20;
 
 /// The room that all lists together may still take, beyond their first few entries.
 pub struct Allowance(usize);
@@ -25,6 +28,8 @@ impl Default for Allowance {
 #[derive(Clone, Copy)]
 pub struct Sent {
     pub at: Moment,
+    /// When it or a later TSN first passed the capture.
+    pub due: Timestamp,
     pub tsn: Tsn,
     /// Of the IP packet.
     pub size: u32,
@@ -40,13 +45,16 @@ pub struct Sent {
     pub repeated: bool,
     /// It was sent on several paths, so an acknowledgement speaks for none of them.
     pub wandered: bool,
+    /// It asks for a SACK without delay (RFC 9260 section 3.3.1).
+    pub immediate: bool,
 }
 
 pub enum Novelty {
     /// Beyond every TSN so far.
     New,
-    /// Seen for the first time, after later ones: lost or overtaken before the capture.
-    Late,
+    /// Seen for the first time, after later ones: lost or overtaken before the capture. With the
+    /// next of those.
+    Late(Option<Sent>),
     Repeat(Sent),
     Acknowledged,
     /// A FORWARD TSN or a reset has overtaken it, so the peer has no use for it.
@@ -65,6 +73,7 @@ pub struct OutstandingChunks {
     /// The peer has yet to acknowledge that run.
     skipping: bool,
     epoch: Epoch,
+    has_forgotten: bool,
 }
 
 impl OutstandingChunks {
@@ -98,6 +107,7 @@ impl OutstandingChunks {
                 // The data was counted by its first transmission, whatever a repeat claims.
                 origin: earlier.origin,
                 len: earlier.len,
+                due: earlier.due,
                 wandered: earlier.wandered || earlier.path != sent.path,
                 ..sent
             };
@@ -105,8 +115,39 @@ impl OutstandingChunks {
         }
         self.make_room(allowance);
         let index = self.entries.partition_point(|it| it.tsn < sent.tsn);
-        self.entries.insert(index, sent);
-        Novelty::Late
+        let next: Option<Sent> = self.entries.get(index).copied();
+        let due: Timestamp = next.map_or(sent.due, |it| it.due);
+        self.entries.insert(index, Sent { due, ..sent });
+        Novelty::Late(next)
+    }
+
+    /// The chunk proves not to be a first transmission.
+    pub fn mark_repeated(&mut self, tsn: Tsn) {
+        if let Some(index) = self.position(tsn) {
+            self.entries[index].repeated = true;
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn cumulative(&self) -> Option<Tsn> {
+        self.cumulative
+    }
+
+    /// Whether `tsn` can belong to the same run of numbers.
+    pub fn is_near(&self, tsn: Tsn) -> bool {
+        let known: Option<Tsn> = self.highest.or(self.cumulative);
+        matches!(self.epoch, Epoch::Ending)
+            || self.epoch.is_former(tsn)
+            || known.is_none_or(|it| (it - tsn).min(tsn - it) < NEAR)
+    }
+
+    /// No chunk has been skipped or forgotten, so each that is acknowledged should be here.
+    pub fn is_whole(&self) -> bool {
+        let is_steady: bool = matches!(self.epoch, Epoch::Steady) && self.skipped.is_none();
+        is_steady && self.highest.is_some() && !self.has_forgotten
     }
 
     /// Moves the cumulative TSN on. `false` if it has already been further.
@@ -206,6 +247,7 @@ impl OutstandingChunks {
             self.granted += capacity;
         } else {
             self.entries.pop_front();
+            self.has_forgotten = true;
         }
     }
 }

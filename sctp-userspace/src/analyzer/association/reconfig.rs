@@ -42,6 +42,10 @@ impl Reconfig {
         self.counts
     }
 
+    pub fn forget_counts(&mut self) {
+        self.counts = StreamCounts::default();
+    }
+
     /// Returns whether it is seen for the first time.
     pub fn request(
         &mut self,

@@ -3,18 +3,9 @@
 use super::outstanding::Allowance;
 use crate::analyzer::timeline::Timeline;
 
+#[derive(Default)]
 pub struct Shared {
     pub timeline: Option<Timeline>,
     pub paths: usize,
     pub(super) allowance: Allowance,
-}
-
-impl Shared {
-    pub fn new(timeline: Option<Timeline>) -> Self {
-        Self {
-            timeline,
-            paths: 0,
-            allowance: Allowance::default(),
-        }
-    }
 }

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use super::OneWayPath;
+use sctp_common::Tsn;
+
+use super::{OneWayPath, Side};
 use crate::analyzer::capture::{Moment, Route};
-use crate::analyzer::finding::{Event, Log};
+use crate::analyzer::finding::{Event, Failure, Log, Reason};
 
 /// This many changeovers in a row, none after a longer stay, are load sharing.
 const SHARING_MOVES: u32 = 8;
@@ -15,10 +17,14 @@ const DELETION_LAG: Duration = Duration::from_secs(1);
 /// New data has changed paths. Why shows only later, in what becomes of the old one.
 struct Move {
     at: Moment,
+    /// The first on the new path.
+    tsn: Tsn,
     from: usize,
     to: Route,
     /// Since the last packet that arrived on the old path.
     after: Duration,
+    /// The pause before it, if the capture is far from the sender and that pause is out of line.
+    stall: Option<Duration>,
 }
 
 #[derive(Default)]
@@ -35,30 +41,42 @@ impl Steering {
         self.moved.as_ref().is_some_and(|it| it.from == path)
     }
 
+    /// The path that was in use when `tsn` was new.
+    pub fn path_of(&self, tsn: Tsn) -> Option<usize> {
+        let moved: Option<&Move> = self.moved.as_ref().filter(|it| tsn < it.tsn);
+        moved.map(|it| it.from).or(self.current)
+    }
+
     pub fn steer(
         &mut self,
         path: usize,
+        tsn: Tsn,
         at: Moment,
-        paths: &[OneWayPath],
-        peer_paths: &[OneWayPath],
+        paths: &mut [OneWayPath],
+        peer: &Side,
         log: &mut Log,
     ) {
         let Some(from) = self.current.replace(path).filter(|&from| from != path) else {
             return;
         };
-        self.judge(at, paths, peer_paths, log);
+        self.judge(at, paths, peer, log);
         if self.quick_changeovers == SHARING_MOVES || paths[from].is_deleted() {
             return;
         }
-        let old = &paths[from];
+        let old: &OneWayPath = &paths[from];
+        // A longer path takes its time, and a new one may begin with a round trip of its own.
+        let far: Duration = peer.reach();
+        let is_far: bool = far > old.round_trip.least().unwrap_or_default();
         self.moved = Some(Move {
             at,
+            tsn,
             from,
             to: paths[path].route,
             after: at.since(old.confirmed.max(old.first)),
+            stall: old.goodput.stall(at, far / 2).filter(|_| is_far),
         });
         if old.is_silent(at) {
-            self.judge(at, paths, peer_paths, log);
+            self.judge(at, paths, peer, log);
         }
     }
 
@@ -67,47 +85,64 @@ impl Steering {
         &mut self,
         path: usize,
         at: Moment,
-        paths: &[OneWayPath],
-        peer_paths: &[OneWayPath],
+        paths: &mut [OneWayPath],
+        peer: &Side,
         log: &mut Log,
     ) {
         if self.has_left(path) {
             self.moved.take_if(|it| at.since(it.at) < DELETION_LAG);
-            self.judge(at, paths, peer_paths, log);
+            self.judge(at, paths, peer, log);
         }
     }
 
     /// Names the latest move, if that is still to do.
-    pub fn judge(
-        &mut self,
-        now: Moment,
-        paths: &[OneWayPath],
-        peer_paths: &[OneWayPath],
-        log: &mut Log,
-    ) {
-        let Some(Move {
-            at,
-            from,
-            to,
-            after,
-        }) = self.moved.take()
-        else {
+    pub fn judge(&mut self, now: Moment, paths: &mut [OneWayPath], peer: &Side, log: &mut Log) {
+        let Some(moved) = self.moved.take() else {
             return;
         };
-        let old = &paths[from];
-        let back = self.failed.take() == Some(to);
-        let reverse: Option<&OneWayPath> =
-            (peer_paths.iter()).find(|it| it.route == old.route.reversed());
-        if old.has_failed(reverse, now) {
-            (self.failed, self.quick_changeovers) = (Some(old.route), 0);
-            return log.add(at, old.route, Event::Failover { to, after });
+        let Move { at, from, to, .. } = moved;
+        let old: &mut OneWayPath = &mut paths[from];
+        let route: Route = old.route;
+        let back: Option<&OneWayPath> = peer.path(route.reversed());
+        let has_recovered: bool = self.failed.take() == Some(to);
+        if let Some(failure) = moved.failure(old, back, now) {
+            (self.failed, self.quick_changeovers) = (Some(route), 0);
+            old.loss.excuse(now);
+            return log.add(at, route, Event::Failover { to, failure });
         }
-        log.add(at, old.route, Event::Changeover { to, back });
+        // Beside the receiver, all that the slower of two paths in use brings is late.
+        let in_flight: Duration = (peer.reach() + old.round_trip.least().unwrap_or_default()) * 4;
+        let is_in_use: bool = !in_flight.is_zero() && old.goodput.last().since(at) > in_flight;
+        let reason: Reason = if has_recovered {
+            Reason::Recovered
+        } else if back.is_some_and(|it| it.way_back.is_unused()) {
+            Reason::SilentSince
+        } else {
+            Reason::Unknown
+        };
+        log.add(at, route, Event::Changeover { to, reason });
         let quick = now.since(at) < SHARING_STAY;
         self.quick_changeovers = if quick { self.quick_changeovers + 1 } else { 0 };
-        if self.quick_changeovers == SHARING_MOVES {
+        if is_in_use || self.quick_changeovers == SHARING_MOVES {
+            self.quick_changeovers = SHARING_MOVES;
             log.withdraw_changeovers(|route| paths.iter().any(|path| path.route == route));
-            log.add(at, old.route, Event::LoadSharing { with: to });
+            log.add(at, route, Event::LoadSharing { with: to });
+        }
+    }
+}
+
+impl Move {
+    fn failure(&self, old: &OneWayPath, back: Option<&OneWayPath>, now: Moment) -> Option<Failure> {
+        if old.repeated_elsewhere > old.goodput.last() {
+            Some(Failure::AnswersLost)
+        } else if old.has_failed(back, now) {
+            Some(Failure::Unanswered { after: self.after })
+        } else if back.is_some_and(|it| it.way_back.was_dead_after(self.at)) {
+            Some(Failure::FellSilent)
+        } else {
+            // What was still on its way would show that the old path was only slow.
+            let pause: Duration = self.stall.filter(|_| old.goodput.last() < self.at)?;
+            Some(Failure::Stalled { pause })
         }
     }
 }

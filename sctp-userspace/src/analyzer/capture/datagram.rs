@@ -1,6 +1,6 @@
 //! An SCTP packet as it was found in a frame.
 
-use super::{Moment, Route, Tap};
+use super::{IcmpError, Moment, Route, Tap};
 use crate::wire::Ecn;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -8,10 +8,8 @@ pub enum Carriage {
     Whole,
     /// Put together from IP fragments.
     Fragmented,
-    /// Inside an ICMP error, which may name the path's MTU.
-    Quoted {
-        mtu: Option<u32>,
-    },
+    /// Inside an ICMP error, which may hold less than the common header.
+    Quoted(IcmpError),
 }
 
 /// An SCTP packet, or as much of it as was captured.
@@ -22,11 +20,17 @@ pub struct Datagram<'a> {
     pub route: Route,
     pub ecn: Ecn,
     pub carriage: Carriage,
+    /// RFC 6951
+    pub in_udp: bool,
+    /// IPv4's, and of the ICMP error if it is quoted. Many senders leave it zero.
+    pub identification: u16,
+    /// Or IPv6's hop limit.
+    pub ttl: u8,
     /// The length of the IP packet, or of its largest fragment.
     pub size: u32,
-    /// The end of the packet is missing.
+    /// There is less of the packet than its IP header says.
     pub cut: bool,
-    /// So is the end of its frame.
+    /// The snap length cut its frame.
     pub snapped: bool,
     pub bytes: &'a [u8],
 }

@@ -38,6 +38,8 @@ pub struct Assembly {
     buffer: IpDefragBuf,
     pub largest_fragment: u32,
     began: Moment,
+    /// It may hold SCTP, so it is missed if it never becomes whole.
+    matters: bool,
 }
 
 impl Assembly {
@@ -55,17 +57,20 @@ pub struct Reassembler {
 
 impl Reassembler {
     /// The packet that `fragment` completes. Give it back with `recycle`.
-    pub fn add(&mut self, fragment: &Fragment<'_>, at: Moment) -> Option<Assembly> {
+    pub fn add(&mut self, fragment: &Fragment<'_>, matters: bool, at: Moment) -> Option<Assembly> {
         if usize::from(fragment.offset.byte_offset()) + fragment.bytes.len() > MAX_LEN {
             return None;
         }
         let expired = |(_, it): &mut (PacketId, Assembly)| at.since(it.began) > LIFETIME;
-        while self.pending.pop_front_if(expired).is_some() {
-            self.given_up += 1;
+        while let Some((_, oldest)) = self.pending.pop_front_if(expired) {
+            self.given_up += u64::from(oldest.matters);
         }
         let known = self.pending.iter().rposition(|(id, _)| *id == fragment.id);
         let index = known.unwrap_or_else(|| self.begin(fragment.id, at));
         let assembly = &mut self.pending[index].1;
+        if known.is_none() || fragment.offset.value() == 0 {
+            assembly.matters = matters;
+        }
         let buffer: &mut IpDefragBuf = &mut assembly.buffer;
         if buffer.sections().len() == MAX_PIECES {
             return None;
@@ -82,16 +87,23 @@ impl Reassembler {
         self.spare.push(assembly.buffer);
     }
 
-    /// Packets of which some fragments are missing.
+    /// Packets that matter, and of which some fragments are missing.
     pub fn incomplete(&self) -> u64 {
-        self.given_up + self.pending.len() as u64
+        self.given_up + self.pending.iter().filter(|(_, it)| it.matters).count() as u64
+    }
+
+    pub fn forget_count(&mut self) {
+        self.given_up = 0;
+        self.pending
+            .iter_mut()
+            .for_each(|(_, it)| it.matters = false);
     }
 
     fn begin(&mut self, id: PacketId, began: Moment) -> usize {
         if self.pending.len() == MAX_PENDING
             && let Some((_, oldest)) = self.pending.pop_front()
         {
-            self.given_up += 1;
+            self.given_up += u64::from(oldest.matters);
             self.recycle(oldest);
         }
         let (bytes, sections) = self
@@ -103,6 +115,7 @@ impl Reassembler {
             buffer: IpDefragBuf::new(id.protocol, bytes, sections),
             largest_fragment: 0,
             began,
+            matters: false,
         };
         self.pending.push_back((id, assembly));
         self.pending.len() - 1
@@ -136,7 +149,7 @@ mod tests {
             size: 0,
             bytes: &vec![offset as u8; len],
         };
-        Some(to.add(&fragment, Moment::default())?.bytes().to_vec())
+        Some(to.add(&fragment, true, Moment::default())?.bytes().to_vec())
     }
 
     #[test]

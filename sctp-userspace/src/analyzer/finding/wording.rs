@@ -1,9 +1,10 @@
-//! What happened and what to do, in plain words.
+//! What happened, in plain words.
 
 use std::time::Duration;
 
-use super::{Ask, Event, Route};
-use crate::wire::cause;
+use super::{Ask, Event, Failure, Ground, Losses, Reason, Sign, Step};
+use crate::analyzer::capture::Route;
+use crate::printable::several;
 
 impl Event {
     pub(super) fn text(&self, route: Route) -> String {
@@ -12,31 +13,63 @@ impl Event {
             destination,
         } = route;
         match *self {
-            Self::Failover { to, after } => format!(
-                "{route} stopped delivering. New data moved to {to}, {} after the last packet \
-                 that is known to have arrived.",
-                span(after)
-            ),
-            Self::Changeover { to, back: true } => {
-                format!("New data went back from {route} to {to}, which had failed earlier.")
-            }
-            Self::Changeover { to, .. } => {
-                format!(
-                    "New data moved from {route} to {to}, with no sign of a fault on the old path."
-                )
-            }
+            Self::Failover { to, failure } => failover(route, to, failure),
+            Self::Changeover { to, reason } => match reason {
+                Reason::Recovered => {
+                    format!("New data went back from {route} to {to}, which had failed earlier.")
+                }
+                Reason::SilentSince => format!(
+                    "New data moved from {route} to {to}. The old path then stayed silent in this \
+                     direction while the other still delivered, so it may be dead one way."
+                ),
+                Reason::Unknown => format!(
+                    "New data moved from {route} to {to}. The capture shows no loss on the old path."
+                ),
+            },
             Self::LoadSharing { with } => {
                 format!("New data keeps alternating between {route} and {with}.")
             }
             Self::PathDown { lasted, recovered } => format!(
                 "Nothing sent on {route} was answered for {}, {}.",
                 span(lasted),
-                if recovered {
-                    "then it recovered"
+                outcome(recovered)
+            ),
+            Self::Outage { lasted } => format!(
+                "No data arrived on {route} for {}, while {source} was waiting for an \
+                 acknowledgement. Then it recovered.",
+                span(lasted)
+            ),
+            Self::OneWay {
+                lasted,
+                recovered,
+                sign,
+            } => format!(
+                "The path was dead in one direction, {route}, for {}, {}. {}",
+                span(lasted),
+                outcome(recovered),
+                one_way(route, sign)
+            ),
+            Self::Loss(losses) => loss(route, losses),
+            Self::Reordering {
+                chunks,
+                of,
+                may_be_loss,
+            } => format!(
+                "On {route}, {chunks} of {} arrived after later ones{}.",
+                several(of, "chunk"),
+                if may_be_loss {
+                    ": either lost before the capture and sent again, or overtaken"
                 } else {
-                    "and it did not recover"
+                    ", without being sent again"
                 }
             ),
+            Self::Icmp(error) => format!(
+                "{} sent {error} to {source}, about a packet for {destination}.",
+                error.sender
+            ),
+            Self::Needless { of: 1, .. } => {
+                format!("{destination} already had the one chunk that {source} sent again.")
+            }
             Self::Needless { needless, of } => format!(
                 "{destination} already had {needless} of the {of} chunks that {source} sent again."
             ),
@@ -48,11 +81,7 @@ impl Event {
                 "{source} sent a lone packet again after {} ({} in all), while {destination} had \
                  it and was holding back the SACK{}.",
                 span(waited),
-                if times == 1 {
-                    "once".to_owned()
-                } else {
-                    format!("{times} times")
-                },
+                how_often(times),
                 sack_after.map_or(String::new(), |it| format!(
                     ", which takes up to {}",
                     span(it)
@@ -67,7 +96,7 @@ impl Event {
                     ", and the window did not open again"
                 }
             ),
-            Self::BlackHole { lost, passed } => format!(
+            Self::BlackHole { lost, passed, .. } => format!(
                 "On {route}, IP packets of {lost} bytes were lost time after time, while those of \
                  up to {passed} bytes arrived."
             ),
@@ -75,20 +104,35 @@ impl Event {
                 "{source} set up a new association with {destination} on the same ports, without \
                  ending the old one. What was not acknowledged is lost."
             ),
-            Self::NoHandshake { attempts } => {
-                format!(
-                    "{source} tried {attempts} times to connect to {destination}, and no answer is in the capture."
-                )
+            Self::NoHandshake { step, attempts } => {
+                let times: String = how_often(attempts.into());
+                match step {
+                    Step::Init => format!(
+                        "{source} tried {times} to connect to {destination}, and no answer is in \
+                         the capture."
+                    ),
+                    Step::InitAck => format!(
+                        "{destination} answered an INIT of {source} {times}, and no COOKIE ECHO \
+                         followed."
+                    ),
+                    Step::CookieEcho => format!(
+                        "{source} sent its COOKIE ECHO to {destination} {times}, and no COOKIE ACK \
+                         is in the capture."
+                    ),
+                }
             }
-            Self::Abort {
-                ref cause,
-                refused: true,
-            } => {
-                format!("{source} refused the association that {destination} asked for: {cause}.")
-            }
-            Self::Abort { ref cause, .. } => {
-                format!("{source} aborted its association with {destination}: {cause}.")
-            }
+            Self::Abort { ref cause, ground } => match ground {
+                Ground::Refusal => format!(
+                    "{source} refused the association that {destination} asked for: {cause}."
+                ),
+                Ground::Stranger => format!(
+                    "{source} aborted its association with {destination}, which it did not know: \
+                     {cause}."
+                ),
+                Ground::Decision => {
+                    format!("{source} aborted its association with {destination}: {cause}.")
+                }
+            },
             Self::Error(ref cause) => {
                 format!("{source} reported an error to {destination}: {cause}.")
             }
@@ -100,109 +144,84 @@ impl Event {
             Self::Refused { change, ref cause } => refusal(route, Ask::Address(change), cause),
         }
     }
+}
 
-    pub(super) fn kind_and_advice(&self) -> (&'static str, &'static str) {
-        match self {
-            Self::Failover { .. } => (
-                "failover",
-                "Check the links and routers of the old path. To move sooner, lower the sender's \
-                 minimum RTO or turn on its potentially-failed state (RFC 7829).",
-            ),
-            Self::Changeover { back: true, .. } => {
-                ("changeover", "Nothing, unless the path keeps flapping.")
-            }
-            Self::Changeover { .. } => (
-                "changeover",
-                "Nothing, if the primary path was changed on purpose. Otherwise capture at the \
-                 sender, where losses show.",
-            ),
-            Self::LoadSharing { .. } => (
-                "load-sharing",
-                "Nothing, if the sender is meant to use its paths at once.",
-            ),
-            Self::PathDown { .. } => (
-                "path-down",
-                "Check the links, routes and firewalls of this path in both directions, and that \
-                 the peer is running.",
-            ),
-            Self::Needless { .. } => (
-                "needless-retransmissions",
-                "A few are normal around a path change or lost SACKs. If there are many, look for \
-                 reordering, or raise the sender's minimum RTO.",
-            ),
-            Self::ShortTimer { .. } => (
-                "timer-below-sack-delay",
-                "Raise the sender's minimum RTO above the peer's SACK delay plus the round trip, or \
-                 lower that delay.",
-            ),
-            Self::ClosedWindow { .. } => (
-                "closed-window",
-                "The receiving application reads too slowly or is stuck. Look there first; a larger \
-                 receive buffer only covers short pauses.",
-            ),
-            Self::BlackHole { .. } => (
-                "mtu-black-hole",
-                "Let ICMP \"packet too big\" reach the sender, mend the MTU of the narrow link, or \
-                 lower the sender's path MTU.",
-            ),
-            Self::Restart => (
-                "restart",
-                "Look in that host's logs for a crash or a reboot.",
-            ),
-            Self::NoHandshake { .. } => (
-                "no-handshake",
-                "Check the address, and that firewalls and NATs pass SCTP (IP protocol 132) both ways.",
-            ),
-            Self::Abort { refused: true, .. } => (
-                "abort",
-                "Check that a server listens on that port and address, and accepts this client.",
-            ),
-            Self::Abort { .. } => (
-                "abort",
-                "Look in the logs of the host that aborted, at this time.",
-            ),
-            Self::Error(text) if cause::first_in(text) == Some(cause::UNSUPPORTED_HMAC) => (
-                "error",
-                "Give the two ends an HMAC algorithm in common. Until then, the chunks that need \
-                 authentication are dropped.",
-            ),
-            Self::Error(_) => (
-                "error",
-                "Compare the settings of the two ends for what the cause names.",
-            ),
-            Self::Unanswered {
-                ask: Ask::ForwardTsn,
-                ..
-            } => (
-                "forward-tsn-unanswered",
-                "If the path works otherwise, check that the peer and any firewall between accept \
-                 FORWARD TSN. Later messages may wait behind the abandoned ones.",
-            ),
-            Self::Unanswered {
-                ask: Ask::Streams(_),
-                ..
-            } => (
-                "reconfig-unanswered",
-                "If the path works otherwise, check that the peer and any firewall between accept \
-                 RE-CONFIG. Streams that are being reset carry nothing meanwhile.",
-            ),
-            Self::Unanswered {
-                ask: Ask::Address(_),
-                ..
-            } => (
-                "asconf-unanswered",
-                "Check that both ends have the same AUTH key, and that routes and firewalls pass \
-                 packets from and to a new address.",
-            ),
-            Self::Denied { .. } => (
-                "reconfig-refused",
-                "Check that the refusing end allows this kind of request, and its limit on streams.",
-            ),
-            Self::Refused { .. } => (
-                "asconf-refused",
-                "Check that the refusing end allows address changes, and its limit on addresses.",
-            ),
+fn failover(route: Route, to: Route, failure: Failure) -> String {
+    match failure {
+        Failure::Unanswered { after } => format!(
+            "Packets on {route} went unanswered. New data moved to {to}, {} after the last one \
+             that is known to have arrived.",
+            span(after)
+        ),
+        Failure::AnswersLost => format!(
+            "{route} delivered, but the answers did not get back in time, so the fault is in one \
+             direction, {}. The sender repeated its data on {to}, and moved there.",
+            route.reversed()
+        ),
+        Failure::FellSilent => format!("{route} fell silent, and new data moved to {to}."),
+        Failure::Stalled { pause } => format!(
+            "Data on {route} stopped in mid-flow, and {} later went on over {to}. This is how a \
+             failover looks from the receiver's side.",
+            span(pause)
+        ),
+    }
+}
+
+fn one_way(route: Route, sign: Sign) -> String {
+    let back: Route = route.reversed();
+    match sign {
+        Sign::Unanswered => format!("Nothing on it was answered, while {back} still delivered."),
+        Sign::AnswersElsewhere => format!(
+            "It was silent, while {back} still delivered and was answered over another path."
+        ),
+        Sign::AnswersUnheard => format!(
+            "{} kept sending a chunk that had arrived and been acknowledged.",
+            route.destination
+        ),
+    }
+}
+
+fn loss(route: Route, it: Losses) -> String {
+    let mut parts: Vec<String> = Vec::new();
+    if it.chunks > 0 {
+        let share: f64 = it.chunks as f64 * 100.0 / it.of_chunks as f64;
+        let digits: usize = if share < 0.1 { 3 } else { 1 };
+        let mut part: String = format!(
+            "{} of {} ({share:.digits$}%) {} taken for lost and sent again",
+            it.chunks,
+            several(it.of_chunks, "DATA chunk"),
+            if it.chunks == 1 { "was" } else { "were" }
+        );
+        if it.timeouts > 0 {
+            part += &format!(", {} after a timeout", it.timeouts);
         }
+        if it.overflows > 0 {
+            part += &format!(", {} while a queue was full", it.overflows);
+        }
+        parts.push(part);
+    }
+    parts.extend(match it.probes {
+        0 => None,
+        1 => Some("1 heartbeat or handshake packet went unanswered".to_owned()),
+        probes => Some(format!(
+            "{probes} heartbeats or handshake packets went unanswered"
+        )),
+    });
+    format!("On {route}, {}.", parts.join(", and "))
+}
+
+fn outcome(recovered: bool) -> &'static str {
+    if recovered {
+        "then it recovered"
+    } else {
+        "and it did not recover"
+    }
+}
+
+fn how_often(times: u64) -> String {
+    match times {
+        1 => "once".to_owned(),
+        _ => format!("{times} times"),
     }
 }
 
@@ -214,7 +233,7 @@ fn refusal(route: Route, ask: Ask, reason: &str) -> String {
     )
 }
 
-fn span(duration: Duration) -> String {
+pub fn span(duration: Duration) -> String {
     match duration.as_secs_f64() {
         seconds @ 1.0.. => format!("{seconds:.2} s"),
         seconds @ 0.01.. => format!("{:.0} ms", seconds * 1e3),

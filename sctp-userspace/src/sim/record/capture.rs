@@ -1,4 +1,4 @@
-//! `--pcap`: the packets as the sender's interfaces see them.
+//! `--pcap` and `--pcap-receiver`: the packets as one end's interfaces see them.
 
 use std::fs::File;
 use std::io::BufWriter;
@@ -12,15 +12,26 @@ use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 
 use super::file::create;
 use super::recorder::{Note, Recorder};
+use crate::sim::direction::Direction;
 use crate::sim::node::Datagram;
 
 pub struct Capture {
     writer: PcapWriter<BufWriter<File>>,
     failure: String,
+    /// The direction in which that end sends.
+    end: Direction,
 }
 
 impl Capture {
-    pub fn create(path: &Path) -> Result<Self> {
+    pub fn at_sender(path: &Path) -> Result<Self> {
+        Self::create(path, Direction::Forward)
+    }
+
+    pub fn at_receiver(path: &Path) -> Result<Self> {
+        Self::create(path, Direction::Reverse)
+    }
+
+    fn create(path: &Path, end: Direction) -> Result<Self> {
         let (file, failure) = create(path)?;
         let header = PcapHeader {
             datalink: DataLink::RAW,
@@ -28,7 +39,11 @@ impl Capture {
             ..PcapHeader::default()
         };
         let writer = PcapWriter::with_header(file, header).context(failure.clone())?;
-        Ok(Self { writer, failure })
+        Ok(Self {
+            writer,
+            failure,
+            end,
+        })
     }
 
     fn write(&mut self, time: Duration, datagram: &Datagram) -> Result<()> {
@@ -51,11 +66,12 @@ impl Capture {
 
 impl Recorder for Capture {
     fn note(&mut self, time: Duration, _: usize, note: Note) -> Result<()> {
-        let Note::AtSender(datagram) = note else {
-            return Ok(());
-        };
-        self.write(time, datagram)
-            .with_context(|| self.failure.clone())
+        match note {
+            Note::AtEnd(end, datagram) if end == self.end => self
+                .write(time, datagram)
+                .with_context(|| self.failure.clone()),
+            _ => Ok(()),
+        }
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -50,10 +50,13 @@ impl<'a> Recorders<'a> {
         if !self.is_on() {
             return Ok(());
         }
-        if let (Step::Sent, Direction::Forward) | (Step::Arrived, Direction::Reverse) =
-            (step, datagram.direction)
-        {
-            self.note(now, datagram.path, Note::AtSender(datagram))?;
+        let end: Option<Direction> = match step {
+            Step::Sent => Some(datagram.direction),
+            Step::Arrived => Some(datagram.direction.opposite()),
+            Step::Marked | Step::Lost => None,
+        };
+        if let Some(end) = end {
+            self.note(now, datagram.path, Note::AtEnd(end, datagram))?;
         }
         for chunk in wire_log::chunks(datagram) {
             let note = match (chunk, step) {

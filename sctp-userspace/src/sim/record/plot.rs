@@ -10,6 +10,7 @@ use anyhow::{Context, Result};
 use super::file::create;
 use super::recorder::{Note, Recorder, Step};
 use crate::chart::{Chart, Panel, Series, Style};
+use crate::picture::Format;
 
 struct PathSeries {
     window: Series,
@@ -21,6 +22,7 @@ struct PathSeries {
 pub struct Plot {
     file: BufWriter<File>,
     failure: String,
+    format: Format,
     title: String,
     paths: Vec<PathSeries>,
     marked: Series,
@@ -32,6 +34,7 @@ pub struct Plot {
 
 impl Plot {
     pub fn create(path: &Path, title: String, paths: usize) -> Result<Self> {
+        let format: Format = Format::of(path)?;
         let (file, failure) = create(path)?;
         let of_path = |n| PathSeries {
             window: Series::new(format!("path {n}"), Style::Steps, n),
@@ -42,12 +45,13 @@ impl Plot {
         Ok(Self {
             file,
             failure,
+            format,
             title,
             paths: (0..paths).map(of_path).collect(),
-            marked: Series::new("ECN mark", Style::Rings, paths + 1),
+            marked: Series::new("ECN mark", Style::Triangles, paths + 1),
             lost: Series::new("lost", Style::Crosses, 0),
-            forwarded: Series::new("FORWARD TSN", Style::Rings, paths + 2),
-            reconfigured: Series::new("RE-CONFIG or ASCONF", Style::Rings, paths + 3),
+            forwarded: Series::new("FORWARD TSN", Style::Squares, paths + 2),
+            reconfigured: Series::new("RE-CONFIG or ASCONF", Style::Diamonds, paths + 3),
             end: 0.0,
         })
     }
@@ -101,7 +105,7 @@ impl Recorder for Plot {
                 panel("TSN, from 1", tsns),
             ],
         };
-        let written = self.file.write_all(chart.to_svg()?.as_bytes());
+        let written = self.file.write_all(&self.format.draw(&chart)?);
         written
             .and_then(|()| self.file.flush())
             .with_context(|| self.failure.clone())

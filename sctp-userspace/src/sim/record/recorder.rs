@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
+use crate::sim::direction::Direction;
 use crate::sim::node::Datagram;
 
 /// Where a packet has got to.
@@ -25,8 +26,8 @@ pub struct Window {
 /// Something on one path. TSNs count from 1.
 #[derive(Clone, Copy)]
 pub enum Note<'a> {
-    /// A packet that leaves the sender or reaches it.
-    AtSender(&'a Datagram),
+    /// A packet that leaves or reaches the end that sends in this direction.
+    AtEnd(Direction, &'a Datagram),
     Data(Step, u64),
     Resent(u64),
     /// A SACK with this cumulative TSN reaches the sender.

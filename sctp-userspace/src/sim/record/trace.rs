@@ -32,7 +32,7 @@ impl Trace {
 impl Recorder for Trace {
     fn note(&mut self, time: Duration, path: usize, note: Note) -> Result<()> {
         let (event, value) = match note {
-            Note::AtSender(_) => return Ok(()),
+            Note::AtEnd(..) => return Ok(()),
             Note::Data(Step::Sent, tsn) => ("sent", tsn),
             Note::Data(Step::Marked, tsn) => ("marked", tsn),
             Note::Data(Step::Lost, tsn) => ("lost", tsn),

@@ -1,0 +1,55 @@
+//! Telling a sender that puts each chunk on two paths from one that retransmits on another.
+
+use std::time::Duration;
+
+use sctp_common::Tsn;
+
+use crate::analyzer::capture::Moment;
+
+/// The weight of evidence that settles it. A sender that has lost a path gives up sooner.
+const ENOUGH: u32 = 8;
+
+#[derive(Default)]
+pub struct Redundancy {
+    evidence: u32,
+    /// The latest run of new chunks, and the run of repeats on another path after it.
+    fresh: u32,
+    repeated: u32,
+    /// A new chunk whose repeat is being timed.
+    timed: Option<(Tsn, Moment)>,
+    /// The last that was timed came late enough to be a retransmission.
+    is_slow: bool,
+}
+
+impl Redundancy {
+    pub fn is_shown(&self) -> bool {
+        self.evidence >= ENOUGH
+    }
+
+    /// Returns whether the runs so far have stopped looking like copies.
+    #[inline]
+    pub fn new_chunk(&mut self, tsn: Tsn, at: Moment) -> bool {
+        let mut is_refuted: bool = false;
+        if self.repeated > 0 {
+            is_refuted = self.is_slow || self.repeated < self.fresh / 4;
+            self.evidence = if is_refuted { 0 } else { self.evidence + 1 };
+            (self.fresh, self.repeated) = (0, 0);
+        }
+        self.fresh = self.fresh.saturating_add(1);
+        self.timed.get_or_insert((tsn, at));
+        is_refuted
+    }
+
+    /// A chunk has come again on another path, in order and unasked. No retransmission could have
+    /// come within `soonest`, and no timer is so short as to repeat one that `is_instant`.
+    pub fn repeat(&mut self, tsn: Tsn, at: Moment, is_instant: bool, soonest: Option<Duration>) {
+        self.repeated = self.repeated.saturating_add(1);
+        if let Some((timed, sent)) = self.timed.take_if(|&mut (timed, _)| timed <= tsn) {
+            self.is_slow =
+                !is_instant && (timed != tsn || soonest.is_some_and(|it| at.since(sent) > it));
+        }
+        if is_instant {
+            self.evidence += ENOUGH / 2;
+        }
+    }
+}

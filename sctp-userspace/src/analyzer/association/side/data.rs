@@ -1,0 +1,337 @@
+//! What a DATA chunk shows: new data, a retransmission, a copy, or a chunk that was overtaken.
+
+use std::time::Duration;
+
+use sctp_common::Tsn;
+
+use super::Side;
+use crate::analyzer::association::loss::Cause;
+use crate::analyzer::association::needless::LoneTimeout;
+use crate::analyzer::association::outstanding::{Novelty, Sent};
+use crate::analyzer::association::{Counters, OneWayPath, Shared};
+use crate::analyzer::capture::{Carriage, Datagram, Moment, Route};
+use crate::analyzer::chunks::UserData;
+use crate::analyzer::finding::{Event, Log};
+use crate::analyzer::timeline::Sample;
+
+/// With this much in flight, a sender can fill a queue by itself.
+const BULK_BYTES: usize = 16_000;
+/// No retransmission timer is shorter.
+const MIN_TIMER: Duration = Duration::from_millis(1);
+/// Longer than a first retransmission timeout.
+const OUTAGE: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Verdict {
+    Original,
+    /// The first sight of its TSN, after later ones.
+    Late,
+    /// The same, and so late that it must be a retransmission.
+    Inferred,
+    Retransmission,
+    Copy,
+    /// The peer has no use for it.
+    Void,
+}
+
+impl Side {
+    /// Returns whether the chunk is seen for the first time.
+    pub(in crate::analyzer::association) fn send(
+        &mut self,
+        path: usize,
+        data: &UserData,
+        datagram: &Datagram<'_>,
+        peer: &Self,
+        shared: &mut Shared,
+        log: &mut Log,
+    ) -> bool {
+        let at: Moment = datagram.at;
+        let is_in_order: bool = self.paths[path].highest.is_none_or(|it| it < data.tsn);
+        if !is_in_order && self.paths[path].is_second_hand(datagram) && self.has_seen(data.tsn) {
+            return false;
+        }
+        let sent: Sent = Sent {
+            at,
+            due: at.time,
+            tsn: data.tsn,
+            size: datagram.size,
+            message: data.message,
+            len: data.len,
+            begins: data.ppid.is_some(),
+            origin: path as u8,
+            path: path as u8,
+            fragmented: datagram.carriage == Carriage::Fragmented,
+            repeated: false,
+            wandered: false,
+            immediate: data.immediate,
+        };
+        self.window.needed = data.len.into();
+        let novelty: Novelty = self.outstanding.record(sent, &mut shared.allowance);
+        if is_in_order || matches!(novelty, Novelty::New) {
+            self.paths[path].highest = Some(data.tsn);
+        }
+        let verdict: Verdict = match &novelty {
+            Novelty::New => self.new_chunk(&sent, peer, log),
+            Novelty::Late(next) => self.late_chunk(&sent, next.as_ref(), is_in_order, peer),
+            Novelty::Void => Verdict::Void,
+            Novelty::Repeat(earlier) if is_in_order && self.is_copy(&sent, Some(earlier), peer) => {
+                Verdict::Copy
+            }
+            Novelty::Acknowledged if is_in_order && self.is_copy(&sent, None, peer) => {
+                Verdict::Copy
+            }
+            Novelty::Repeat(earlier) => self.repeat(earlier, at, datagram.route, peer),
+            Novelty::Acknowledged => self.acknowledged_chunk(&sent, log),
+        };
+        self.count(path, data, verdict, at, shared)
+    }
+
+    fn has_seen(&self, tsn: Tsn) -> bool {
+        !self.outstanding.is_awaited(tsn) || self.outstanding.get(tsn).is_some()
+    }
+
+    fn count(
+        &mut self,
+        path: usize,
+        data: &UserData,
+        verdict: Verdict,
+        at: Moment,
+        shared: &mut Shared,
+    ) -> bool {
+        use Verdict::{Copy, Inferred, Late, Original, Retransmission, Void};
+        let number: i32 = self.number(data.tsn);
+        let path: &mut OneWayPath = &mut self.paths[path];
+        let is_first: bool = matches!(verdict, Original | Late | Inferred);
+        let is_resent: bool = matches!(verdict, Inferred | Retransmission);
+        let bytes: u16 = if is_first { data.len } else { 0 };
+        let counters: &mut Counters = &mut path.counters;
+        counters.data_chunks += 1;
+        counters.data_bytes += u64::from(bytes);
+        counters.retransmissions += u64::from(is_resent);
+        counters.inferred_retransmissions += u64::from(verdict == Inferred);
+        counters.late_chunks += u64::from(matches!(verdict, Late | Void));
+        counters.copies += u64::from(verdict == Copy);
+        path.last_data = at;
+        if is_first {
+            path.goodput.add(data, at);
+        }
+        let sample: Sample = Sample::Data {
+            number,
+            bytes,
+            is_resent,
+        };
+        path.plot(sample, at, shared);
+        is_first
+    }
+
+    fn new_chunk(&mut self, sent: &Sent, peer: &Self, log: &mut Log) -> Verdict {
+        // A mirror port may pass a SACK on before the DATA that it answers.
+        if !self.outstanding.is_awaited(sent.tsn) {
+            self.unseen_chunks = self.unseen_chunks.saturating_sub(1);
+        }
+        if self.redundancy.is_shown() {
+            return Verdict::Original;
+        }
+        if self.redundancy.new_chunk(sent.tsn, sent.at) {
+            self.paths.iter_mut().for_each(|it| it.suspected_copies = 0);
+        } else if self.redundancy.is_shown() {
+            self.prove_redundant(sent.at, log);
+            return Verdict::Original;
+        }
+        let path: usize = sent.path.into();
+        (self.steering).steer(path, sent.tsn, sent.at, &mut self.paths, peer, log);
+        if let Some((since, event)) = self.paths[path].way_back.moved_on(sent.at) {
+            log.add(since, self.paths[path].route.reversed(), event);
+        }
+        Verdict::Original
+    }
+
+    /// What was taken for retransmissions, losses and moves until now was none of these.
+    fn prove_redundant(&mut self, now: Moment, log: &mut Log) {
+        for path in &mut self.paths {
+            let copies: u64 = std::mem::take(&mut path.suspected_copies);
+            path.counters.retransmissions -= copies;
+            path.counters.copies += copies;
+            path.acquit(now);
+        }
+        (self.needless, self.steering) = Default::default();
+        log.withdraw_changeovers(|route| self.path(route).is_some());
+    }
+
+    /// For a chunk that is in order on its own path, and was seen on another.
+    fn is_copy(&mut self, sent: &Sent, earlier: Option<&Sent>, peer: &Self) -> bool {
+        if self.redundancy.is_shown() {
+            return true;
+        }
+        if earlier.is_some_and(|it| it.repeated || self.is_reported_missing(it.tsn)) {
+            return false;
+        }
+        let is_soon: bool = earlier.is_some_and(|it| sent.at.since(it.at) < MIN_TIMER);
+        // A timeout repeats all that is outstanding, also what has only just been sent.
+        let is_instant: bool = is_soon && !self.needless.has_retransmitted();
+        // Beside the receiver, the paths' delays decide how far apart the two come.
+        if is_soon || earlier.is_none() || peer.reach() > self.reach() {
+            let soonest: Option<Duration> = self.soonest_retransmission(sent.path.into(), peer);
+            self.redundancy
+                .repeat(sent.tsn, sent.at, is_instant, soonest);
+            self.paths[usize::from(sent.path)].suspected_copies += u64::from(!is_instant);
+        }
+        is_instant
+    }
+
+    /// The least time between a chunk's passing and that of its retransmission on `path`: the
+    /// shortest round trip, and what `path` is slower on its way to the capture.
+    fn soonest_retransmission(&self, path: usize, peer: &Self) -> Option<Duration> {
+        let far: Duration = peer.least_reach()?;
+        let back: Option<&OneWayPath> = peer.path(self.paths[path].route.reversed());
+        let own: Duration = back.and_then(|it| it.round_trip.least()).unwrap_or(far);
+        Some((far + self.least_reach().unwrap_or_default() + (own - far) / 2) * 9 / 10)
+    }
+
+    fn least_reach(&self) -> Option<Duration> {
+        self.paths
+            .iter()
+            .filter_map(|it| it.round_trip.least())
+            .min()
+    }
+
+    fn is_reported_missing(&self, tsn: Tsn) -> bool {
+        self.highest_reported.is_some_and(|it| it > tsn)
+    }
+
+    fn is_bulk(&self, sent: &Sent) -> bool {
+        self.outstanding.count() * usize::from(sent.len) >= BULK_BYTES
+    }
+
+    /// A retransmission comes a round trip after the hole showed, or in a packet of a later number.
+    fn late_chunk(
+        &mut self,
+        sent: &Sent,
+        next: Option<&Sent>,
+        is_in_order: bool,
+        peer: &Self,
+    ) -> Verdict {
+        let Some(next) = next else {
+            return Verdict::Late;
+        };
+        let path: &OneWayPath = &self.paths[usize::from(sent.path)];
+        let lateness: Duration = sent.at.time - next.due;
+        let soonest: Option<Duration> = self.soonest_retransmission(sent.path.into(), peer);
+        // A bound on the round trip can show that a chunk is overdue, but not that it is early.
+        let bound: Option<Duration> = (peer.paths.iter())
+            .filter_map(|it| it.round_trip.at_most())
+            .min()
+            .map(|far| (far + self.reach()) * 9 / 10);
+        let rtt: Option<Duration> = soonest.or(bound);
+        let is_overdue: Option<bool> =
+            (rtt.map(|it| lateness > it)).filter(|&is_overdue| is_overdue || soonest.is_some());
+        let is_resent: Option<bool> = if is_in_order {
+            // A slower path that is in use is no evidence of loss.
+            let is_in_use: bool = sent.at.since(path.goodput.last()) < peer.reach() * 2
+                && path.counters.inferred_retransmissions < path.counters.data_chunks;
+            Some(is_overdue == Some(true) && !is_in_use && !self.redundancy.is_shown())
+        } else {
+            let by_number: Option<bool> = path.numbering.was_overtaken().map(|it| !it);
+            by_number.or(is_overdue)
+        };
+        if is_resent != Some(true) {
+            if !is_in_order {
+                let path: &mut OneWayPath = &mut self.paths[usize::from(sent.path)];
+                path.disorder.add(sent.at, is_resent.is_none());
+                self.outstanding.mark_repeated(sent.tsn);
+            }
+            return Verdict::Late;
+        }
+        self.outstanding.mark_repeated(sent.tsn);
+        self.needless.inferred();
+        let is_queued: bool = rtt.is_some_and(|it| lateness > it * 5 / 3);
+        let cause: Cause = if is_queued && self.is_bulk(sent) {
+            Cause::Overflow
+        } else {
+            Cause::Unknown
+        };
+        let due: Moment = Moment {
+            time: next.due,
+            ..next.at
+        };
+        let lost_on: usize = self.steering.path_of(sent.tsn).unwrap_or(sent.path.into());
+        self.paths[lost_on].loss.chunk(due, sent.at, cause);
+        if lost_on != usize::from(sent.path) {
+            self.paths[lost_on].reported_missing(due, sent.at);
+        }
+        Verdict::Inferred
+    }
+
+    /// The peer's SACK has passed the capture, and the sender has not heard it in time.
+    fn acknowledged_chunk(&mut self, sent: &Sent, log: &mut Log) -> Verdict {
+        let path: usize = sent.path.into();
+        let route: Route = self.paths[path].route;
+        self.needless.retransmitted(sent.at, route, true);
+        if let Some(first) = self.steering.path_of(sent.tsn).filter(|&it| it != path) {
+            self.paths[first].repeated_elsewhere = sent.at;
+            return Verdict::Retransmission;
+        }
+        let path: &mut OneWayPath = &mut self.paths[path];
+        let Some((answered, _)) = (self.last_answer)
+            .filter(|&(_, by)| by == route.reversed() && !self.window.is_closed())
+        else {
+            return Verdict::Retransmission;
+        };
+        // The sender was waiting all the while, so its earlier retransmissions did not get here.
+        if path.last_data == path.goodput.last()
+            && let Some(lasted) = path.goodput.stall(sent.at, OUTAGE)
+        {
+            log.add(path.last_data, route, Event::Outage { lasted });
+        }
+        if let Some((since, event)) = path.way_back.repeated(sent.tsn, sent.at, answered) {
+            log.add(since, route.reversed(), event);
+        }
+        Verdict::Retransmission
+    }
+
+    fn repeat(&mut self, earlier: &Sent, at: Moment, route: Route, peer: &Self) -> Verdict {
+        self.needless.retransmitted(at, route, false);
+        // That is a window probe, which the peer is free to drop (RFC 9260 section 6.1).
+        if self.window.is_closed() {
+            return Verdict::Retransmission;
+        }
+        let reported: bool = self.is_reported_missing(earlier.tsn);
+        let is_oldest: bool = self.outstanding.is_oldest(earlier.tsn);
+        let is_bulk: bool = self.is_bulk(earlier);
+        let path: &mut OneWayPath = &mut self.paths[usize::from(earlier.path)];
+        let rtt: Option<Duration> = path.round_trip.smoothed();
+        // Not a SACK but the lack of one brought it about.
+        let is_unprompted: bool = (self.last_answer)
+            .is_none_or(|(answered, _)| !reported || at.since(answered) > rtt.unwrap_or(MIN_TIMER));
+        let cause: Cause = if is_oldest && is_unprompted && !peer.paths.is_empty() {
+            self.last_timeout = Some(earlier.tsn);
+            Cause::Timeout
+        } else if is_bulk && path.round_trip.was_queued_since(earlier.at) {
+            Cause::Overflow
+        } else {
+            Cause::Unknown
+        };
+        path.loss.chunk(earlier.at, at, cause);
+        self.last_loss = Some(earlier.path.into());
+        if reported {
+            path.reported_missing(earlier.at, at);
+        }
+        // The arrival of a copy speaks for no path, so nothing would end a silence.
+        if !is_oldest || self.redundancy.is_shown() {
+            return Verdict::Retransmission;
+        }
+        // Gap reports bring about one retransmission only (RFC 9260 section 7.2.4).
+        let timed_out: bool = !reported || earlier.repeated;
+        path.oldest_repeated(earlier, timed_out, at, peer.path(path.route.reversed()));
+        let waited: Duration = at.since(earlier.at);
+        if !reported && self.outstanding.is_alone(earlier) && rtt.is_none_or(|rtt| rtt < waited) {
+            self.needless.lone_timeout(LoneTimeout {
+                at,
+                route: path.route,
+                tsn: earlier.tsn,
+                waited,
+            });
+        }
+        Verdict::Retransmission
+    }
+}
