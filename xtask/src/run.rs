@@ -15,7 +15,7 @@ pub struct Options {
     #[arg(long, value_name = "NAME")]
     iface: Option<String>,
     /// The port of that echo server
-    #[arg(long, default_value_t = 5000, requires = "iface")]
+    #[arg(short, long, default_value_t = 5000, requires = "iface")]
     port: u16,
     /// Watch the interface's SCTP traffic instead
     #[arg(long, requires = "iface", conflicts_with = "port")]

@@ -31,6 +31,12 @@ pub fn chunk(kind: u8) -> Option<&'static str> {
     })
 }
 
+/// Every payload protocol identifier that has a name.
+pub fn ppids() -> impl Iterator<Item = (u32, &'static str)> {
+    // IANA assigns them in order, and is far from this.
+    (0..=u32::from(u8::MAX)).filter_map(|number| Some((number, ppid(number)?)))
+}
+
 /// The protocol that a payload protocol identifier stands for.
 pub fn ppid(ppid: u32) -> Option<&'static str> {
     Some(match ppid {

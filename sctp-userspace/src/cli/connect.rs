@@ -10,11 +10,13 @@ use anyhow::{Result, ensure};
 use tokio::time::{sleep, timeout};
 
 use super::input::{DEFAULT_MESSAGE_SIZE, Input, LAST_INPUT};
-use super::options::{Peer, Transport, bytes, check_message_size, seconds};
+use super::options::{Transport, bytes, check_message_size, seconds};
 use super::output::Output;
+use super::peer::Peer;
 use super::runtime::block_on;
 use super::terminal::{announce_events, announce_interfaces, status, until_signal};
-use super::{progress, table};
+use super::{ppid, progress, table};
+use crate::printable::several;
 use crate::{Config, Message, Monitor, SendHalf, Stats};
 
 #[derive(clap::Args)]
@@ -33,8 +35,9 @@ pub struct Args {
     /// Send on this many streams in turn; order holds only within each
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
     streams: u16,
-    /// The payload protocol identifier of every message
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    /// The payload protocol identifier of every message: a number, or a name like ngap, s1ap, m3ua
+    /// or diameter
+    #[arg(long, value_name = "N|NAME", default_value_t = 0, value_parser = ppid::parse)]
     ppid: u32,
     /// Let messages overtake each other
     #[arg(long)]
@@ -64,8 +67,8 @@ async fn connect(args: Args, mut config: Config) -> Result<()> {
     args.transport.metrics.serve_endpoints()?;
     config.outbound_streams = config.outbound_streams.max(args.streams);
     check_message_size(args.message_size, &config)?;
-    let mut input = Input::open(args.input.as_deref(), args.message_size)?;
     let dialer = args.peer.dialer(&args.transport, config).await?;
+    let mut input = Input::open(args.input.as_deref(), args.message_size)?;
     let endpoint = dialer.bind(args.local_port.unwrap_or(0)).await?;
     // First, since a rule that it names may be why the handshake fails.
     announce_interfaces(&endpoint.interfaces());
@@ -127,12 +130,13 @@ async fn connect(args: Args, mut config: Config) -> Result<()> {
     let (sent, elapsed) = (stats.bytes_acked, started.elapsed());
     if total.is_some() {
         let rate = table::rate(sent as f64 * 8.0 / elapsed.as_secs_f64());
-        status!("sent {sent} bytes in {elapsed:.2?} ({rate})");
+        status!("sent {} in {elapsed:.2?} ({rate})", several(sent, "byte"));
     }
     let returned: u64 = stats.returned_unsent + stats.returned_sent;
     if returned > 0 {
         let (unsent, all): (u64, u64) = (stats.returned_unsent, returned + stats.messages_acked);
-        status!("gave up {returned} of {all} messages, {unsent} of them before sending");
+        let all: String = several(all, "message");
+        status!("gave up {returned} of {all}, {unsent} of them before sending");
         ensure!(
             args.lifetime.is_some(),
             "the peer restarted: data may be lost"
@@ -150,7 +154,8 @@ async fn send_input(
     let granted = monitor.stats().outbound_streams;
     ensure!(
         args.streams <= granted,
-        "the peer allows only {granted} streams: lower `--streams`"
+        "the peer allows only {}: lower `--streams`",
+        several(granted.into(), "stream")
     );
     let mut streams = (0..args.streams).cycle();
     loop {

@@ -1,6 +1,7 @@
 //! `sctpx listen`
 
 use std::collections::VecDeque;
+use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,10 +13,13 @@ use tokio::task::JoinSet;
 use super::input::{DEFAULT_MESSAGE_SIZE, Input, LAST_INPUT};
 use super::options::{Transport, list};
 use super::output::{BATCH, Output, WriteFailed};
+use super::peer::resolve;
 use super::progress;
 use super::runtime::block_on;
+use super::target::{Target, misuse};
 use super::terminal::{announce_events, announce_interfaces, interruption, status};
 use crate::datapath::Binding;
+use crate::printable::several;
 use crate::{Association, Config, Error, Listener, Message, Monitor, RecvHalf, Refusal, SendHalf};
 
 /// Long enough for the echo of a full receive buffer to start moving.
@@ -28,9 +32,16 @@ const LAST_WRITES: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
 pub struct Args {
+    /// Where to listen: PORT, HOST:PORT or HOST PORT, in place of --port and --bind
+    #[arg(
+        value_name = "[HOST:]PORT",
+        num_args = 1,
+        required_unless_present = "port"
+    )]
+    place: Vec<String>,
     /// The SCTP port to listen on
-    #[arg(long, value_name = "P")]
-    port: u16,
+    #[arg(short, long, value_name = "P")]
+    port: Option<u16>,
     /// Listen on the addresses of this interface
     #[arg(long, value_name = "NAME", conflicts_with = "bind")]
     iface: Option<String>,
@@ -48,6 +59,20 @@ pub struct Args {
     once: bool,
     #[command(flatten)]
     transport: Transport,
+}
+
+impl Args {
+    fn hosts_and_port(&self) -> Result<(Vec<String>, u16), String> {
+        let target: Target = Target::parse_local(&self.place, self.port)?;
+        if !target.hosts.is_empty() && (self.iface.is_some() || !self.transport.bind.is_empty()) {
+            return Err(format!(
+                "`{}` already says where to listen: leave out that host, or `--bind` and `--iface`",
+                self.place.join(" ").escape_debug()
+            ));
+        }
+        let cure: &str = "there is no port to listen on: write HOST:PORT, or add `--port PORT`";
+        Ok((target.hosts, target.port.ok_or(cure)?))
+    }
 }
 
 #[derive(Clone)]
@@ -70,11 +95,14 @@ async fn listen(args: Args, mut config: Config) -> Result<()> {
         config.shutdown_grace = ECHO_GRACE;
     }
     let message_size = DEFAULT_MESSAGE_SIZE.min(config.max_message_size as usize);
+    let (hosts, port): (Vec<String>, u16) = args.hosts_and_port().map_err(misuse)?;
+    let mut addresses: Vec<IpAddr> = args.transport.bind.clone();
+    addresses.extend(resolve(&hosts, port).await?.iter().map(SocketAddr::ip));
     let binding: Binding = match &args.iface {
         Some(name) => Binding::of_interface(name),
-        None => Binding::new(&args.transport.bind, config.nonlocal_bind),
+        None => Binding::new(&addresses, config.nonlocal_bind),
     };
-    let listener = Listener::open(&binding, args.port, config)?;
+    let listener = Listener::open(&binding, port, config)?;
     let service = match &args.output {
         _ if args.echo => Service::Echo,
         _ if args.discard => Service::Discard,
@@ -163,8 +191,8 @@ async fn session(association: Association, service: Service, alone: bool) -> Res
         .inspect_err(|_| monitor.abort("the listener failed"))
         .with_context(|| format!("association {number}"))?;
     status!(
-        "association {number}: closed after {} bytes",
-        monitor.stats().bytes_received
+        "association {number}: closed after {}",
+        several(monitor.stats().bytes_received, "byte")
     );
     Ok(())
 }

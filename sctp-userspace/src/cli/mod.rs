@@ -14,13 +14,16 @@ mod observe;
 mod options;
 mod output;
 mod paths;
+mod peer;
 mod perf;
+mod ppid;
 mod primary;
 mod progress;
 mod relay;
 mod runtime;
 mod sim;
 mod table;
+mod target;
 mod terminal;
 mod wrap;
 
@@ -59,7 +62,7 @@ enum Command {
     Analyze(analyze::Args),
     /// Check this host, and give the cure for each problem
     Doctor(doctor::Args),
-    /// Show every path in this network namespace
+    /// Show every listener and path in this network namespace
     Paths(paths::Args),
     /// Change the primary path of a running association
     Primary(primary::Args),
@@ -122,6 +125,9 @@ pub fn main() -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
+            if let Some(misuse) = error.downcast_ref::<clap::Error>() {
+                misuse.exit();
+            }
             status!("sctpx: {error:#}");
             ExitCode::FAILURE
         }

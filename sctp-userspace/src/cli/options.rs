@@ -1,16 +1,16 @@
 //! Options that several subcommands share.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use clap::builder::NonEmptyStringValueParser;
 
 use super::metrics::Metrics;
+use crate::Config;
 use crate::config::file::{self, Assignment};
 use crate::config::units;
-use crate::{Association, Config, Endpoint};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Settings")]
@@ -112,79 +112,6 @@ impl Transport {
         config.validate()?;
         Ok(config)
     }
-}
-
-/// What `connect` and `perf` share.
-#[derive(clap::Args)]
-pub struct Peer {
-    /// The peer's addresses or names; the first is the primary
-    #[arg(
-        value_name = "A,B",
-        value_delimiter = ',',
-        required = true,
-        num_args = 1
-    )]
-    addresses: Vec<String>,
-    /// The peer's SCTP port
-    #[arg(long, value_name = "P", value_parser = clap::value_parser!(u16).range(1..))]
-    port: u16,
-    /// How long to wait for the handshake
-    #[arg(long, value_name = "TIME", default_value = "10s", value_parser = seconds)]
-    timeout: Duration,
-}
-
-/// How to reach the peer, ready for any number of associations.
-#[derive(Clone)]
-pub struct Dialer {
-    peer: Vec<SocketAddr>,
-    bind: Vec<IpAddr>,
-    timeout: Duration,
-    config: Config,
-}
-
-impl Peer {
-    pub async fn dialer(&self, transport: &Transport, config: Config) -> Result<Dialer> {
-        let mut peer = Vec::new();
-        for name in &self.addresses {
-            let host = name.trim().trim_matches(['[', ']']);
-            let found = tokio::net::lookup_host((host, self.port)).await;
-            peer.extend(found.map_err(|error| {
-                anyhow!("cannot resolve {name:?} ({error}): give an address or a host name, without a port")
-            })?);
-        }
-        Ok(Dialer {
-            peer,
-            bind: transport.bind.clone(),
-            timeout: self.timeout,
-            config,
-        })
-    }
-}
-
-impl Dialer {
-    /// Port 0 picks a free one.
-    pub async fn bind(&self, port: u16) -> Result<Endpoint> {
-        let config = self.config.clone();
-        Ok(match &self.bind[..] {
-            [] => Endpoint::bind_facing(&self.peer[..], port, config).await?,
-            addresses => Endpoint::bind(&with_port(addresses, port)[..], config).await?,
-        })
-    }
-
-    pub async fn connect(&self, endpoint: &Endpoint) -> Result<Association> {
-        let connecting = tokio::time::timeout(self.timeout, endpoint.connect(&self.peer[..]));
-        let outcome = connecting
-            .await
-            .unwrap_or(Err(crate::Failure::NoAnswer.into()));
-        outcome.with_context(|| format!("cannot connect to {}", list(&self.peer)))
-    }
-}
-
-pub fn with_port(addresses: &[IpAddr], port: u16) -> Vec<SocketAddr> {
-    addresses
-        .iter()
-        .map(|&ip| SocketAddr::new(ip, port))
-        .collect()
 }
 
 pub fn list(items: &[impl ToString]) -> String {

@@ -20,11 +20,10 @@ const MAX_CLIENTS: usize = 64;
 /// Serves `/metrics` until the process ends, with series for at most `max_paths` paths. It has a
 /// thread of its own, so that no client holds up the protocol. Returns the address bound.
 pub fn serve(
-    address: SocketAddr,
+    listener: TcpListener,
     max_paths: usize,
     source: impl FnMut() -> io::Result<Snapshot> + Send + 'static,
 ) -> io::Result<SocketAddr> {
-    let listener = TcpListener::bind(address)?;
     listener.set_nonblocking(true)?;
     let bound = listener.local_addr()?;
     let runtime = tokio::runtime::Builder::new_current_thread()

@@ -10,7 +10,7 @@ use hdrhistogram::Histogram;
 use tokio::task::JoinSet;
 use tokio::time::sleep_until;
 
-use crate::cli::options::Dialer;
+use crate::cli::peer::Dialer;
 use crate::mutex::lock;
 use crate::{Association, Message};
 

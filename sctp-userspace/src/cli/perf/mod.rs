@@ -12,7 +12,8 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
 use self::loads::{Latencies, Pace, connect_all, flood, hold, message_of, ping};
-use super::options::{Peer, Transport, bytes, check_message_size, seconds};
+use super::options::{Transport, bytes, check_message_size, seconds};
+use super::peer::Peer;
 use super::runtime::block_on;
 use super::table;
 use super::terminal::{announce_interfaces, print, status, until_signal};

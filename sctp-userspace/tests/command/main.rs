@@ -1,6 +1,8 @@
 //! The command, over loopback UDP. Above all, no part of the data may pass for the whole.
 #![cfg(feature = "cli")]
 
+mod forms;
+
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, ChildStderr, Command, Stdio};
 
@@ -36,7 +38,11 @@ impl Sctpx {
     }
 
     fn terminate(&self) {
-        let kill = format!("kill {}", self.child.id());
+        self.signal("TERM");
+    }
+
+    fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.child.id());
         assert!(
             Command::new("sh")
                 .args(["-c", &kill])
