@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod forms;
+mod perf;
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, ChildStderr, Command, Stdio};

@@ -1,29 +1,33 @@
 //! `sctpx perf`
 
+mod intervals;
 mod loads;
+mod report;
 
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use hdrhistogram::Histogram;
-use serde::Serialize;
 use tokio::task::JoinSet;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
+use self::intervals::{Intervals, Subjects};
 use self::loads::{Latencies, Pace, connect_all, flood, hold, message_of, ping};
+use self::report::{Latency, Report, Totals};
 use super::options::{Transport, bytes, check_message_size, seconds};
-use super::peer::Peer;
+use super::peer::{Dialer, Peer};
 use super::runtime::block_on;
-use super::table;
-use super::terminal::{announce_interfaces, print, status, until_signal};
-use crate::mutex::lock;
+use super::terminal::{announce_interfaces, interruption, print, status};
+use crate::socket::stop_all;
 use crate::{Association, Config, Message, Monitor};
 
 /// What all the associations may queue together, so that the end of a run is quick.
 const TOTAL_SEND_BUFFER: u32 = 256 << 20;
 const BULK_SIZE: usize = 1400;
 const CLOSING_TIME: Duration = Duration::from_secs(10);
+
+type Loads = JoinSet<Result<()>>;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -60,41 +64,60 @@ pub struct Args {
     transport: Transport,
 }
 
-/// Counts only what the peer has acknowledged.
-#[derive(Serialize)]
-struct Report {
-    messages_per_s: f64,
-    goodput_bps: f64,
-    latency_us: Option<Latency>,
-    messages: u64,
-    seconds: f64,
-    size: usize,
-    associations: u16,
-    retransmissions: u64,
-    sacks: u64,
-    sacks_absorbed: u64,
-    /// From the first INIT to the last association's being up.
-    connect_seconds: f64,
-    /// Of the association that `--beside-bulk` adds.
-    bulk_goodput_bps: Option<f64>,
-}
-
-#[derive(Serialize)]
-struct Latency {
-    p50: f64,
-    p99: f64,
-    max: f64,
-}
-
 pub fn run(args: Args, verbose: bool) -> Result<()> {
     let config = args.transport.config(verbose)?;
-    block_on(
-        config.datapath.workers.into(),
-        until_signal(perf(args, config)),
-    )
+    block_on(config.datapath.workers.into(), perf(args, config))
 }
 
-async fn perf(args: Args, mut config: Config) -> Result<()> {
+/// A signal aborts the associations. That comes before their tasks are dropped, which would be a
+/// graceful shutdown.
+async fn perf(args: Args, config: Config) -> Result<()> {
+    let interruption = interruption()?;
+    let starting = start(&args, config);
+    tokio::pin!(interruption, starting);
+    let (subjects, mut loads, connecting): (Subjects, Loads, Duration) = tokio::select! {
+        started = &mut starting => started?,
+        () = &mut interruption => {
+            stop_all();
+            bail!("interrupted before anything was measured")
+        }
+    };
+
+    status!("measuring for {:?}", args.time);
+    let mut intervals: Intervals<'_> = Intervals::start(&subjects)?;
+    let mut interrupted: bool = false;
+    tokio::select! {
+        ended = intervals.print_for(args.time) => ended?,
+        Some(failed) = loads.join_next() => failed??,
+        () = &mut interruption => interrupted = true,
+    }
+    let (totals, latency): (Totals, Option<Latency>) = intervals.finish()?;
+    ensure!(
+        interrupted || !args.ping || latency.is_some(),
+        "no message came back: `--ping` needs an echo server"
+    );
+    let report: Report = Report::new(&args, &totals, latency, connecting, interrupted);
+
+    if !interrupted {
+        tokio::select! {
+            _ = timeout(CLOSING_TIME, close(&mut loads, &subjects)) => {}
+            () = &mut interruption => interrupted = true,
+        }
+    }
+    if interrupted {
+        stop_all();
+    }
+    if args.json {
+        print(&(serde_json::to_string_pretty(&report)? + "\n"))?
+    } else {
+        print(&report.text())?
+    };
+    ensure!(!interrupted, "interrupted");
+    Ok(())
+}
+
+/// Connects, and sets the loads going. Also returns how long the handshakes took.
+async fn start(args: &Args, mut config: Config) -> Result<(Subjects, Loads, Duration)> {
     args.transport.metrics.serve_endpoints()?;
     check_message_size(args.size, &config)?;
     ensure!(
@@ -108,7 +131,7 @@ async fn perf(args: Args, mut config: Config) -> Result<()> {
     if args.beside_bulk {
         check_message_size(BULK_SIZE, &config)?;
     }
-    let dialer = args.peer.dialer(&args.transport, config).await?;
+    let dialer: Dialer = args.peer.dialer(&args.transport, config).await?;
     let (associations, connecting) =
         connect_all(&dialer, args.associations, args.handshakes).await?;
     let monitors: Vec<Monitor> = associations.iter().map(Association::monitor).collect();
@@ -116,7 +139,7 @@ async fn perf(args: Args, mut config: Config) -> Result<()> {
 
     let message: Message = message_of(args.size);
     let latencies: Latencies = Arc::new(Mutex::new(Histogram::new(3)?));
-    let mut loads = JoinSet::new();
+    let mut loads: Loads = JoinSet::new();
     let mut bulk: Option<Monitor> = None;
     if args.beside_bulk {
         let association: Association = dialer.connect(&dialer.bind(0).await?).await?;
@@ -133,101 +156,18 @@ async fn perf(args: Args, mut config: Config) -> Result<()> {
             loads.spawn(flood(association, message.clone(), pace));
         }
     }
-    status!("measuring for {:?}", args.time);
-    let started = Instant::now();
-    tokio::select! {
-        () = sleep(args.time) => {}
-        Some(failed) = loads.join_next() => failed??,
-    }
-    let report: Report = measure(
-        &args,
-        &monitors,
-        bulk.as_ref(),
-        &latencies,
-        connecting,
-        started,
-    )?;
+    let subjects: Subjects = Subjects {
+        monitors,
+        bulk,
+        latencies: args.ping.then_some(latencies),
+        is_idle: args.idle,
+    };
+    Ok((subjects, loads, connecting))
+}
+
+async fn close(loads: &mut Loads, subjects: &Subjects) {
     loads.shutdown().await;
-    let closing = async {
-        for monitor in monitors.iter().chain(&bulk) {
-            let _ = monitor.closed().await;
-        }
-    };
-    let _ = timeout(CLOSING_TIME, closing).await;
-    if args.json {
-        print(&(serde_json::to_string_pretty(&report)? + "\n"))?
-    } else {
-        print(&report.text())?
-    };
-    Ok(())
-}
-
-fn measure(
-    args: &Args,
-    monitors: &[Monitor],
-    bulk: Option<&Monitor>,
-    latencies: &Latencies,
-    connecting: Duration,
-    started: Instant,
-) -> Result<Report> {
-    let seconds = started.elapsed().as_secs_f64();
-    let stats: Vec<_> = monitors.iter().map(Monitor::stats).collect();
-    let messages: u64 = stats.iter().map(|it| it.messages_acked).sum();
-    let bytes: u64 = stats.iter().map(|it| it.bytes_acked).sum();
-    let paths = || {
-        stats
-            .iter()
-            .flat_map(|it| &it.paths)
-            .map(|path| &path.counters)
-    };
-    let latencies = lock(latencies);
-    if args.ping && latencies.is_empty() {
-        bail!("no message came back: `--ping` needs an echo server");
-    }
-    let micros = |quantile: f64| latencies.value_at_quantile(quantile) as f64 / 1e3;
-    let goodput = |bytes: u64| bytes as f64 * 8.0 / seconds;
-    Ok(Report {
-        messages_per_s: messages as f64 / seconds,
-        goodput_bps: goodput(bytes),
-        latency_us: args.ping.then(|| Latency {
-            p50: micros(0.5),
-            p99: micros(0.99),
-            max: micros(1.0),
-        }),
-        messages,
-        seconds,
-        size: args.size,
-        associations: args.associations,
-        retransmissions: paths().map(|it| it.retransmissions).sum(),
-        sacks: paths().map(|it| it.sacks).sum(),
-        sacks_absorbed: paths().map(|it| it.sacks_absorbed).sum(),
-        connect_seconds: connecting.as_secs_f64(),
-        bulk_goodput_bps: bulk.map(|it| goodput(it.stats().bytes_acked)),
-    })
-}
-
-impl Report {
-    fn text(&self) -> String {
-        let mut text = format!(
-            "{:.0} messages/s, {} ({} messages of {} bytes in {:.2} s, {} chunks retransmitted)\n",
-            self.messages_per_s,
-            table::rate(self.goodput_bps),
-            self.messages,
-            self.size,
-            self.seconds,
-            self.retransmissions,
-        );
-        if let Some(Latency { p50, p99, max }) = self.latency_us {
-            text +=
-                &format!("round trip: median {p50:.1} us, 99% {p99:.1} us, longest {max:.1} us\n");
-        }
-        if let Some(goodput) = self.bulk_goodput_bps {
-            text += &format!("beside {} in bulk\n", table::rate(goodput));
-        }
-        if self.associations > 1 {
-            let (count, seconds) = (self.associations, self.connect_seconds);
-            text += &format!("{count} associations connected in {seconds:.3} s\n");
-        }
-        text
+    for monitor in subjects.monitors.iter().chain(&subjects.bulk) {
+        let _ = monitor.closed().await;
     }
 }
