@@ -9,6 +9,7 @@ use super::options::{Settings, key_and_value};
 use super::table;
 use super::terminal::{print, printable};
 use crate::config::file;
+use crate::printable::several;
 use crate::sim::record::{Capture, Plot, Trace};
 use crate::sim::{self, Recorder, Report, RequestReport, Scenario, TrafficReport};
 
@@ -108,19 +109,20 @@ fn summary(report: &Report, shows_traffic: bool) -> String {
     let it = &report.transfer;
     let copies: String = match it.copies {
         0 => String::new(),
+        1 => ", 1 copy on a second path".to_owned(),
         count => format!(", {count} copies on a second path"),
     };
     let mut text = format!(
-        "{} bytes delivered intact in {:.3} s: {}, longest stall {}\n\
-         {} retransmissions ({} fast, {} spurious), {} timeouts{copies}\n\n",
-        it.bytes_delivered,
+        "{} delivered intact in {:.3} s: {}, longest stall {}\n\
+         {} ({} fast, {} spurious), {}{copies}\n\n",
+        several(it.bytes_delivered, "byte"),
         it.completion_s,
         table::rate(it.goodput_bps),
         micros(it.longest_stall_s),
-        it.retransmissions,
+        several(it.retransmissions, "retransmission"),
         it.fast_retransmits,
         it.spurious_retransmissions,
-        it.timeouts,
+        several(it.timeouts, "timeout"),
     );
     let heading = "PATH STATE DATA DROPPED LOST MARKED RETRANS CWND SRTT QUEUED USE";
     let mut rows = vec![heading.split(' ').map(str::to_owned).collect()];

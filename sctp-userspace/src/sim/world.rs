@@ -14,6 +14,7 @@ use super::report::{Load, Report};
 use super::scenario::{Change, Request, Scenario};
 use super::session::Session;
 use super::wire_log::Serial;
+use crate::printable::several;
 use crate::time::Timestamp;
 use crate::wire::Ecn;
 
@@ -57,7 +58,8 @@ pub fn run(scenario: &Scenario, recorders: &mut [Box<dyn Recorder>]) -> Result<R
     world.transfer().with_context(|| {
         let delivered = world.sessions[MAIN].flow.bytes_delivered();
         let seconds = (world.now - Timestamp::default()).as_secs_f64();
-        format!("the transfer cannot finish ({delivered} bytes delivered at {seconds:.3} s)")
+        let delivered: String = several(delivered, "byte");
+        format!("the transfer cannot finish ({delivered} delivered at {seconds:.3} s)")
     })?;
     let now = world.now;
     let loads: Vec<Load> = world.paths.iter_mut().map(|it| it.load(now)).collect();

@@ -7,6 +7,7 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use rand::RngExt;
 
+use crate::printable::several;
 use crate::sim::seed::Seed;
 use crate::time::Timestamp;
 use crate::{Message, Returned, StreamId};
@@ -165,7 +166,8 @@ impl Verifier {
         let kinds: Vec<usize> = missing.map(|(_, it)| it.kind).collect();
         ensure!(
             open <= most.min(kinds.len() as u64),
-            "{open} messages were acknowledged and never arrived: {FAULT}"
+            "{} never arrived, though acknowledged: {FAULT}",
+            several(open, "message")
         );
         self.in_doubt.clear();
         Ok(kinds)
