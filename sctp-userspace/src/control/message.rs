@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
+use super::Listening;
 use crate::datapath::InterfaceStats;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -20,8 +21,13 @@ pub enum Reply<P, O = ()> {
     Interface(InterfaceStats),
     Path(P),
     Observer(O),
+    /// These follow `Done`, where the first release stops reading: it would take an answer with
+    /// one in it for a broken one. A second `Done` ends them.
+    Listener(Listening),
     Done,
     NoSuchAssociation,
-    NoSuchPath { known: Vec<IpAddr> },
+    NoSuchPath {
+        known: Vec<IpAddr>,
+    },
     NotPermitted,
 }

@@ -66,6 +66,11 @@ pub trait Datapath: Send {
     /// The interfaces in use, with this worker's part of their counters.
     fn interfaces(&self) -> Vec<InterfaceStats>;
 
+    /// The local port, under UDP encapsulation.
+    fn udp_port(&self) -> Option<u16> {
+        None
+    }
+
     fn handover_stats(&self) -> HandoverStats {
         HandoverStats::default()
     }

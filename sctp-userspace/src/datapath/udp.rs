@@ -267,6 +267,10 @@ impl Datapath for UdpDatapath {
         self.handover.stats()
     }
 
+    fn udp_port(&self) -> Option<u16> {
+        Some(self.udp_port)
+    }
+
     fn interfaces(&self) -> Vec<InterfaceStats> {
         let reason = format!("{REASON}; local UDP port {}", self.udp_port);
         self.arrivals.report(

@@ -28,7 +28,6 @@ pub(crate) use association::State;
 pub use association::{Association, Reconfiguration, Refusal, Ticket};
 #[cfg(feature = "cli")]
 pub use buffer::FIRST_BUFFER_SIZE;
-#[cfg(feature = "cli")]
 pub use endpoint::LocalAddresses;
 use env::Env;
 pub use event::{AddressChange, Direction, Event, PathState};

@@ -1,14 +1,17 @@
 //! Everything that sctpx carries or observes in one network namespace, as `sctpx paths` shows it.
 
+mod listener_row;
 mod observed;
 mod owner;
 mod path_row;
 pub mod poll;
 pub mod query;
+mod repeats;
 
 use std::collections::{BTreeSet, HashMap};
 use std::io;
 
+pub use listener_row::ListenerRow;
 pub use observed::{Observed, ObserverStats, Traffic};
 pub use owner::{Owned, Owner};
 pub use path_row::{Condition, PathRow};
@@ -16,12 +19,13 @@ use serde::Serialize;
 
 use self::poll::Outcome;
 use self::query::{Answer, Reply};
-use crate::control::Request;
+use crate::control::{Listening, Request};
 use crate::datapath::{self, AttachedProgram, InterfaceStats};
 
 #[derive(Debug, Default, Serialize)]
 pub struct Snapshot {
     pub interfaces: Vec<Owned<InterfaceStats>>,
+    pub listeners: Vec<ListenerRow>,
     pub paths: Vec<PathRow>,
     pub observers: Vec<Owned<ObserverStats>>,
     /// Trusted processes that did not answer.
@@ -47,8 +51,35 @@ impl Snapshot {
         }
         // Strangers come last, so that the first row to match a name or number is a trusted one.
         (snapshot.interfaces).sort_by_cached_key(|it| (Owner::stranger(it.owner), it.name.clone()));
-        (snapshot.paths).sort_by_key(|it| (Owner::stranger(it.owner), it.association, it.owner));
+        (snapshot.listeners).sort_by_cached_key(|it| {
+            let Listening {
+                port,
+                local,
+                udp_port,
+                ..
+            } = it.listening.clone();
+            (Owner::stranger(it.owner), port, local, udp_port)
+        });
+        snapshot.sort_paths();
         Ok(snapshot)
+    }
+
+    /// Has each association appear once, however many endpoints and observers report it.
+    pub fn fold_repeats(&mut self) {
+        repeats::fold(&mut self.paths);
+        repeats::link_ends(&mut self.paths);
+        self.sort_paths();
+    }
+
+    fn sort_paths(&mut self) {
+        (self.paths).sort_by_key(|it| {
+            (
+                Owner::stranger(it.owner),
+                it.listed_as(),
+                it.association,
+                it.owner,
+            )
+        });
     }
 
     /// Blocks until the endpoints answer, so it must not run on their thread.
@@ -79,10 +110,16 @@ impl Snapshot {
             match reply {
                 Reply::Interface(row) => self.interfaces.push(Owned { row, owner }),
                 Reply::Observer(row) => self.observers.push(Owned { row, owner }),
+                Reply::Listener(listening) => self.listeners.push(ListenerRow {
+                    listening,
+                    pid: answer.pid,
+                    owner,
+                }),
                 Reply::Path(mut row) => {
                     // They would stand beside the true ones in JSON.
-                    row.more
-                        .retain(|key, _| !Owner::KEYS.contains(&key.as_str()));
+                    row.more.retain(|key, _| {
+                        !Owner::KEYS.contains(&key.as_str()) && key != "other_end"
+                    });
                     self.paths.push(PathRow { owner, ..row });
                 }
                 _ => {}

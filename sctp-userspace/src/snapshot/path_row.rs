@@ -33,6 +33,9 @@ pub struct PathRow {
     pub retransmissions: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub observed: Option<Box<Observed>>,
+    /// The number that the association's other end has, if sctpx runs that in this namespace too.
+    #[serde(skip_serializing_if = "Option::is_none", skip_deserializing)]
+    pub other_end: Option<u64>,
     /// Whose process reported it. The process itself has no say.
     #[serde(flatten, skip_deserializing)]
     pub owner: Option<Owner>,
@@ -51,6 +54,11 @@ impl PathRow {
         } else {
             self.state.map(Condition::from)
         }
+    }
+
+    /// The number that its association is listed under: the lower, if both ends are here.
+    pub fn listed_as(&self) -> u64 {
+        self.association.min(self.other_end.unwrap_or(u64::MAX))
     }
 
     /// One of the figures in `more`.

@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
-use nix::sys::socket::{getsockopt, sockopt};
+use nix::sys::socket::{UnixCredentials, getsockopt, sockopt};
 use socket2::{Domain, SockAddr, Socket, Type};
 
 use super::{ObserverStats, Owner, PathRow};
@@ -24,6 +24,8 @@ pub struct Server {
 
 pub struct Answer {
     pub server: Server,
+    /// `None` for a process in another PID namespace.
+    pub pid: Option<u32>,
     pub replies: Vec<Reply>,
 }
 
@@ -78,7 +80,8 @@ pub fn ask(server: &Server, request: &Request, allowance: &mut Allowance) -> io:
     socket.set_write_timeout(allowance.next_wait()?)?;
     socket.connect(&address(&server.name)?)?;
     // The process may have ended since it was listed, and another user taken the name.
-    if peer_uid(&socket)? != server.owner.uid {
+    let peer: UnixCredentials = getsockopt(&socket, sockopt::PeerCredentials)?;
+    if peer.uid() != server.owner.uid {
         return Err(io::ErrorKind::ConnectionRefused.into());
     }
     match exchange(OwnedFd::from(socket).into(), request, allowance) {
@@ -88,6 +91,7 @@ pub fn ask(server: &Server, request: &Request, allowance: &mut Allowance) -> io:
         }
         replies => Ok(Answer {
             replies: replies?,
+            pid: u32::try_from(peer.pid()).ok().filter(|&it| it != 0),
             server: server.clone(),
         }),
     }
@@ -115,6 +119,7 @@ pub fn ask_this_process(request: &Request) -> io::Result<Vec<Answer>> {
             Err(error) if has_ended(&error) => {}
             replies => answers.push(Answer {
                 server: server.clone(),
+                pid: Some(std::process::id()),
                 replies: replies?,
             }),
         }
@@ -159,9 +164,14 @@ fn exchange(
     let mut reader: BufReader<Limited<'_>> = BufReader::new(Limited { stream, allowance });
     let mut replies: Vec<Reply> = Vec::new();
     let mut line: Vec<u8> = Vec::new();
+    let mut is_at_listeners: bool = false;
     loop {
         line.clear();
         (reader.by_ref().take(LONGEST_LINE)).read_until(b'\n', &mut line)?;
+        // An observer has no listeners to add, and the first release knows of none.
+        if is_at_listeners && line.is_empty() {
+            return Ok(replies);
+        }
         reader.get_mut().allowance.charge(&line)?;
         if line.len() as u64 == LONGEST_LINE {
             return Err(io::ErrorKind::InvalidData.into());
@@ -170,10 +180,13 @@ fn exchange(
         let reply: Reply = serde_json::from_slice(&line)?;
         let is_row: bool = matches!(
             reply,
-            Reply::Interface(_) | Reply::Path(_) | Reply::Observer(_)
+            Reply::Interface(_) | Reply::Path(_) | Reply::Observer(_) | Reply::Listener(_)
         );
+        let ends_paths: bool =
+            !is_at_listeners && matches!((request, &reply), (Request::Paths, Reply::Done));
+        is_at_listeners |= ends_paths;
         replies.push(reply);
-        if !is_row {
+        if !is_row && !ends_paths {
             return Ok(replies);
         }
     }
@@ -206,6 +219,26 @@ mod tests {
         };
         let outcome = exchange(client, &Request::Paths, &mut allowance);
         outcome.unwrap_err().kind()
+    }
+
+    #[test]
+    fn listeners_may_follow_the_paths() {
+        let ports = |answer: &str| {
+            let (client, mut server) = UnixStream::pair().unwrap();
+            server.write_all(answer.as_bytes()).unwrap();
+            server.shutdown(std::net::Shutdown::Write).unwrap();
+            let replies = exchange(client, &Request::Paths, &mut Allowance::generous());
+            let port = |reply| match reply {
+                Reply::Listener(it) => Some(it.port),
+                _ => None,
+            };
+            Vec::from_iter(replies.unwrap().into_iter().filter_map(port))
+        };
+        assert!(ports("\"done\"\n").is_empty());
+        assert_eq!(
+            ports("\"done\"\n{\"listener\":{\"port\":7}}\n\"done\"\nunread"),
+            [7]
+        );
     }
 
     #[test]

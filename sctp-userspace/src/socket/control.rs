@@ -1,6 +1,7 @@
 //! The server behind `sctpx paths` and `sctpx primary`. Anyone may look; only root and the
 //! process's owner may change anything.
 
+use std::collections::HashMap;
 use std::io;
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -17,7 +18,7 @@ use super::worker::Worker;
 use crate::control::listener::{self, Listener};
 use crate::control::{Reply, Request};
 use crate::datapath::{HandoverStats, WayOut, monotonic_now};
-use crate::protocol::PathStats;
+use crate::protocol::{EndpointId, PathStats};
 
 /// Clients served at once. Strangers have as many again, so they cannot lock the owner out.
 const MAX_CLIENTS: usize = 8;
@@ -75,15 +76,18 @@ async fn answer(mut client: UnixStream, trusted: bool, stack: Arc<Stack>) -> io:
         Request::Paths => {
             let interfaces = stack.interfaces().into_iter().map(Reply::Interface);
             write(&mut client, interfaces).await?;
+            let mut open: HashMap<EndpointId, u64> = HashMap::new();
             for worker in stack.workers.iter().enumerate() {
                 let mut next = Some(0);
                 while let Some(from) = next {
                     let mut paths = Vec::new();
-                    next = read_page(worker, from, &mut paths);
+                    next = read_page(worker, from, &mut paths, &mut open);
                     write(&mut client, paths.into_iter().map(Reply::Path)).await?;
                     tokio::task::yield_now().await;
                 }
             }
+            let listeners = stack.listeners(&open).into_iter().map(Reply::Listener);
+            write(&mut client, [Reply::Done].into_iter().chain(listeners)).await?;
             Reply::Done
         }
         Request::Primary {
@@ -108,11 +112,12 @@ async fn write(
     timeout(PATIENCE, client.write_all(&lines)).await?
 }
 
-/// Returns where the next page starts.
+/// Returns where the next page starts. `open` counts the associations of each endpoint.
 fn read_page(
     (index, worker): (usize, &Arc<Worker>),
     mut from: usize,
     paths: &mut Vec<Path>,
+    open: &mut HashMap<EndpointId, u64>,
 ) -> Option<usize> {
     let page = worker.with_datapath(|core, datapath| {
         let worker_handover = datapath.handover_stats();
@@ -122,6 +127,7 @@ fn read_page(
             core.host.refresh(id, datapath.network(), monotonic_now());
             let association = core.host.association(id)?;
             if !association.is_closed() && !association.is_connecting() {
+                *open.entry(core.host.endpoint_of(id)?).or_default() += 1;
                 paths.extend(association.stats().paths.into_iter().map(|stats| {
                     Path {
                         association: association.number(),

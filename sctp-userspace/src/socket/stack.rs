@@ -1,5 +1,6 @@
 //! The workers and ports shared by every endpoint with the same datapath settings.
 
+mod listeners;
 mod rebinding;
 
 use std::collections::HashMap;

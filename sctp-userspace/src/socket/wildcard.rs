@@ -22,6 +22,10 @@ impl Wildcard {
         })
     }
 
+    pub fn binding(&self) -> &Binding {
+        &self.binding
+    }
+
     /// Says whether the claim has changed. It is never left without an address.
     pub fn follow(&mut self, claim: &mut Claim, datapath: &mut dyn Datapath) -> bool {
         let wanted: Vec<IpAddr> = datapath.host().expand(&self.binding);

@@ -18,6 +18,8 @@ mod harness;
 mod host_rules;
 mod interfaces;
 mod interop;
+mod keys;
+mod listing;
 mod loads;
 mod marking;
 mod metrics;

@@ -235,7 +235,7 @@ fn a_process_that_hangs_up_is_not_taken_for_gone() -> Result<()> {
     crowded.set_nonblocking(true)?;
     wait_for("a client", || Ok(crowded.accept().ok()))?;
     let said = paths.finish()?;
-    assert!(said.contains("1 sctpx processes did not answer"), "{said}");
+    assert!(said.contains("1 sctpx process did not answer"), "{said}");
     Ok(())
 }
 

@@ -1,16 +1,19 @@
-//! The live view. It changes no mode of the terminal, so any signal may end it.
+//! The live view.
 
 use console::{Style, truncate_str};
 
 use super::history::{History, MAX_SAMPLES, Sample};
+use super::listeners;
 use super::plain::{self, NOT_RUNNING};
 use crate::cli::table::{count, micros, rate};
+use crate::printable::several;
 use crate::snapshot::{Condition, Owner, PathRow, Snapshot};
 
 pub const CLEAR: &str = "\x1b[2J";
 const HOME: &str = "\x1b[H";
 const CLEAR_LINE: &str = "\x1b[2K";
 const CLEAR_BELOW: &str = "\x1b[J";
+const HINT: &str = "q quits";
 
 /// From zero to the greatest value in view.
 type Ramp = [char; 8];
@@ -54,8 +57,11 @@ impl Screen {
     }
 
     /// Overwrites the last picture line by line, which does not flicker.
-    pub fn draw(&self, snapshot: &Snapshot, history: &History) -> String {
-        let lines = self.lines(snapshot, history);
+    pub fn draw(&self, snapshot: &Snapshot, history: &History, hears_q: bool) -> String {
+        let mut lines: Vec<String> = self.lines(snapshot, history);
+        if hears_q && lines.len() + 2 < self.height && HINT.len() <= self.width {
+            lines.extend([String::new(), Style::new().dim().apply_to(HINT).to_string()]);
+        }
         let lines = lines.iter().map(|line| format!("{CLEAR_LINE}{line}\n"));
         format!("{HOME}{}{CLEAR_BELOW}", lines.collect::<String>())
     }
@@ -75,8 +81,15 @@ impl Screen {
             }
         }
         lines.extend(plain::absences(snapshot));
+        // The paths are what changes, so they get most of the screen.
+        let share: usize = if snapshot.paths.is_empty() {
+            room.saturating_sub(lines.len() + 1)
+        } else {
+            room / 4
+        };
+        lines.extend(self.listeners(snapshot, share));
         if snapshot.paths.is_empty() {
-            let running = !snapshot.interfaces.is_empty();
+            let running: bool = plain::is_running(snapshot);
             lines.push(
                 if running {
                     "no associations"
@@ -89,7 +102,7 @@ impl Screen {
         let mut left = snapshot.paths.len();
         for block in by_urgency(&snapshot.paths).flat_map(|paths| self.blocks(paths, history)) {
             if lines.len() + block.len() + usize::from(left > 1) > room {
-                lines.push(format!("{left} more paths: `sctpx paths` lists them all"));
+                lines.push(more(left, "path"));
                 break;
             }
             lines.extend(block);
@@ -99,12 +112,31 @@ impl Screen {
         lines.iter().take(room).map(fit).collect()
     }
 
+    /// In at most `room` lines. Their further addresses are the first to go.
+    fn listeners(&self, snapshot: &Snapshot, room: usize) -> Vec<String> {
+        let (titles, blocks): (String, Vec<String>) =
+            listeners::table(&snapshot.listeners, self.width);
+        if blocks.is_empty() || room < 2 {
+            return Vec::new();
+        }
+        let all: usize = blocks.iter().map(|it| it.lines().count()).sum();
+        let each: usize = if all < room { all } else { 1 };
+        let rows = blocks.iter().flat_map(|it| it.lines().take(each));
+        let mut lines: Vec<String> = titles.lines().chain(rows).map(String::from).collect();
+        if lines.len() > room {
+            let left: usize = lines.drain(room - 1..).count();
+            lines.push(more(left, "listener"));
+        }
+        lines
+    }
+
     /// The lines of each path of an association. The first has the heading too.
     fn blocks(&self, paths: &[PathRow], history: &History) -> impl Iterator<Item = Vec<String>> {
         let heading = Style::new().bold().apply_to(plain::heading(&paths[0]));
         let mut heading = vec![String::new(), heading.to_string()];
-        paths.iter().map(move |path| {
+        paths.iter().enumerate().map(move |(index, path)| {
             let mut lines = std::mem::take(&mut heading);
+            lines.extend(plain::other_end(paths, index));
             lines.extend(plain::name("  ", path, &state(path), self.width));
             let second = if path.observed.is_some() { IN } else { CWND };
             for (left, right) in [(OUT, RTT), (second, RTX)] {
@@ -139,6 +171,11 @@ impl Screen {
         let bars = Style::new().cyan().apply_to(bars.collect::<String>());
         format!("{title:<4} {figure:>figure_width$} {bars}")
     }
+}
+
+fn more(left: usize, noun: &str) -> String {
+    let left: String = several(left as u64, &format!("more {noun}"));
+    format!("{left}: `sctpx paths` lists them all")
 }
 
 /// Associations with a failed path first and closed ones last, since the screen may not hold all.

@@ -1,6 +1,8 @@
 //! `sctpx paths`
 
 mod history;
+mod keyboard;
+mod listeners;
 mod live;
 mod plain;
 #[cfg(test)]
@@ -12,6 +14,7 @@ use anyhow::{Context, Result};
 use console::Term;
 
 use self::history::History;
+use self::keyboard::Keyboard;
 use self::live::Screen;
 use super::terminal::{print, printable_json, status};
 use crate::snapshot::Snapshot;
@@ -25,9 +28,12 @@ pub struct Args {
     /// Print JSON; with --watch, one object a line
     #[arg(long)]
     json: bool,
-    /// Refresh every second; on a terminal, with graphs
+    /// Refresh every second; on a terminal, with graphs, until q is pressed
     #[arg(long)]
     watch: bool,
+    /// List an association once for each process that reports it, observers too
+    #[arg(long)]
+    all: bool,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -35,11 +41,19 @@ pub fn run(args: &Args) -> Result<()> {
     let is_dumb = std::env::var_os("TERM").is_none_or(|name| name == "dumb");
     let is_live = args.watch && !args.json && terminal.is_term() && !is_dumb;
     let mut history = History::default();
+    let keyboard: Option<Keyboard> = if args.watch {
+        Keyboard::listen().context("cannot watch the keyboard")?
+    } else {
+        None
+    };
     if is_live {
         print(live::CLEAR)?;
     }
     loop {
-        let snapshot = Snapshot::take().context("cannot list the sctpx processes")?;
+        let mut snapshot: Snapshot = Snapshot::take().context("cannot list the sctpx processes")?;
+        if !args.all {
+            snapshot.fold_repeats();
+        }
         if !is_live {
             plain::absences(&snapshot).for_each(|line| status!("{line}"));
         }
@@ -50,7 +64,8 @@ pub fn run(args: &Args) -> Result<()> {
             (true, false) => printable_json(&serde_json::to_string_pretty(&snapshot)?) + "\n",
             (false, true) if is_live => {
                 history.record(&snapshot.paths, Instant::now());
-                Screen::new(width, terminal.size().0.into()).draw(&snapshot, &history)
+                let hears_q: bool = keyboard.as_ref().is_some_and(Keyboard::is_heard);
+                Screen::new(width, terminal.size().0.into()).draw(&snapshot, &history, hears_q)
             }
             (false, true) => plain::text(&snapshot, width) + "\n",
             (false, false) => plain::text(&snapshot, width),

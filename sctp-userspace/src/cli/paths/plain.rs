@@ -1,9 +1,11 @@
 //! The report as tables. Addresses are long, so a list gives each path a number for them to use.
 
+use std::collections::HashSet;
 use std::net::SocketAddr;
 
 use console::measure_text_width;
 
+use super::listeners;
 use crate::InterfaceStats;
 use crate::cli::table::{count, micros, render};
 use crate::cli::terminal::printable;
@@ -90,7 +92,7 @@ fn clipped(text: &str, longest: usize) -> String {
     printable(&text.chars().take(longest).collect::<String>())
 }
 
-fn cell(text: &str) -> String {
+pub fn cell(text: &str) -> String {
     clipped(text, LONGEST_TEXT)
 }
 
@@ -102,10 +104,10 @@ fn label(interface: &Owned<InterfaceStats>) -> String {
 pub fn absences(snapshot: &Snapshot) -> impl Iterator<Item = String> {
     let mut lines: Vec<String> = Vec::new();
     if snapshot.silent > 0 {
-        lines.push(format!(
-            "{} sctpx processes did not answer",
-            snapshot.silent
-        ));
+        lines.push(match snapshot.silent {
+            1 => "1 sctpx process did not answer".to_owned(),
+            count => format!("{count} sctpx processes did not answer"),
+        });
     }
     if let Some(first) = snapshot.left_out.first() {
         let others: String = match snapshot.left_out.len() - 1 {
@@ -123,8 +125,12 @@ fn observed(path: &PathRow) -> Option<&Observed> {
     path.observed.as_deref()
 }
 
+pub fn is_running(snapshot: &Snapshot) -> bool {
+    !(snapshot.interfaces.is_empty() && snapshot.listeners.is_empty() && snapshot.paths.is_empty())
+}
+
 pub fn text(snapshot: &Snapshot, width: usize) -> String {
-    if snapshot.interfaces.is_empty() && snapshot.paths.is_empty() {
+    if !is_running(snapshot) {
         return format!("{NOT_RUNNING}\n");
     }
     let numbered = |wanted: fn(&PathRow) -> bool| {
@@ -133,16 +139,27 @@ pub fn text(snapshot: &Snapshot, width: usize) -> String {
             .filter(move |(_, path)| wanted(path))
             .map(|(number, path)| (number.to_string(), path))
     };
+    let seen = snapshot.paths.iter().filter(|it| it.observed.is_some());
+    let seen: HashSet<_> = seen
+        .map(|it| (it.owner, it.association, it.local, it.remote))
+        .collect();
     let traffic = numbered(|_| true).filter_map(|(number, path)| {
         let Observed { sent, received, .. } = observed(path)?;
-        Some([
-            (format!("{number} out"), sent),
-            (format!("{number} in"), received),
-        ])
+        // On a router, what one end receives is in the other's row as what it sends.
+        let has_reverse: bool = path.local != path.remote
+            && seen.contains(&(path.owner, path.association, path.remote, path.local));
+        let inward = (!has_reverse).then(|| (format!("{number} in"), received));
+        Some([(format!("{number} out"), sent)].into_iter().chain(inward))
     });
+    let (titles, blocks): (String, Vec<String>) = listeners::table(&snapshot.listeners, width);
     let mut parts = vec![
         interfaces(snapshot, width),
         reasons(snapshot, width).collect(),
+        if blocks.is_empty() {
+            String::new()
+        } else {
+            titles + &blocks.concat()
+        },
         list(&snapshot.paths, width),
         table("PATH", CARRIED, numbered(|it| it.observed.is_none()), width),
         table(
@@ -174,10 +191,13 @@ pub fn interfaces(snapshot: &Snapshot, width: usize) -> String {
     let named = snapshot.interfaces.iter().map(|it| (label(it), &it.row));
     let mut text = table("INTERFACE", INTERFACE, named, width);
     for observer in snapshot.observers.iter().filter(|it| it.evictions > 0) {
-        let (evictions, capacity) = (count(observer.evictions), observer.capacity);
+        let evicted: String = match observer.evictions {
+            1 => "1 path was".to_owned(),
+            evictions => format!("{} paths were", count(evictions)),
+        };
+        let capacity: u64 = observer.capacity;
         text += &Owner::mark(observer.owner);
-        text +=
-            &format!("{evictions} paths were evicted: raise `observe --max-paths {capacity}`\n");
+        text += &format!("{evicted} evicted: raise `observe --max-paths {capacity}`\n");
     }
     text
 }
@@ -198,7 +218,8 @@ fn list(paths: &[PathRow], width: usize) -> String {
     let digits = paths.len().to_string().len();
     for association in associations(paths) {
         lines.push(heading(&association[0]));
-        for (path, number) in association.iter().zip(&mut numbers) {
+        for ((index, path), number) in association.iter().enumerate().zip(&mut numbers) {
+            lines.extend(other_end(association, index));
             let state = path
                 .condition()
                 .map(|it| it.to_string())
@@ -213,7 +234,20 @@ fn list(paths: &[PathRow], width: usize) -> String {
 }
 
 pub fn associations(paths: &[PathRow]) -> impl Iterator<Item = &[PathRow]> {
-    paths.chunk_by(|a, b| (a.owner, a.association) == (b.owner, b.association))
+    paths.chunk_by(|a, b| {
+        (a.owner, a.association) == (b.owner, b.association)
+            || (a.other_end.is_some()
+                && b.other_end.is_some()
+                && Owner::stranger(a.owner) == Owner::stranger(b.owner)
+                && a.listed_as() == b.listed_as())
+    })
+}
+
+/// The line that goes before an association's path at `index`, if the other end's begin there.
+pub fn other_end(association: &[PathRow], index: usize) -> Option<String> {
+    let number: u64 = association[index].association;
+    let is_first: bool = association[index.checked_sub(1)?].association != number;
+    is_first.then(|| format!("  and its other end, {number}"))
 }
 
 pub fn heading(path: &PathRow) -> String {

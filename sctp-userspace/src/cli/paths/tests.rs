@@ -4,7 +4,7 @@ use serde_json::json;
 use super::*;
 use crate::InterfaceStats;
 use crate::protocol::PathState;
-use crate::snapshot::PathRow;
+use crate::snapshot::{ListenerRow, PathRow};
 
 const LONG: &str = "[2001:db81:1111:2222:3333:4444:5555:6666]:65535";
 
@@ -105,6 +105,45 @@ fn a_small_screen_shows_trouble_first_and_counts_the_rest() {
         text.contains("association 70") && text.contains("99 more paths"),
         "{text}"
     );
+}
+
+#[test]
+fn listeners_leave_room_for_the_paths() {
+    let listener = |port: u16| ListenerRow {
+        listening: serde_json::from_value(json!({
+            "port": port, "wildcard": "ipv6", "device": "\x1beth0", "local": [LONG, LONG],
+        }))
+        .unwrap(),
+        pid: Some(77),
+        owner: None,
+    };
+    let mut snapshot = widest(0);
+    snapshot.listeners = (1..=30).map(listener).collect();
+    let plain = plain::text(&snapshot, 80);
+    let first = format!(
+        "LISTENER       PID  ASSOCIATIONS\n\
+         [::]%?eth0:1    77             0\n  now on {LONG}\n         {LONG}\n"
+    );
+    assert!(plain.contains(&first), "{plain}");
+    let live = live(&[snapshot], 24);
+    for expected in [":3 ", "27 more listeners: ", "association 89999001"] {
+        assert!(live.contains(expected), "{live}");
+    }
+}
+
+#[test]
+fn one_of_a_thing_is_singular() {
+    let mut snapshot = widest(0);
+    snapshot.silent = 1;
+    let observer = crate::snapshot::ObserverStats {
+        evictions: 1,
+        ..Default::default()
+    };
+    snapshot.observers.push(observer.into());
+    let live = live(&[snapshot], 16);
+    for expected in ["1 sctpx process did", "1 path was evicted", "1 more path: "] {
+        assert!(live.contains(expected), "{live}");
+    }
 }
 
 #[test]

@@ -54,6 +54,17 @@ impl Binding {
         self.wanted.iter().any(IpAddr::is_unspecified)
     }
 
+    /// Whether it has every address of the family of `address`.
+    pub fn has_wildcard_for(&self, address: IpAddr) -> bool {
+        let mut wildcards = self.wanted.iter().filter(|it| it.is_unspecified());
+        wildcards.any(|it| it.is_ipv6() == address.is_ipv6() || (it.is_ipv6() && self.dual_stack))
+    }
+
+    /// The interface that its wildcards are confined to.
+    pub fn interface(&self) -> Option<&str> {
+        self.interface.as_deref()
+    }
+
     /// As [`expand`](Self::expand), but fails unless all of it can be bound now.
     pub(super) fn resolve(&self, interfaces: &Interfaces) -> Result<Vec<IpAddr>, DatapathError> {
         check_device(interfaces)?;

@@ -42,7 +42,7 @@ use self::timers::Timers;
 use self::turns::Turns;
 use super::association::Peer;
 use super::cookie::{CookieKeys, Offer};
-use super::endpoint::{Endpoint, is_routable_unicast, without_own};
+use super::endpoint::{Endpoint, LocalAddresses, is_routable_unicast, without_own};
 use super::network::Network;
 use super::{Association, Env};
 use crate::config::Config;
@@ -150,6 +150,12 @@ impl Host {
         }
     }
 
+    /// The endpoints that listen, and which of their addresses peers may call.
+    pub fn listeners(&self) -> impl Iterator<Item = (EndpointId, LocalAddresses)> {
+        let listening = self.table.endpoints().filter(|(_, it)| it.listening);
+        listening.map(|(id, it)| (id, it.offered.clone()))
+    }
+
     /// Gives an endpoint up. It retires when its last association has gone.
     pub fn unbind(&mut self, id: EndpointId) {
         self.set_listening(id, false);
@@ -216,6 +222,10 @@ impl Host {
 
     pub fn association(&self, id: AssociationId) -> Option<&Association> {
         self.table.get(id).map(|entry| &entry.association)
+    }
+
+    pub fn endpoint_of(&self, id: AssociationId) -> Option<EndpointId> {
+        self.table.get(id).map(|entry| entry.endpoint)
     }
 
     pub fn associations(&self) -> impl Iterator<Item = (AssociationId, &Association)> {

@@ -132,6 +132,10 @@ impl Table {
         entry.expect("an endpoint outlives its handle and its associations")
     }
 
+    pub fn endpoints(&self) -> impl Iterator<Item = (EndpointId, &EndpointEntry)> {
+        self.endpoints.iter().map(|(&id, entry)| (id, entry))
+    }
+
     pub fn find_endpoint(&self, address: IpAddr, port: u16) -> Option<EndpointId> {
         self.by_local.get(&(address, port)).copied()
     }
