@@ -18,7 +18,7 @@ fn the_live_view_has_graphs_in_a_terminal_and_plain_text_in_a_pipe() -> Result<(
         lab.left
             .run(&format!("LC_ALL=C.UTF-8 tmux -f /dev/null -S tmux {line}"))
     };
-    tmux("new-session -d -x 80 -y 24 'sctpx paths --watch'")?;
+    tmux("new-session -d -x 80 -y 24 'sctpx paths --watch --all'")?;
     let mut screen = String::new();
     let drawn = wait_for("graphs", || {
         echo.round()?;
