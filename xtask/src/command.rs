@@ -1,7 +1,7 @@
 //! Running cargo and other tools.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use sctpx_tests::programs;
@@ -21,15 +21,32 @@ pub fn cargo(arguments: &str) -> Command {
 
 /// Runs a command on this terminal, and fails if it does.
 pub fn execute(command: &mut Command) -> Result<()> {
+    let line: String = line_of(command);
     let status = command.status();
+    let status = status.with_context(|| format!("could not start `{line}`"))?;
+    ensure!(status.success(), "`{line}` failed ({status})");
+    Ok(())
+}
+
+/// Runs a command, and returns its standard output. Its complaints are shown only if it fails.
+pub fn output(command: &mut Command) -> Result<String> {
+    let line: String = line_of(command);
+    let output: Output = (command.output()).with_context(|| format!("could not start `{line}`"))?;
+    let complaints = String::from_utf8_lossy(&output.stderr);
+    ensure!(
+        output.status.success(),
+        "`{line}` failed: {}",
+        complaints.trim()
+    );
+    Ok(String::from_utf8(output.stdout)?)
+}
+
+fn line_of(command: &Command) -> String {
     let words: Vec<_> = command
         .get_args()
         .map(|word| word.to_string_lossy())
         .collect();
-    let line = format!("{} {}", command.get_program().display(), words.join(" "));
-    let status = status.with_context(|| format!("could not start `{line}`"))?;
-    ensure!(status.success(), "`{line}` failed ({status})");
-    Ok(())
+    format!("{} {}", command.get_program().display(), words.join(" "))
 }
 
 /// Whether a command exists and succeeds. Its output is dropped.

@@ -8,6 +8,7 @@ mod chart;
 mod command;
 mod compare;
 mod compatibility;
+mod deb;
 mod demo;
 mod ebpf;
 mod packages;
@@ -36,6 +37,8 @@ enum Task {
     Compatibility,
     /// Measure sctpx and its rivals, and write docs/performance.md
     Bench(bench::Options),
+    /// Build a Debian package
+    Deb(deb::Options),
     /// Rebuild the committed BPF objects
     BuildEbpf,
     /// Rerun the papers' experiments in the simulator, and write docs/papers
@@ -57,6 +60,7 @@ fn main() -> ExitCode {
         Task::Test(options) => test::run(options),
         Task::Compatibility => test::run_compatibility(),
         Task::Bench(options) => bench::run(options),
+        Task::Deb(options) => deb::run(options),
         Task::BuildEbpf => build_ebpf(),
         Task::Papers(options) => papers::run(options),
         Task::Compare(options) => compare::run(options),

@@ -10,7 +10,7 @@ use sctpx_tests::programs;
 use crate::command::{cargo, execute, workspace};
 use crate::compatibility::{NO_HISTORY, Release};
 use crate::root::Root;
-use crate::{ebpf, packages};
+use crate::{deb, ebpf, packages};
 
 /// Every cargo command selects the same packages and features, so that each crate builds once.
 const EVERYTHING: &str = "--workspace --all-features";
@@ -82,7 +82,14 @@ fn step(name: &str, work: impl FnOnce() -> Result<()>) -> Result<()> {
 
 /// Done here as the user, so that the tests leave no file of root's under `target/`.
 fn prepare_hosts(root: Root) -> Result<()> {
-    packages::install(&[programs::LAB_PACKAGES, programs::TEST_PACKAGES].concat())?;
+    packages::install(
+        &[
+            programs::LAB_PACKAGES,
+            programs::TEST_PACKAGES,
+            deb::PACKAGES,
+        ]
+        .concat(),
+    )?;
     programs::usrsctp_peer()?;
     programs::linux_peer()?;
     programs::usrsctp_puppet()?;

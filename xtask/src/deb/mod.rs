@@ -1,0 +1,71 @@
+//! `cargo xtask deb`
+
+mod binary;
+mod control;
+mod copyright;
+mod crates;
+mod payload;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::Result;
+use sctpx_tests::programs;
+
+use self::control::Release;
+use self::crates::Crate;
+use self::tree::Tree;
+use crate::command::output;
+use crate::packages;
+
+/// For `strip` and `dpkg-shlibdeps`.
+pub const PACKAGES: &[&str] = &["binutils", "dpkg-dev"];
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Where to leave the package [default: target/debian]
+    #[arg(long, value_name = "DIRECTORY")]
+    output: Option<PathBuf>,
+}
+
+pub fn run(options: Options) -> Result<()> {
+    packages::install(PACKAGES)?;
+    // Apart from `target/release`, because other compiler flags would rebuild all that is there.
+    let work: PathBuf = programs::target_directory()?.join("debian");
+    let crates: Vec<Crate> = crates::linked()?;
+    let sctpx: PathBuf = binary::build(&work.join("build"), &crates)?;
+    let tree: Tree = assemble(&sctpx, &crates, &work)?;
+    binary::check_anonymous(&fs::read(tree.path(payload::COMMAND))?, &work, &crates)?;
+    let package: PathBuf = pack(&tree, options.output.as_deref().unwrap_or(&work), "xz")?;
+    println!("{}", package.display());
+    Ok(())
+}
+
+/// Lays the whole package out under `work`.
+fn assemble(sctpx: &Path, crates: &[Crate], work: &Path) -> Result<Tree> {
+    let (tree, release): (Tree, Release) = (Tree::create(work)?, Release::of_checkout());
+    payload::add(&tree, sctpx)?;
+    copyright::add(&tree, crates)?;
+    control::add(&tree, &release)?;
+    Ok(tree)
+}
+
+/// Returns the package's path.
+fn pack(tree: &Tree, directory: &Path, compression: &str) -> Result<PathBuf> {
+    let release: Release = Release::of_checkout();
+    let name: String = format!("sctpx_{}_{}.deb", release.version, control::architecture()?);
+    let package: PathBuf = directory.join(name);
+    tree::create_directory(directory)?;
+    output(
+        Command::new("dpkg-deb")
+            .args(["--root-owner-group", "--build"])
+            .arg(format!("-Z{compression}"))
+            .args([&tree.path(""), &package])
+            .env("SOURCE_DATE_EPOCH", release.time.to_string()),
+    )?;
+    Ok(package)
+}
