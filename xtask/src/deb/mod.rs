@@ -36,27 +36,39 @@ pub fn run(options: Options) -> Result<()> {
     packages::install(PACKAGES)?;
     // Apart from `target/release`, because other compiler flags would rebuild all that is there.
     let work: PathBuf = programs::target_directory()?.join("debian");
-    let crates: Vec<Crate> = crates::linked()?;
+    let (release, crates): (Release, Vec<Crate>) = (Release::of_checkout(), crates::linked()?);
     let sctpx: PathBuf = binary::build(&work.join("build"), &crates)?;
-    let tree: Tree = assemble(&sctpx, &crates, &work)?;
+    let tree: Tree = assemble(&sctpx, &release, &crates, &work)?;
     binary::check_anonymous(&fs::read(tree.path(payload::COMMAND))?, &work, &crates)?;
-    let package: PathBuf = pack(&tree, options.output.as_deref().unwrap_or(&work), "xz")?;
+    remove_packages(&work)?;
+    let directory: &Path = options.output.as_deref().unwrap_or(&work);
+    let package: PathBuf = pack(&tree, &release, directory, "xz")?;
     println!("{}", package.display());
     Ok(())
 }
 
 /// Lays the whole package out under `work`.
-fn assemble(sctpx: &Path, crates: &[Crate], work: &Path) -> Result<Tree> {
-    let (tree, release): (Tree, Release) = (Tree::create(work)?, Release::of_checkout());
+fn assemble(sctpx: &Path, release: &Release, crates: &[Crate], work: &Path) -> Result<Tree> {
+    let tree: Tree = Tree::create(work)?;
     payload::add(&tree, sctpx)?;
     copyright::add(&tree, crates)?;
-    control::add(&tree, &release)?;
+    control::add(&tree, release)?;
     Ok(tree)
 }
 
+/// Those of earlier commits, so that `sctpx_*.deb` names one file.
+fn remove_packages(work: &Path) -> Result<()> {
+    for entry in fs::read_dir(work)? {
+        let path: PathBuf = entry?.path();
+        if path.extension().is_some_and(|it| it == "deb") {
+            fs::remove_file(path)?;
+        }
+    }
+    Ok(())
+}
+
 /// Returns the package's path.
-fn pack(tree: &Tree, directory: &Path, compression: &str) -> Result<PathBuf> {
-    let release: Release = Release::of_checkout();
+fn pack(tree: &Tree, release: &Release, directory: &Path, compression: &str) -> Result<PathBuf> {
     let name: String = format!("sctpx_{}_{}.deb", release.version, control::architecture()?);
     let package: PathBuf = directory.join(name);
     tree::create_directory(directory)?;

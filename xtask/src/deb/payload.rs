@@ -37,6 +37,7 @@ pub fn add(tree: &Tree, sctpx: &Path) -> Result<()> {
 
     let unit: String = source(&format!("contrib/{UNIT}"))?;
     let unit: String = unit.replace("/usr/local/bin/sctpx", &format!("/{COMMAND}"));
+    let unit: String = unit.replace("[Unit]\n", "[Unit]\nDocumentation=man:sctpx(1)\n");
     tree.write(&format!("usr/lib/systemd/system/{UNIT}"), DATA, unit)?;
 
     // In the checkout's layout and not compressed, so that the links and commands in them work.

@@ -7,12 +7,14 @@ use super::*;
 #[test]
 fn the_package_has_what_debian_expects() -> Result<()> {
     let scratch = Scratch::new()?;
+    let release = Release::of_checkout();
     let tree = assemble(
         &programs::sctpx()?,
+        &release,
         &crates::linked()?,
         &scratch.path("work"),
     )?;
-    let package = pack(&tree, &scratch.path("out"), "none")?;
+    let package = pack(&tree, &release, &scratch.path("out"), "none")?;
     let shell = |script: &str| {
         output(
             Command::new("sh")
