@@ -38,11 +38,12 @@ impl Target {
         Self::on_one_port(hosts, ports, option)
     }
 
-    /// As [`parse`](Self::parse), but `P` and `:P` are a port without a host.
+    /// As [`parse`](Self::parse), but `P`, `:P` and `*:P` are a port without a host.
     pub fn parse_local(words: &[String], option: Option<u16>) -> Result<Self, String> {
+        const ANY_HOST: [char; 2] = ['*', ':'];
         match words {
-            [word] if is_number(word.strip_prefix(':').unwrap_or(word)) => {
-                let given: (u16, String) = (port(word.trim_start_matches(':'))?, word.clone());
+            [word] if !is_ipv6(word) && is_number(word.trim_start_matches(ANY_HOST)) => {
+                let given: (u16, String) = (port(word.trim_start_matches(ANY_HOST))?, word.clone());
                 Self::on_one_port(Vec::new(), vec![given], option)
             }
             _ => Self::parse(words, option),
@@ -140,6 +141,15 @@ mod tests {
             let hosts = hosts.split(' ').map(String::from).collect();
             assert_eq!(parse(line, option), Ok(Target { hosts, port }), "{line}");
         }
+    }
+
+    #[test]
+    fn a_listener_needs_no_host() {
+        let parse = |word: &str| Target::parse_local(&[word.to_owned()], None).unwrap();
+        for word in ["7", ":7", "*:7"] {
+            assert_eq!((parse(word).hosts.len(), parse(word).port), (0, Some(7)));
+        }
+        assert_eq!((parse("::7").hosts.len(), parse("::7").port), (1, None));
     }
 
     #[test]
