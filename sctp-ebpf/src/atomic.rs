@@ -47,6 +47,23 @@ impl<T: Pod> Shared<T> {
         unsafe { self.0.write_volatile(value) }
     }
 
+    /// The word with this index.
+    #[inline(always)]
+    pub fn word(self, index: usize) -> Shared<u64> {
+        const { assert!(align_of::<T>() == 8) };
+        Shared(
+            self.0
+                .cast::<u64>()
+                .wrapping_add(index % (size_of::<T>() / 8)),
+        )
+    }
+
+    /// Sets every bit to zero.
+    #[inline(always)]
+    pub fn clear(self) {
+        (0..size_of::<T>() / 8).for_each(|index| self.word(index).store(0));
+    }
+
     /// The same memory as a word, so that it is read in one piece.
     #[inline(always)]
     pub fn as_word(self) -> Shared<u64> {

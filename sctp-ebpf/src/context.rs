@@ -18,6 +18,9 @@ pub trait Packet: Copy {
     /// How many packets this one is on the wire.
     fn segments(self) -> u32;
 
+    /// The length of each one's payload, if they are cut to one length, or else zero.
+    fn segment_len(self) -> u32;
+
     /// # Safety
     ///
     /// `to` has room for `len` bytes.
@@ -58,6 +61,11 @@ impl Packet for &XdpContext {
     }
 
     #[inline(always)]
+    fn segment_len(self) -> u32 {
+        0
+    }
+
+    #[inline(always)]
     unsafe fn load(self, offset: u32, to: *mut c_void, len: u32) -> i64 {
         // SAFETY: the caller's promise.
         unsafe { bpf_xdp_load_bytes(self.ctx, offset, to, len) }
@@ -82,6 +90,16 @@ impl Packet for &TcContext {
     fn segments(self) -> u32 {
         // SAFETY: as above.
         unsafe { (*self.skb.skb).gso_segs }.max(1)
+    }
+
+    #[inline(always)]
+    fn segment_len(self) -> u32 {
+        const BY_FRAGMENTS: u32 = 0xffff;
+        // SAFETY: as above.
+        match unsafe { (*self.skb.skb).gso_size } {
+            BY_FRAGMENTS => 0,
+            len => len,
+        }
     }
 
     #[inline(always)]

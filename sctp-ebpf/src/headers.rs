@@ -1,4 +1,4 @@
-//! Finding the SCTP packet behind Ethernet, VLAN and IP headers.
+//! Finding the SCTP packet behind Ethernet and IP headers.
 
 use bytemuck::{Pod, Zeroable};
 use sctp_common::maps::{Address, Checksum, Summary};
@@ -9,10 +9,6 @@ use crate::frame::Frame;
 const ETHER_TYPE_OFFSET: usize = 12;
 const IPV4: u16 = 0x0800;
 const IPV6: u16 = 0x86dd;
-const VLAN: u16 = 0x8100;
-const SERVICE_VLAN: u16 = 0x88a8;
-const VLAN_TAG_LEN: usize = 4;
-const MAX_VLAN_TAGS: usize = 2;
 
 const MORE_FRAGMENTS_OR_OFFSET: u16 = 0x3fff;
 const MAX_IPV4_OPTION_WORDS: usize = 10;
@@ -70,27 +66,6 @@ pub fn locate_plain_sctp(frame: Frame) -> Option<Summary> {
         _ => return None,
     };
     (usize::from(summary.sctp_offset) == IP_OFFSET + header_len).then_some(summary)
-}
-
-/// Describes the SCTP packet of a frame that may end after its headers. `None` for other protocols,
-/// fragments, IPsec, a damaged IP header or an impossible source.
-#[inline(always)]
-pub fn read_headers(frame: Frame) -> Option<Summary> {
-    let mut offset = ETHER_TYPE_OFFSET;
-    let mut ether_type = u16::from_be(frame.skip(offset).read()?);
-    for _ in 0..MAX_VLAN_TAGS {
-        if !matches!(ether_type, VLAN | SERVICE_VLAN) {
-            break;
-        }
-        offset += VLAN_TAG_LEN;
-        ether_type = u16::from_be(frame.skip(offset).read()?);
-    }
-    offset += size_of_val(&ether_type);
-    match ether_type {
-        IPV4 => behind_ipv4(frame, offset),
-        IPV6 => behind_ipv6(frame, offset),
-        _ => None,
-    }
 }
 
 #[inline(always)]

@@ -98,6 +98,8 @@ pub mod internals {
     }
     pub use crate::datapath::observe;
     #[cfg(feature = "cli")]
+    pub use crate::observer::Report;
+    #[cfg(feature = "cli")]
     pub use crate::posix::script::run_script;
 
     pub mod wire {

@@ -25,10 +25,7 @@ pub fn verify(packet: impl Packet, work: &mut Workspace) -> ChecksumVerdict {
     if work.packet_start.header.checksum == 0 {
         return ChecksumVerdict::Zero;
     }
-    if packet.segments() > 1
-        || len > MAX_COPY_LEN
-        || work.copied.fill(packet, offset, len).is_none()
-    {
+    if work.segments > 1 || len > MAX_COPY_LEN || work.copied.fill(packet, offset, len).is_none() {
         return ChecksumVerdict::Sound;
     }
     let matches = match len {

@@ -1,7 +1,6 @@
 //! Walking through a packet's chunks (RFC 9260 section 3.3).
 
 use bytemuck::bytes_of_mut;
-use sctp_common::observe::SenderKey;
 use sctp_common::wire::{
     CHUNK_HEADER_LEN, COMMON_HEADER_LEN, DATA_HEADER_LEN, I_DATA_HEADER_LEN, chunk,
 };
@@ -55,13 +54,10 @@ fn read_chunk(packet: impl Packet, work: &mut Workspace) -> Option<()> {
         }
         chunk::ASCONF_ACK => {
             contents.responses = 1;
-            work.asconf.owner = SenderKey {
-                source_port: work.sender_key.destination_port,
-                destination_port: work.sender_key.source_port,
-                tag: contents.opposite_tag,
-            };
+            work.asconf.owner = work.opposite_key;
             copy_asconf(packet, work, at, len);
         }
+        chunk::INIT => contents.requests = 1,
         chunk::ECNE => contents.counts.ecn_echoes += 1,
         chunk::ABORT | chunk::SHUTDOWN_COMPLETE => contents.closes = 1,
         _ => {}

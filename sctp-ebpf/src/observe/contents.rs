@@ -4,6 +4,9 @@ use bytemuck::{Pod, Zeroable};
 use sctp_common::Tsn;
 use sctp_common::observe::Counts;
 use sctp_common::wire::{CHUNK_HEADER_LEN, SACK_HEADER_LEN};
+use sctp_ebpf::frame::opaque;
+
+use crate::packet::mix;
 
 /// No retransmission lies this far back. The TSNs have been reset (RFC 6525 section 5.2.4).
 const MAX_TSN_LAG: u32 = 1 << 30;
@@ -11,6 +14,8 @@ const MAX_TSN_LAG: u32 = 1 << 30;
 /// (RFC 6525 section 4.4).
 const RESPONSE: u32 = 16;
 const TSN_RESPONSE_LEN: u32 = 20;
+/// The I bit of DATA (RFC 9260 section 3.3.1).
+const IMMEDIATE: u32 = 8;
 
 /// The highest TSN that a sender has used.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
@@ -22,6 +27,11 @@ pub struct HighestTsn {
 }
 
 impl HighestTsn {
+    #[inline(always)]
+    pub fn at(tsn: Tsn) -> Self {
+        Self { tsn, known: 1 }
+    }
+
     /// Whether the sender has already been at `tsn`.
     #[inline(always)]
     pub fn covers(self, tsn: Tsn) -> bool {
@@ -35,6 +45,21 @@ impl HighestTsn {
 pub struct PacketContents {
     pub counts: Counts,
     pub highest: HighestTsn,
+    /// The highest that the packet's own path has carried.
+    pub highest_of_flow: HighestTsn,
+    /// The first duplicate TSN of the last SACK, if that has no gap blocks.
+    pub first_duplicate: HighestTsn,
+    /// Of its DATA and FORWARD TSN chunks.
+    pub first_tsn: Tsn,
+    pub last_tsn: Tsn,
+    /// Those of its retransmissions that this path has not carried before.
+    pub from_other_paths: u32,
+    /// Not zero after DATA with the I bit.
+    pub wants_sack_at_once: u32,
+    /// Of the last SACK, without its window.
+    pub sack_digest: u32,
+    /// Not zero if that SACK shows that something has reached its sender.
+    pub sack_has_news: u32,
     /// Times that TSNs were skipped: abandoned, reset, lost before the observer, or sent where it
     /// cannot see.
     pub skips: u32,
@@ -48,14 +73,13 @@ pub struct PacketContents {
     pub window: u32,
     /// Not zero after an ABORT or a SHUTDOWN COMPLETE.
     pub closes: u32,
-    /// Not zero after an ASCONF or a request in RE-CONFIG.
+    /// Not zero after an INIT, an ASCONF or a request in RE-CONFIG.
     pub requests: u32,
     /// Not zero after the answer to one.
     pub responses: u32,
     /// Not zero after the answer to an SSN/TSN reset.
     pub resets_tsns: u32,
-    /// The tag of the opposite direction, or zero.
-    pub opposite_tag: u32,
+    padding: u32,
     /// Where the next chunk starts in the SCTP packet.
     pub offset: u32,
     /// The start of the chunk at hand, in network byte order.
@@ -63,15 +87,6 @@ pub struct PacketContents {
 }
 
 impl PacketContents {
-    /// Word by word: an assignment would become BPF's `memset`, which goes byte by byte.
-    #[inline(always)]
-    pub fn clear(&mut self) {
-        for word in bytemuck::cast_mut::<_, [u64; size_of::<Self>() / 8]>(self) {
-            // SAFETY: it is a reference.
-            unsafe { core::ptr::write_volatile(word, 0) };
-        }
-    }
-
     #[inline(always)]
     pub fn field(&self, word: usize) -> u32 {
         u32::from_be(self.words[word])
@@ -80,14 +95,31 @@ impl PacketContents {
     #[inline(always)]
     pub fn add_data(&mut self, user_len: usize) {
         let tsn = Tsn(self.field(1));
+        let is_new_here: bool = self.add_tsn(tsn);
         self.counts.data_chunks += 1;
+        self.wants_sack_at_once |= self.field(0) >> 16 & IMMEDIATE;
         if self.highest.covers(tsn) {
             self.counts.retransmissions += 1;
+            self.from_other_paths += u32::from(is_new_here);
             return;
         }
         self.skips += u32::from(self.highest.known != 0 && tsn != self.highest.tsn + 1);
         self.counts.bytes += user_len as u64;
-        self.highest = HighestTsn { tsn, known: 1 };
+        self.highest = HighestTsn::at(tsn);
+    }
+
+    /// Returns whether it is beyond what the path has carried.
+    #[inline(always)]
+    fn add_tsn(&mut self, tsn: Tsn) -> bool {
+        if self.counts.data_chunks | self.counts.forward_tsns == 0 {
+            self.first_tsn = tsn;
+        }
+        self.last_tsn = tsn;
+        let is_new: bool = !self.highest_of_flow.covers(tsn);
+        if is_new {
+            self.highest_of_flow = HighestTsn::at(tsn);
+        }
+        is_new
     }
 
     /// RFC 3758 section 3.2
@@ -97,10 +129,11 @@ impl PacketContents {
             return None;
         }
         let tsn: Tsn = Tsn(self.field(1));
+        self.add_tsn(tsn);
         self.counts.forward_tsns += 1;
         self.skips += 1;
         if !self.highest.covers(tsn) {
-            self.highest = HighestTsn { tsn, known: 1 };
+            self.highest = HighestTsn::at(tsn);
         }
         Some(())
     }
@@ -123,12 +156,17 @@ impl PacketContents {
         self.counts.data_chunks | self.counts.forward_tsns | self.counts.heartbeats != 0
     }
 
-    /// Whether it shows that the way to its sender works. That end's own questions go on arriving
-    /// when only that way has failed.
+    /// Whether it shows by itself that the way to its sender works. That end's own questions go on
+    /// arriving when only that way has failed, and a SACK may be about another path.
     #[inline(always)]
     pub fn answers(&self) -> bool {
-        let replies: bool = self.counts.sacks != 0 || self.heartbeat_acks | self.responses != 0;
-        replies || !(self.asks() || self.requests != 0)
+        self.heartbeat_acks | self.responses != 0
+            || !(self.asks() || self.requests != 0 || self.counts.sacks != 0)
+    }
+
+    #[inline(always)]
+    pub fn is_for_opposite_sender(&self) -> bool {
+        self.counts.sacks != 0 || self.heartbeat_acks | self.resets_tsns != 0
     }
 
     #[inline(always)]
@@ -142,15 +180,23 @@ impl PacketContents {
         self.counts.duplicate_tsns += u64::from(duplicates);
         self.cumulative = Tsn(self.field(1));
         self.window = self.field(2);
+        self.first_duplicate = HighestTsn {
+            tsn: Tsn(self.field(4)),
+            known: u32::from(gap_blocks == 0 && duplicates != 0),
+        };
+        self.words[2] = 0;
+        self.sack_digest = self.digest(len) | 1;
         Some(())
     }
 
     /// The first 60 bytes of a heartbeat's information hold a time or a nonce in every known stack.
     #[inline(always)]
     pub fn digest(&self, len: usize) -> u32 {
-        let value = self.words.iter().take(len / 4).skip(1);
-        value.fold(0, |digest: u32, word| {
-            (digest ^ word).wrapping_mul(0x9e37_79b1)
-        })
+        // Masks, since the verifier would follow each way out of a loop.
+        let word = |index: usize| {
+            let is_inside: usize = opaque((4 * index + 3).wrapping_sub(len)) >> 32;
+            self.words[index] & is_inside as u32
+        };
+        (1..self.words.len()).map(word).fold(1, mix)
     }
 }

@@ -1,29 +1,40 @@
 //! The observer's maps. [`sctp_common::observe::name`] says what each holds.
 
-use aya_ebpf::bindings::{BPF_EXIST, BPF_NOEXIST};
+use aya_ebpf::bindings::{BPF_ANY, BPF_EXIST, BPF_NOEXIST};
+use aya_ebpf::helpers::generated::bpf_ktime_get_ns;
 use aya_ebpf::macros::map;
-use aya_ebpf::maps::{LruHashMap, PerCpuArray, PerCpuHashMap, Queue};
+use aya_ebpf::maps::{Array, HashMap, LruHashMap, PerCpuArray, PerCpuHashMap, Queue};
 use bytemuck::{Pod, Zeroable};
-use sctp_common::maps::Summary;
 use sctp_common::observe::{
-    AsconfCopy, Flow, InterfaceCounts, MAX_ASCONFS, MAX_INTERFACES, PathEnds, SenderKey,
+    AsconfCopy, Flow, InterfaceCounts, MAX_ASCONFS, MAX_INTERFACES, PathEnds, SenderKey, TapFlags,
 };
 use sctp_ebpf::atomic::Shared;
 use sctp_ebpf::crc::Scratch;
+use sctp_ebpf::field;
 use sctp_ebpf::workspace::Guarded;
 
-use crate::contents::{HighestTsn, PacketContents};
+use crate::contents::PacketContents;
+use crate::layers::Layers;
 use crate::packet::{Copied, PacketStart};
+use crate::senders::SenderRecord;
 
+#[map]
+static CLOCK: Array<u64> = Array::with_max_entries(1, 0);
+
+/// It also has the devices whose packets are read on those beneath them.
+#[map]
+static TAPS: HashMap<u32, TapFlags> = HashMap::with_max_entries(4 * MAX_INTERFACES, 0);
 #[map]
 static INTERFACES: PerCpuHashMap<u32, InterfaceCounts> =
     PerCpuHashMap::with_max_entries(MAX_INTERFACES, 0);
 
-// The loader sizes these two.
+// The loader sizes these three.
 #[map]
 static SEEN_PATHS: LruHashMap<PathEnds, [Flow; 2]> = LruHashMap::with_max_entries(1, 0);
 #[map]
 static SENDERS: LruHashMap<SenderKey, SenderRecord> = LruHashMap::with_max_entries(1, 0);
+#[map]
+static REPLACED: LruHashMap<SenderKey, u64> = LruHashMap::with_max_entries(1, 0);
 
 #[map]
 static ASCONFS: Queue<AsconfCopy> = Queue::with_max_entries(MAX_ASCONFS, 0);
@@ -35,10 +46,19 @@ pub static WORKSPACE: PerCpuArray<Guarded<Workspace>> = PerCpuArray::with_max_en
 #[repr(C)]
 pub struct Workspace {
     pub now: u64,
-    pub summary: Summary,
+    pub flags: TapFlags,
+    /// The SCTP packet at hand, and how many it is on the wire.
+    pub sctp_offset: u32,
+    pub sctp_len: u32,
+    pub segments: u32,
+    pub layers: Layers,
+    /// Of the packet, and its place among those with a similar one.
+    pub digest: u64,
+    pub way: u64,
     pub packet_start: PacketStart,
     pub direction: PathDirection,
     pub sender_key: SenderKey,
+    pub opposite_key: SenderKey,
     pub contents: PacketContents,
     pub asconf: AsconfCopy,
     /// Never written: what new entries start as.
@@ -53,10 +73,27 @@ impl Workspace {
     /// The offset and length of the SCTP packet in its frame.
     #[inline(always)]
     pub fn sctp_range(&self) -> (usize, usize) {
-        (
-            self.summary.sctp_offset.into(),
-            self.summary.sctp_len.into(),
-        )
+        (self.sctp_offset as usize, self.sctp_len as usize)
+    }
+
+    /// The sender of a flow that goes the packet's way.
+    #[inline(always)]
+    pub fn sender_key_of(&self, flow: Shared<Flow>) -> SenderKey {
+        SenderKey {
+            tag: field!(flow, tag).load(),
+            variant: field!(flow, identity.variant).load(),
+            ..self.sender_key
+        }
+    }
+
+    /// The sender of a flow that goes the other way.
+    #[inline(always)]
+    pub fn opposite_key_of(&self, flow: Shared<Flow>) -> SenderKey {
+        SenderKey {
+            source_port: self.sender_key.destination_port,
+            destination_port: self.sender_key.source_port,
+            ..self.sender_key_of(flow)
+        }
     }
 }
 
@@ -69,17 +106,32 @@ pub struct PathDirection {
     pub from: u64,
 }
 
-/// One direction of an association. TSNs run across its paths, and answers may come by any.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub struct SenderRecord {
-    pub highest: HighestTsn,
-    /// The tag of the opposite direction, or zero.
-    pub opposite_tag: u64,
-    /// The last sign of loss. DATA that was timed before it gives no sample (Karn's rule).
-    pub last_loss: u64,
-    pub last_data: PathDirection,
-    pub last_heartbeat: PathDirection,
+impl PathDirection {
+    #[inline(always)]
+    pub fn store_in(&self, to: Shared<Self>) {
+        // SAFETY: it is a map value. Unlike a volatile store, this needs no copy on the stack.
+        unsafe { to.as_ptr().write(*self) }
+    }
+
+    /// In either direction.
+    #[inline(always)]
+    pub fn is_on_path_in(&self, other: Shared<Self>) -> bool {
+        let own: &[u64; 6] = bytemuck::cast_ref(self);
+        let difference = |word: usize| own[word] ^ other.word(word).load();
+        (0..5).fold(0, |all, word| all | difference(word)) == 0
+    }
+
+    /// Whether packets this way go to the address that those of `other` come from.
+    #[inline(always)]
+    pub fn leads_to_source_of(&self, other: Shared<Self>) -> bool {
+        // SAFETY: it is a map value.
+        let other: &Self = unsafe { &*other.as_ptr() };
+        let (to, from) = (
+            &self.path[(!self.from & 1) as usize].address.0,
+            &other.path[(other.from & 1) as usize].address.0,
+        );
+        (0..4).fold(0, |all, word| all | to[word] ^ from[word]) == 0
+    }
 }
 
 /// A packet's own flow, and the opposite one of the same path.
@@ -99,8 +151,24 @@ pub unsafe fn interface(index: u32) -> Option<&'static mut InterfaceCounts> {
 }
 
 #[inline(always)]
-pub fn is_watched(interface: u32) -> bool {
-    INTERFACES.get_ptr(interface).is_some()
+pub fn now() -> u64 {
+    match CLOCK.get(0) {
+        Some(&set) if set != 0 => set,
+        // SAFETY: it takes no arguments.
+        _ => unsafe { bpf_ktime_get_ns() },
+    }
+}
+
+#[inline(always)]
+pub fn tap_flags(interface: u32) -> Option<TapFlags> {
+    // SAFETY: it is a map value, which userspace only replaces.
+    TAPS.get_ptr(interface).map(|at| unsafe { *at })
+}
+
+#[inline(always)]
+pub fn path_in(direction: Shared<PathDirection>) -> Option<Flows> {
+    // SAFETY: it is a map value. If another CPU writes it meanwhile, no path or a wrong one is found.
+    path(unsafe { &*direction.as_ptr() })
 }
 
 #[inline(always)]
@@ -141,8 +209,23 @@ pub fn queue_asconf(copy: &AsconfCopy) {
 }
 
 #[inline(always)]
+pub fn note_replaced(key: &SenderKey, now: u64) {
+    // An LRU map makes room.
+    let _ = REPLACED.insert(key, now, BPF_ANY.into());
+}
+
+#[inline(always)]
 pub fn learn_sender(work: &Workspace) -> Option<Shared<SenderRecord>> {
-    let (key, new) = (&work.sender_key, &work.new_sender);
+    learn(&work.sender_key, &work.new_sender)
+}
+
+#[inline(always)]
+pub fn learn_opposite_sender(work: &Workspace) -> Option<Shared<SenderRecord>> {
+    learn(&work.opposite_key, &work.new_sender)
+}
+
+#[inline(always)]
+fn learn(key: &SenderKey, new: &SenderRecord) -> Option<Shared<SenderRecord>> {
     sender(key).or_else(|| {
         // It fails if another CPU has just added the entry, which is as good.
         let _ = SENDERS.insert(key, new, BPF_NOEXIST.into());

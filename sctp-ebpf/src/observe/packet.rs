@@ -4,6 +4,7 @@ use core::ffi::c_void;
 
 use aya_ebpf::helpers::generated::bpf_loop;
 use bytemuck::{Pod, Zeroable};
+use sctp_ebpf::atomic::Shared;
 pub use sctp_ebpf::context::Packet;
 use sctp_ebpf::frame::{Frame, opaque};
 use sctp_ebpf::headers::CommonHeader;
@@ -38,14 +39,35 @@ impl Copied {
 
 /// The start of an SCTP packet, in network byte order.
 #[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
+#[repr(C, align(8))]
 pub struct PacketStart {
     pub header: CommonHeader,
     pub first_kind: u8,
     pub first_flags: u8,
     first_len: u16,
-    /// If the first chunk is an INIT ACK.
-    pub initiate_tag: u32,
+    /// Enough to tell the packet from its sender's others.
+    value: [u32; 32],
+}
+
+impl PacketStart {
+    /// The TSN of DATA, or the initiate tag of an INIT or INIT ACK.
+    #[inline(always)]
+    pub fn first_field(&self) -> u32 {
+        u32::from_be(self.value[0])
+    }
+}
+
+/// Word by word: an assignment would become BPF's `memset`, which goes byte by byte.
+#[inline(always)]
+pub fn clear<T: Pod>(value: &mut T) {
+    // SAFETY: it is part of the workspace, which is a map value.
+    unsafe { Shared::new(value) }.clear();
+}
+
+/// Adds a word to a digest.
+#[inline(always)]
+pub fn mix(digest: u32, word: u32) -> u32 {
+    (digest ^ word).wrapping_mul(0x9e37_79b1).rotate_left(15)
 }
 
 /// Calls `step` with each index below `times`, until it returns `None`. The verifier checks the

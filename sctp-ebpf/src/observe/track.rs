@@ -1,17 +1,15 @@
-//! Keeping the records of paths and senders up to date.
+//! Counting a packet for its path.
 //!
 //! Counters are added to atomically. The rest is plainly stored: when two CPUs race on one
 //! association, a sample is lost or a chunk is misjudged, and the next packet sets it right.
 
-use sctp_common::wire::chunk;
+use sctp_common::observe::IcmpError;
 use sctp_ebpf::atomic::Shared;
 use sctp_ebpf::field;
 
-use crate::contents::HighestTsn;
-use crate::maps::{self, Flows, SenderRecord, Workspace};
-
-/// On an ABORT or SHUTDOWN COMPLETE, the packet carries the opposite direction's tag.
-const TAG_REFLECTED: u8 = 1;
+use crate::answers::mark_answered;
+use crate::maps::{self, Flows, Workspace};
+use crate::tags;
 
 /// A damaged packet is counted for a path that is known already, and changes nothing else.
 #[inline(never)]
@@ -21,43 +19,22 @@ pub fn count_damage(work: &Workspace) {
     }
 }
 
-/// Pairs the tags of the two directions: those that share a path belong to one association.
-/// Returns the packet's sender, unless it is an INIT or the association's last.
+/// Books an ICMP error to the flow whose packet it quotes.
 #[inline(never)]
-pub fn follow_tags(work: &Workspace, flows: Flows) -> Option<Shared<SenderRecord>> {
-    let (own, opposite) = (field!(flows.forward, tag), field!(flows.reverse, tag));
-    let (tag, kind) = (work.sender_key.tag, work.packet_start.first_kind);
-    if tag == 0 || matches!(kind, chunk::ABORT | chunk::SHUTDOWN_COMPLETE) {
-        return None;
-    }
-    if own.load() != tag {
-        // A new association on an old path.
-        if own.load() != 0 {
-            opposite.store(0);
-        }
-        own.store(tag);
-        field!(flows.forward, closed).store(0);
-        field!(flows.reverse, closed).store(0);
-    }
-    if kind == chunk::INIT_ACK {
-        opposite.store(u32::from_be(work.packet_start.initiate_tag));
-    }
-    let sender = maps::learn_sender(work)?;
-    match opposite.load() {
-        0 => opposite.store(field!(sender, opposite_tag).load() as u32),
-        tag => field!(sender, opposite_tag).store(tag.into()),
-    }
-    Some(sender)
-}
-
-#[inline(always)]
-pub fn highest_tsn(sender: Shared<SenderRecord>) -> HighestTsn {
-    bytemuck::cast(field!(sender, highest).as_word().load())
+pub fn count_error(work: &mut Workspace, flows: &Flows) {
+    let is_foreign: bool =
+        tags::is_established(flows) && field!(flows.forward, tag).load() != work.sender_key.tag;
+    work.layers.icmp.at = work.now;
+    work.layers.icmp.is_foreign = is_foreign.into();
+    let last: Shared<IcmpError> = field!(flows.forward, icmp);
+    // SAFETY: it is a map value.
+    unsafe { last.as_ptr().write(work.layers.icmp) };
+    field!(flows.forward, counts.icmp_errors).count(1);
 }
 
 /// Adds the packet's contents to its flow.
 #[inline(never)]
-pub fn count(work: &Workspace, flows: Flows) {
+pub fn count(work: &Workspace, flows: &Flows) {
     let (flow, contents) = (flows.forward, &work.contents);
     for (meter, total) in [
         (field!(flow, byte_meter), field!(flow, counts.bytes)),
@@ -68,30 +45,14 @@ pub fn count(work: &Workspace, flows: Flows) {
     field!(flow, counts).count_all(&contents.counts);
 
     field!(flow, last_seen).store(work.now);
+    field!(flows.reverse, detours.count).store(0);
     if contents.answers() {
-        field!(flows.reverse, unanswered.packets).store(0);
+        mark_answered(flows.reverse, work.now);
     }
     if contents.counts.sacks != 0 {
         field!(flow, window).store(contents.window);
     }
-    if contents.closes != 0 && may_close(work, flows) {
-        field!(flow, closed).store(work.now);
+    if contents.counts.gap_blocks != 0 {
+        field!(flow, delivery.last_gaps).store(work.now);
     }
-}
-
-/// An endpoint ignores an ABORT with a wrong tag (RFC 9260 section 8.5.1), so this does too.
-#[inline(always)]
-fn may_close(work: &Workspace, flows: Flows) -> bool {
-    let reflected = work.packet_start.first_flags & TAG_REFLECTED != 0
-        && matches!(
-            work.packet_start.first_kind,
-            chunk::ABORT | chunk::SHUTDOWN_COMPLETE
-        );
-    let flow = if reflected {
-        flows.reverse
-    } else {
-        flows.forward
-    };
-    let expected = field!(flow, tag).load();
-    expected == 0 || expected == work.sender_key.tag
 }

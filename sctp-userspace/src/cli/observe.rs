@@ -1,5 +1,6 @@
 //! `sctpx observe`
 
+use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::io;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -11,22 +12,25 @@ use tokio::net::UnixStream;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::metrics::Metrics;
-use super::terminal::{announce_interfaces, interruption, status};
+use super::terminal::{announce_interfaces, interruption, printable, status};
+use crate::InterfaceStats;
 use crate::clients::Clients;
 use crate::control::listener::{self, Listener};
 use crate::control::{Reply, Request};
-use crate::datapath::observe::{Ingress, Observer};
+use crate::datapath::observe::{Ingress, LinkChanges, ObserveError, Observer};
 use crate::mutex::lock;
 use crate::observer::Observation;
 use crate::snapshot::Snapshot;
 
 const TIDY_EVERY: Duration = Duration::from_secs(5);
+/// Interfaces change in bursts, and each look lists them all.
+const PAUSE_AFTER_CHANGE: Duration = Duration::from_millis(100);
 const MAX_CLIENTS: usize = 8;
 const MAX_REQUEST: u64 = 1024;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The interfaces to watch; name all that an association's paths use
+    /// The interfaces to watch; name all that an association's paths use, or `any`
     #[arg(long, value_name = "NAME", value_delimiter = ',', required = true)]
     iface: Vec<String>,
     /// Where arriving packets are read
@@ -50,11 +54,46 @@ impl Shared {
         lock(&self.0)
     }
 
+    fn check_interfaces(&self, announced: &mut Announced) -> Result<(), ObserveError> {
+        if let Some(observer) = self.lock().as_mut().map(Observation::observer) {
+            observer.check_interfaces()?;
+            announced.update(observer)?;
+        }
+        Ok(())
+    }
+
     fn snapshot(&self) -> io::Result<Snapshot> {
         match self.lock().as_mut() {
             Some(observation) => observation.snapshot().map_err(io::Error::other),
             None => Err(io::Error::other("nothing is being observed")),
         }
+    }
+}
+
+/// The interfaces that the user has been told of.
+#[derive(Default)]
+struct Announced {
+    watched: BTreeSet<String>,
+    left_out: BTreeSet<String>,
+}
+
+impl Announced {
+    fn update(&mut self, observer: &Observer) -> Result<(), ObserveError> {
+        let mut interfaces: Vec<InterfaceStats> = observer.interfaces()?;
+        let watched: BTreeSet<String> = interfaces.iter().map(|it| it.name.clone()).collect();
+        for name in self.watched.difference(&watched) {
+            status!("{}: gone", printable(name));
+        }
+        interfaces.retain(|it| !self.watched.contains(&it.name));
+        announce_interfaces(&interfaces);
+        for (name, reason) in observer.left_out() {
+            if !self.left_out.contains(name) {
+                status!("{}", printable(&format!("{name}: left out ({reason})")));
+            }
+        }
+        self.watched = watched;
+        self.left_out = observer.left_out().keys().cloned().collect();
+        Ok(())
     }
 }
 
@@ -64,16 +103,18 @@ pub async fn run(args: Args) -> Result<()> {
     let listener: Listener =
         Listener::bind().context("cannot open the socket for `sctpx paths`")?;
 
+    let changes: LinkChanges = LinkChanges::subscribe()?;
     let observer = Observer::attach(&args.iface, args.ingress, args.max_paths)?;
-    let interfaces = observer.interfaces()?;
     let shared = Shared(Arc::new(Mutex::new(Some(Observation::new(observer)))));
     let source = shared.clone();
     args.metrics.serve(move || source.snapshot())?;
-    announce_interfaces(&interfaces);
+    let mut announced: Announced = Announced::default();
+    shared.check_interfaces(&mut announced)?;
     status!("observing; `sctpx paths --watch` shows what is seen");
     let outcome = tokio::select! {
         never = answer_clients(listener, &shared) => match never {},
         failure = keep_tidy(&shared) => failure,
+        failure = follow_interfaces(&shared, changes, announced) => failure,
         () = interruption => Ok(()),
         _ = hangup.recv() => Ok(()),
     };
@@ -85,6 +126,19 @@ async fn keep_tidy(shared: &Shared) -> Result<()> {
     loop {
         tokio::time::sleep(TIDY_EVERY).await;
         shared.lock().as_mut().map(Observation::tidy).transpose()?;
+    }
+}
+
+async fn follow_interfaces(
+    shared: &Shared,
+    changes: LinkChanges,
+    mut announced: Announced,
+) -> Result<()> {
+    loop {
+        // Nothing announces that another observer has let go of an interface.
+        let _ = tokio::time::timeout(TIDY_EVERY, changes.next()).await;
+        shared.check_interfaces(&mut announced)?;
+        tokio::time::sleep(PAUSE_AFTER_CHANGE).await;
     }
 }
 

@@ -3,9 +3,13 @@
 mod address_changes;
 mod deleted;
 mod groups;
+mod health;
+mod icmp;
 mod row;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "internals")]
+mod trial;
 
 use std::collections::{HashMap, HashSet};
 use std::io;
@@ -15,6 +19,8 @@ use std::time::Duration;
 use nix::net::if_::InterfaceFlags;
 
 pub use address_changes::{AddressChange, AddressChanges, Fate, is_after};
+#[cfg(feature = "internals")]
+pub use trial::Report;
 
 use self::deleted::DeletedAddresses;
 use self::groups::Numbering;
@@ -67,19 +73,25 @@ impl Observation {
                 paths: paths.len() as u64,
                 capacity: self.observer.programs.capacity().into(),
                 evictions: self.observer.programs.evictions(),
+                unread: self.observer.programs.totals()?.unread,
+                left_out: self.observer.left_out().clone(),
             })],
             ..Snapshot::default()
         })
     }
 
-    /// Forgets what has ended, and fails if an interface has gone.
+    /// Forgets what has ended.
     pub fn tidy(&mut self) -> Result<(), ObserveError> {
         let paths: Vec<SeenPath> = self.read_paths()?;
         let numbers = self.numbering.assign(&paths);
         for path in ended(&paths, &numbers, self.clock.now_ns()) {
             self.observer.programs.forget(path);
         }
-        self.observer.check_interfaces()
+        Ok(())
+    }
+
+    pub fn observer(&mut self) -> &mut Observer {
+        &mut self.observer
     }
 
     /// The address changes are read first, so that each one's path is among those returned.
@@ -103,7 +115,8 @@ fn closing_times(paths: &[SeenPath], numbers: &[u64]) -> HashMap<u64, u64> {
 fn ended<'a>(paths: &'a [SeenPath], numbers: &[u64], now: u64) -> Vec<&'a SeenPath> {
     let closed = closing_times(paths, numbers);
     let has_ended = |(path, number): &(&SeenPath, &u64)| {
-        let last_seen = path.flows[0].last_seen.max(path.flows[1].last_seen);
+        let times = path.flows.iter().flat_map(|it| [it.last_seen, it.icmp.at]);
+        let last_seen: u64 = times.max().unwrap_or(0);
         let (since, keep) = match closed.get(number) {
             Some(&closed) => (closed.max(last_seen), KEEP_CLOSED),
             None => (last_seen, KEEP_SILENT),

@@ -90,6 +90,7 @@ fn copy(path: &SeenPath, kind: u8, value: &[u8]) -> AsconfCopy {
     bytes[..chunk.len()].copy_from_slice(&chunk);
     AsconfCopy {
         owner: path.senders()[0],
+        padding: 0,
         source: path.key[0].address,
         len: chunk.len() as u64,
         bytes,

@@ -12,7 +12,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::io;
 
 pub use listener_row::ListenerRow;
-pub use observed::{Observed, ObserverStats, Traffic};
+pub use observed::{DeadDirection, LastIcmpError, Observed, ObserverStats, Traffic};
 pub use owner::{Owned, Owner};
 pub use path_row::{Condition, PathRow};
 use serde::Serialize;

@@ -103,7 +103,7 @@ fn mistakes_get_one_line_and_a_lost_interface_ends_the_observer() -> Result<()> 
     let mut observer = Observer::start(&lab.left, "--iface eth0 --metrics 127.0.0.1:9000")?;
     for (options, answer) in [
         ("--iface eth9", "choose one of"),
-        ("--iface lo", "not an Ethernet interface"),
+        ("--iface any,eth1", "name no other"),
         ("--iface eth0", "observed already"),
         ("--iface eth1 --metrics 127.0.0.1:9000", "give a free port"),
     ] {

@@ -44,12 +44,12 @@ fn an_abandoned_chunk_is_not_timed() -> Result<()> {
         assert_eq!(wire.flow(A.to(B)).unanswered.packets, 2);
         wire.send(B2.to(A), &sack(tsn + 3, 0, 0));
         let flow = wire.flow(A.to(B));
-        assert_eq!((flow.rtt.smoothed, flow.unanswered.packets), (0, 0));
+        assert_eq!((flow.rtt.least, flow.unanswered.packets), (0, 0));
     }
     wire.send(A.to(B), &data(9, 4));
     wire.send(B.to(A), &sack(9, 0, 0));
     let flow = wire.flow(A.to(B));
-    assert_ne!(flow.rtt.smoothed, 0);
+    assert_ne!(flow.rtt.least, 0);
     let counts = flow.counts;
     assert_eq!(
         (counts.forward_tsns, counts.retransmissions, counts.bytes),
@@ -103,7 +103,7 @@ fn tsns_that_are_reset_are_no_retransmissions_and_no_sample() -> Result<()> {
             (
                 flow.counts.bytes,
                 flow.counts.retransmissions,
-                flow.rtt.smoothed
+                flow.rtt.least
             ),
             (24, 0, 0)
         );
@@ -112,7 +112,7 @@ fn tsns_that_are_reset_are_no_retransmissions_and_no_sample() -> Result<()> {
     wire.send(B.to(A), &sack(tsn, 0, 0));
     wire.send(A.to(B), &data(tsn, 4));
     let flow = wire.flow(A.to(B));
-    assert!(flow.rtt.smoothed > 0 && flow.counts.retransmissions == 1);
+    assert!(flow.rtt.least > 0 && flow.counts.retransmissions == 1);
     Ok(())
 }
 
@@ -123,6 +123,7 @@ fn every_hook_hands_over_address_changes_and_reads_on() -> Result<()> {
         source_port: A.address.port(),
         destination_port: B.address.port(),
         tag: B.tag,
+        variant: 0,
     };
     for (hook, serial) in HOOKS.into_iter().zip(1..) {
         let long_ack = chunk(kind::ASCONF_ACK, &[serial], 600);

@@ -25,7 +25,6 @@ fn ipv4_options_are_skipped() -> Result<()> {
 #[test]
 fn ipv6_extension_headers_are_skipped() -> Result<()> {
     let packet = packet(&data(1, 10));
-    // With two VLAN tags, the longest ends at byte 254 of the 256 that the program reads.
     let chains: [&[(u8, u8)]; 3] = [&[], &[(0, 1)], &[(0, 1), (60, 19), (43, 3), (60, 1)]];
     let frames = chains.map(|chain| ipv6(chain, &packet));
     all_are_counted(inward(REMOTE_V6.into(), LOCAL_V6.into()), &frames)
@@ -50,8 +49,10 @@ fn all_are_counted(way: Way, frames: &[Vec<u8>]) -> Result<()> {
             for frame in [untagged, &once, &tagged(&once, 0x88a8)] {
                 wire.pass(frame);
                 sent += 1;
+                // Any sooner, the next would be another tap's copy.
+                wire.wait_ms(1000);
                 let counts = wire.flow(way).counts;
-                // All are copies of one chunk, whose bytes count once.
+                // All hold one chunk, whose bytes count once.
                 assert_eq!(
                     (counts.data_chunks, counts.bytes, counts.bad_checksum),
                     (sent, 10, 0),

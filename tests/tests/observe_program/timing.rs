@@ -1,8 +1,5 @@
 //! Matching answers with questions, and following tags.
 
-use std::thread::sleep;
-use std::time::Duration;
-
 use anyhow::Result;
 use sctp_common::wire::chunk as kind;
 
@@ -22,7 +19,7 @@ fn a_sack_by_another_path_answers_for_the_path_of_the_data() -> Result<()> {
     wire.send(A.to(B), &data(1, 4));
     wire.send(A.to(B), &data(2, 4));
     assert_eq!(wire.flow(A.to(B)).unanswered.packets, 2);
-    sleep(Duration::from_millis(5));
+    wire.wait_ms(5);
     wire.send(B2.to(A), &sack(2, 0, 0));
     let flow = wire.flow(A.to(B));
     assert!(
@@ -48,14 +45,15 @@ fn the_other_ends_own_heartbeats_are_no_answer() -> Result<()> {
 fn after_a_failover_the_old_path_stays_unanswered_and_untimed() -> Result<()> {
     let mut wire = established()?;
     wire.send(A.to(B), &data(1, 4));
+    wire.wait_ms(1000);
     wire.send(A2.to(B2), &data(1, 4));
     wire.send(B2.to(A2), &sack(1, 0, 0));
     let (old, new) = (wire.flow(A.to(B)), wire.flow(A2.to(B2)));
-    assert_eq!((old.unanswered.packets, old.rtt.smoothed), (1, 0));
+    assert_eq!((old.unanswered.packets, old.rtt.least), (1, 0));
     assert_eq!(
         (
             new.unanswered.packets,
-            new.rtt.smoothed,
+            new.rtt.least,
             new.counts.retransmissions
         ),
         (0, 0, 1)
@@ -78,9 +76,81 @@ fn only_its_own_ack_times_a_heartbeat_and_a_delayed_sack_does_not_spoil_that() -
     );
 
     wire.send(A.to(B), &data(1, 4));
-    sleep(Duration::from_nanos(2 * rtt.smoothed));
+    wire.wait_ms(200);
     wire.send(B.to(A), &sack(1, 0, 0));
     assert_eq!(wire.flow(A.to(B)).rtt.smoothed, rtt.smoothed);
+    Ok(())
+}
+
+fn round_trips(wire: &mut Wire) -> [Option<u64>; 3] {
+    let row = wire.row(A.to(B));
+    let observed = &row["observed"];
+    [
+        &row["srtt_us"],
+        &observed["min_rtt_us"],
+        &observed["rtt_at_most_us"],
+    ]
+    .map(|it| Some(it.as_u64()? / 1000))
+}
+
+#[test]
+fn a_sack_for_one_packet_gives_only_a_bound() -> Result<()> {
+    let mut wire = established()?;
+    for tsn in 1..4 {
+        wire.send(A.to(B), &data(tsn, 4));
+        wire.wait_ms(200);
+        wire.send(B.to(A), &sack(tsn, 0, 0));
+    }
+    assert_eq!(round_trips(&mut wire), [None, None, Some(200)]);
+    // It rides on a reply.
+    wire.send(A.to(B), &data(4, 4));
+    wire.wait_ms(40);
+    wire.send(B.to(A), &[sack(4, 0, 0), data(1, 4)].concat());
+    assert_eq!(round_trips(&mut wire), [None, None, Some(40)]);
+    // The next packet is under way, but has not got there.
+    wire.send(A.to(B), &data(5, 4));
+    wire.wait_ms(199);
+    wire.send(A.to(B), &data(6, 4));
+    wire.send(B.to(A), &sack(5, 0, 0));
+    assert_eq!(round_trips(&mut wire), [None, None, Some(40)]);
+    Ok(())
+}
+
+#[test]
+fn sacks_for_two_packets_are_timed_from_the_second() -> Result<()> {
+    let mut wire = established()?;
+    // The first two might each follow a SACK that was lost, and so have been held back.
+    let bound = [None, None, Some(10)];
+    for (tsn, expected) in [(1, bound), (3, bound), (5, [Some(10), Some(10), None])] {
+        wire.send(A.to(B), &data(tsn, 4));
+        wire.wait_ms(150);
+        wire.send(A.to(B), &data(tsn + 1, 4));
+        wire.wait_ms(10);
+        wire.send(B.to(A), &sack(tsn + 1, 0, 0));
+        assert_eq!(round_trips(&mut wire), expected);
+    }
+    Ok(())
+}
+
+#[test]
+fn the_i_bit_and_a_single_cookie_echo_give_a_round_trip() -> Result<()> {
+    let mut urgent = data(1, 4);
+    urgent[1] = 8;
+    let (echo, ack) = (
+        chunk(kind::COOKIE_ECHO, &[], 8),
+        chunk(kind::COOKIE_ACK, &[], 0),
+    );
+    for (question, times, answer, expected) in [
+        (&urgent, 1, &sack(1, 0, 0), Some(10)),
+        (&echo, 1, &ack, Some(10)),
+        (&echo, 2, &ack, None),
+    ] {
+        let mut wire = Wire::new()?;
+        (0..times).for_each(|_| wire.send(A.to(B), question));
+        wire.wait_ms(10);
+        wire.send(B.to(A), answer);
+        assert_eq!(round_trips(&mut wire)[0], expected);
+    }
     Ok(())
 }
 

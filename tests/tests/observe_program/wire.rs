@@ -1,12 +1,16 @@
 //! Packets between made-up hosts, and what the observer makes of them.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::sync::atomic::{AtomicU16, Ordering};
+use std::time::Duration;
 
 use anyhow::Result;
-use etherparse::{IpNumber, PacketBuilder};
+use etherparse::{IpNumber, Ipv4Header, PacketBuilder};
 use sctp_common::observe::Flow;
 use sctp_common::wire::chunk as kind;
+use sctpx::internals::Report;
 use sctpx::internals::observe::{Hook, Trial};
+use serde_json::Value;
 
 pub const HOOKS: [Hook; 3] = [Hook::Xdp, Hook::TcIngress, Hook::TcEgress(1)];
 
@@ -52,16 +56,34 @@ impl Way {
         packet.extend(chunks);
         let checksum = crc32c::crc32c(&packet);
         packet[8..12].copy_from_slice(&checksum.to_le_bytes());
-        let ethernet = PacketBuilder::ethernet2([2; 6], [4; 6]);
-        let ip = match (from.ip(), to.ip()) {
-            (IpAddr::V4(from), IpAddr::V4(to)) => ethernet.ipv4(from.octets(), to.octets(), 64),
-            (IpAddr::V6(from), IpAddr::V6(to)) => ethernet.ipv6(from.octets(), to.octets(), 64),
+        match (from.ip(), to.ip()) {
+            (IpAddr::V4(from), IpAddr::V4(to)) => {
+                ipv4([from.octets(), to.octets()], IpNumber::SCTP.0, &packet)
+            }
+            (IpAddr::V6(from), IpAddr::V6(to)) => {
+                let (ethernet, mut frame) = (PacketBuilder::ethernet2([2; 6], [4; 6]), Vec::new());
+                let ip = ethernet.ipv6(from.octets(), to.octets(), 64);
+                ip.write(&mut frame, IpNumber::SCTP, &packet).unwrap();
+                frame
+            }
             _ => panic!("two families"),
-        };
-        let mut frame = Vec::new();
-        ip.write(&mut frame, IpNumber::SCTP, &packet).unwrap();
-        frame
+        }
     }
+}
+
+/// Each frame has an identification of its own.
+pub fn ipv4([from, to]: [[u8; 4]; 2], protocol: u8, payload: &[u8]) -> Vec<u8> {
+    static SENT: AtomicU16 = AtomicU16::new(1);
+    let mut header = Ipv4Header::new(0, 64, IpNumber(protocol), from, to).unwrap();
+    header.identification = SENT.fetch_add(1, Ordering::Relaxed);
+    header.set_payload_len(payload.len()).unwrap();
+    header.header_checksum = header.calc_header_checksum();
+    [&[2; 6][..], &[4; 6], &[8, 0], &header.to_bytes(), payload].concat()
+}
+
+pub fn udp(from: u16, to: u16, payload: &[u8]) -> Vec<u8> {
+    let header = [from, to, 8 + payload.len() as u16, 0].map(u16::to_be_bytes);
+    [header.as_flattened(), payload].concat()
 }
 
 pub fn offloaded(mut frame: Vec<u8>) -> Vec<u8> {
@@ -95,6 +117,7 @@ pub fn sack(cumulative: u32, gaps: u32, duplicates: u32) -> Vec<u8> {
 pub struct Wire {
     pub trial: Trial,
     pub hook: Hook,
+    report: Report,
 }
 
 impl Wire {
@@ -103,8 +126,13 @@ impl Wire {
     }
 
     pub fn holding(paths: u32) -> Result<Self> {
-        let (trial, hook) = (Trial::load(paths)?, Hook::Xdp);
-        Ok(Self { trial, hook })
+        let (mut trial, hook) = (Trial::load(paths)?, Hook::Xdp);
+        trial.advance(Duration::ZERO)?;
+        Ok(Self {
+            trial,
+            hook,
+            report: Report::default(),
+        })
     }
 
     /// Shows the program a frame, which must pass unchanged.
@@ -119,10 +147,29 @@ impl Wire {
             }
         );
         assert_eq!(after, frame);
+        self.trial.advance(Duration::from_micros(1)).unwrap();
     }
 
     pub fn send(&mut self, way: Way, chunks: &[u8]) {
         self.pass(&way.frame(chunks));
+    }
+
+    /// Otherwise the trial's clock moves by a microsecond for each frame.
+    pub fn wait_ms(&mut self, millis: u64) {
+        self.trial.advance(Duration::from_millis(millis)).unwrap();
+    }
+
+    /// As in `sctpx paths --json`.
+    pub fn rows(&mut self) -> Vec<Value> {
+        let paths = self.trial.0.paths().unwrap();
+        self.report.rows(&paths, self.trial.now_ns())
+    }
+
+    pub fn row(&mut self, Way(from, to): Way) -> Value {
+        let (local, remote) = (from.address.to_string(), to.address.to_string());
+        let mut rows = self.rows().into_iter();
+        rows.find(|row| row["local"] == local && row["remote"] == remote)
+            .expect("the path is not known")
     }
 
     pub fn flow(&mut self, Way(from, to): Way) -> Flow {

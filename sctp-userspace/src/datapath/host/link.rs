@@ -22,6 +22,7 @@ pub struct Link {
     pub name: String,
     /// `None` unless the interface is Ethernet.
     pub mac: Option<Mac>,
+    pub framing: Framing,
     pub mtu: u32,
     /// As `ip link add type` names it. A physical device has none.
     pub kind: Option<String>,
@@ -41,6 +42,28 @@ pub struct Link {
     pub xdp: Option<XdpProgram>,
 }
 
+/// What an interface's packets start with at its TC hooks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Framing {
+    /// Loopback has such a header too, with zeros for addresses.
+    #[default]
+    Ethernet,
+    Ip,
+    Other,
+}
+
+impl From<LinkLayerType> for Framing {
+    fn from(kind: LinkLayerType) -> Self {
+        use LinkLayerType as Type;
+        match kind {
+            Type::Ether | Type::Loopback => Self::Ethernet,
+            Type::None | Type::Void | Type::Rawip | Type::Ppp => Self::Ip,
+            Type::Tunnel | Type::Tunnel6 | Type::Sit | Type::Ipgre | Type::Ip6gre => Self::Ip,
+            _ => Self::Other,
+        }
+    }
+}
+
 /// The id of the program on an interface's XDP hook, by the mode that it runs in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum XdpProgram {
@@ -53,6 +76,7 @@ impl From<LinkMessage> for Link {
         let header = message.header;
         let mut link = Self {
             index: LinkIndex(header.index),
+            framing: header.link_layer_type.into(),
             up: header.flags.contains(LinkFlags::Up),
             running: header.flags.contains(LinkFlags::Up | LinkFlags::LowerUp),
             ..Self::default()

@@ -25,6 +25,8 @@ pub use binding::{Binding, check_unicast};
 pub use confinement::Confinement;
 pub use device::{Device, napi_ids};
 pub use interfaces::{Changed, INTERFACE_GROUPS, Interfaces};
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub use link::Framing;
 #[cfg(any(test, feature = "cli"))]
 pub use link::XdpProgram;
 pub use link::{Link, LinkIndex, Mac};

@@ -18,8 +18,10 @@ pub enum ObserveError {
          CAP_NET_ADMIN"
     )]
     NoPrivileges,
-    #[error("{0} is not an Ethernet interface: capture it with tcpdump, for `sctpx analyze`")]
+    #[error("{0} carries neither Ethernet nor IP: capture it with tcpdump, for `sctpx analyze`")]
     NotEthernet(String),
+    #[error("`any` stands for all interfaces: name no other beside it")]
+    AnyAndOthers,
     #[error("one observer takes at most {MAX_INTERFACES} interfaces: start several")]
     TooManyInterfaces,
     #[error("{0} is being observed already: `sctpx paths` shows what is seen there")]

@@ -8,7 +8,7 @@ use aya::programs::{LinkOrder, ProgramError, SchedClassifier, TcAttachType, XdpM
 use sctp_common::observe::name;
 
 use super::{ObserveError, Programs};
-use crate::datapath::host::{Device, Link};
+use crate::datapath::host::{Device, Link, LinkIndex};
 use crate::datapath::xdp::root_cause;
 use crate::users::{Deference, Lock, Resource};
 
@@ -43,17 +43,27 @@ impl Hooks {
     ) -> Result<Self, ObserveError> {
         let lock: Lock = lock(link)?;
         remove_leftovers(link);
+        if link.index == LinkIndex::LOOPBACK {
+            let arriving = attach_tc(programs, link, name::TC_INGRESS, TcAttachType::Ingress)?;
+            let reason: &str = "TC on ingress, since all that leaves by loopback arrives there";
+            return Ok(Self::new(
+                "observe-tc",
+                reason.to_owned(),
+                None,
+                vec![arriving],
+                lock,
+            ));
+        }
         // First, so that a lack of privileges is not taken for a driver's refusal.
         let egress = attach_tc(programs, link, name::TC_EGRESS, TcAttachType::Egress)?;
-        let outlives_a_kill = <&FdLink>::try_from(&egress).is_err();
         let mut tc = vec![egress];
         let xdp = match objection_to_xdp(link, ingress) {
             Some(objection) => Err(objection.to_owned()),
             None => attach_xdp(programs, link).map_err(|cause| format!("XDP was refused: {cause}")),
         };
-        let (mode, mut reason) = match &xdp {
+        let (mode, reason) = match &xdp {
             Ok(_) => ("observe-xdp", "XDP on ingress, TC on egress".to_owned()),
-            Err(reason) if ingress == Ingress::Xdp => {
+            Err(reason) if ingress == Ingress::Xdp && link.mac.is_some() => {
                 let (interface, reason) = (link.name.clone(), reason.clone());
                 return Err(ObserveError::NoXdp { interface, reason });
             }
@@ -67,17 +77,27 @@ impl Hooks {
                 ("observe-tc", format!("TC in both directions: {reason}"))
             }
         };
-        if outlives_a_kill {
+        Ok(Self::new(mode, reason, xdp.ok(), tc, lock))
+    }
+
+    fn new(
+        mode: &'static str,
+        mut reason: String,
+        xdp: Option<FdLink>,
+        tc: Vec<SchedClassifierLink>,
+        lock: Lock,
+    ) -> Self {
+        if tc.iter().any(|link| <&FdLink>::try_from(link).is_err()) {
             reason +=
                 "; on this kernel a TC filter outlives SIGKILL, until the next observer starts";
         }
-        Ok(Self {
+        Self {
             mode,
             reason,
-            _xdp: xdp.ok(),
+            _xdp: xdp,
             _tc: tc,
             _lock: lock,
-        })
+        }
     }
 }
 
@@ -104,6 +124,7 @@ fn remove_leftovers(link: &Link) {
 fn objection_to_xdp(link: &Link, ingress: Ingress) -> Option<&'static str> {
     match ingress {
         Ingress::Tc => Some("as asked"),
+        _ if link.mac.is_none() => Some("XDP is for Ethernet"),
         _ if link.xdp.is_some() => Some("another program has the XDP hook"),
         Ingress::Xdp => None,
         Ingress::Auto if link.mtu > STANDARD_MTU => Some("XDP can limit jumbo frames"),
