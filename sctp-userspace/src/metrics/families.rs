@@ -12,7 +12,7 @@ use sctp_common::observe::Counts;
 
 use crate::datapath::InterfaceStats;
 use crate::printable::printable;
-use crate::snapshot::{Condition, ObserverStats, Owned, PathRow, Snapshot};
+use crate::snapshot::{Condition, DeadDirection, ObserverStats, Owned, PathRow, Snapshot};
 
 /// A name, a type, a help text, and how to read the value from a `T`. A name that ends in
 /// `_seconds` is read in microseconds.
@@ -37,6 +37,10 @@ const OBSERVER: &[Family<ObserverStats>] = &[
     ("observer_paths", Gauge, "Paths in the map.", |it| Some(it.paths)),
     ("observer_capacity_paths", Gauge, "Paths that the map can hold.", |it| Some(it.capacity)),
     ("observer_evictions", Counter, "Paths that made room for others.", |it| Some(it.evictions)),
+    ("observer_unread_fragments", Counter, "IP fragments of SCTP packets.", |it| Some(it.unread.fragments)),
+    ("observer_unread_encrypted_packets", Counter, "ESP and MACsec packets.", |it| Some(it.unread.encrypted)),
+    ("observer_unread_tunnel_packets", Counter, "Packets in an unknown kind of tunnel.", |it| Some(it.unread.unknown_tunnels)),
+    ("observer_unread_nested_packets", Counter, "Packets with too many headers.", |it| Some(it.unread.too_many_headers)),
 ];
 
 #[rustfmt::skip]
@@ -52,7 +56,7 @@ const PATH: &[Family<PathRow>] = &[
     ("path_sent_bytes", Counter, "User data sent for the first time.", |it| it.number("bytes_sent")),
     ("path_retransmissions", Counter, "DATA chunks sent again.", |it| it.retransmissions),
     ("path_redundant", Gauge, "1 for the two paths that each message takes.", |it| it.flag("redundant").map(u64::from)),
-    ("path_copies", Counter, "DATA chunks sent as copies of those on another path.", |it| it.number("copies")),
+    ("path_copies", Counter, "DATA chunks sent as copies of those on another path.", |it| it.number("copies").or(sent(it).map(|it| it.redundant_copies))),
     ("path_copy_losses", Counter, "Packets lost whose chunks another path carried too.", |it| it.number("copy_losses")),
     ("path_timeouts", Counter, "Retransmission timeouts.", |it| it.number("timeouts")),
     ("path_sacks", Counter, "SACKs received.", |it| it.sacks),
@@ -68,6 +72,12 @@ const PATH: &[Family<PathRow>] = &[
     ("path_received_bytes", Counter, "New user data received.", |it| Some(received(it)?.bytes)),
     ("path_received_retransmissions", Counter, "DATA chunks received late or again.", |it| Some(received(it)?.retransmissions)),
     ("path_bad_checksums", Counter, "Damaged packets received.", |it| Some(received(it)?.bad_checksum)),
+    ("path_rtt_at_most_seconds", Gauge, "A bound, where no round trip is known.", |it| it.observed.as_ref()?.rtt_at_most_us),
+    ("path_dead_out", Gauge, "1 if only the direction to the remote end is dead.", |it| is_dead(it, DeadDirection::Out)),
+    ("path_dead_in", Gauge, "1 if only the direction from the remote end is dead.", |it| is_dead(it, DeadDirection::In)),
+    ("path_icmp_errors", Counter, "ICMP errors about packets sent.", |it| Some(sent(it)?.icmp_errors)),
+    ("path_refused_attempts", Counter, "Attempts to connect that the remote end aborted.", |it| Some(sent(it)?.refused_attempts)),
+    ("path_tap_copies", Counter, "Further sightings of packets, in both directions.", |it| Some(sent(it)?.tap_copies.saturating_add(received(it)?.tap_copies))),
 ];
 
 const TOTAL: &[Family<Totals>] = &[
@@ -97,6 +107,16 @@ fn is_up(path: &PathRow) -> Option<u64> {
         Condition::PotentiallyFailed | Condition::Inactive => Some(0),
         Condition::Unconfirmed | Condition::Closed | Condition::Deleted => None,
     }
+}
+
+fn is_dead(path: &PathRow, direction: DeadDirection) -> Option<u64> {
+    Some(u64::from(
+        path.observed.as_ref()?.dead_direction == Some(direction),
+    ))
+}
+
+fn sent(path: &PathRow) -> Option<&Counts> {
+    Some(&path.observed.as_ref()?.sent.counts)
 }
 
 fn received(path: &PathRow) -> Option<&Counts> {

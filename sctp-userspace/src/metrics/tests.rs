@@ -1,7 +1,7 @@
 use super::families::render;
 use crate::datapath::InterfaceStats;
 use crate::protocol::PathState;
-use crate::snapshot::{Observed, PathRow, Snapshot};
+use crate::snapshot::{DeadDirection, Observed, PathRow, Snapshot};
 
 #[test]
 fn series_are_bounded_and_totals_are_not() {
@@ -10,6 +10,7 @@ fn series_are_bounded_and_totals_are_not() {
         state: Some(PathState::Inactive),
         observed: Some(Box::new(Observed {
             closed: association == 0,
+            dead_direction: Some(DeadDirection::In),
             ..Observed::default()
         })),
         srtt_us: Some(1500),
@@ -24,6 +25,8 @@ fn series_are_bounded_and_totals_are_not() {
     for line in [
         r#"sctpx_path_up{association="1",local="",remote=""} 0"#,
         r#"sctpx_path_rtt_seconds{association="2",local="",remote=""} 0.0015"#,
+        r#"sctpx_path_dead_in{association="1",local="",remote=""} 1"#,
+        r#"sctpx_path_dead_out{association="1",local="",remote=""} 0"#,
         r#"sctpx_paths{state="inactive"} 499"#,
         "sctpx_omitted_paths 498",
     ] {

@@ -147,6 +147,7 @@ impl Screen {
                 ));
             }
             lines.push(format!("    {}", totals(path)));
+            lines.extend(plain::findings("    ", path, self.width));
             lines
         })
     }
@@ -219,6 +220,10 @@ fn totals(path: &PathRow) -> String {
         ("ce", path.ce_marks.map(count)),
         ("flight", path.flight.map(count)),
         ("rto", path.rto_us.map(micros)),
+        (
+            "rtt <=",
+            observed.and_then(|it| it.rtt_at_most_us).map(micros),
+        ),
         ("window", observed.and_then(|it| it.peer_window).map(count)),
         (
             "heard",

@@ -4,6 +4,7 @@ mod history;
 mod keyboard;
 mod listeners;
 mod live;
+mod notes;
 mod plain;
 #[cfg(test)]
 mod tests;

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use console::measure_text_width;
 
-use super::listeners;
+use super::{listeners, notes};
 use crate::InterfaceStats;
 use crate::cli::table::{count, micros, render};
 use crate::cli::terminal::printable;
@@ -65,7 +65,7 @@ const REDUNDANCY: &[Column<PathRow>] = &[
 ];
 
 const OBSERVED: &[Column<PathRow>] = &[
-    ("SRTT", |it| it.srtt_us.map(micros)),
+    ("SRTT", notes::round_trip),
     ("MIN-RTT", |it| observed(it)?.min_rtt_us.map(micros)),
     ("HEARTBEAT-RTT", |it| {
         observed(it)?.heartbeat_rtt_us.map(micros)
@@ -186,18 +186,14 @@ pub fn text(snapshot: &Snapshot, width: usize) -> String {
     parts.join("\n")
 }
 
-/// With a line for each observer that has run out of room.
+/// With a few lines on what each observer does not see.
 pub fn interfaces(snapshot: &Snapshot, width: usize) -> String {
     let named = snapshot.interfaces.iter().map(|it| (label(it), &it.row));
     let mut text = table("INTERFACE", INTERFACE, named, width);
-    for observer in snapshot.observers.iter().filter(|it| it.evictions > 0) {
-        let evicted: String = match observer.evictions {
-            1 => "1 path was".to_owned(),
-            evictions => format!("{} paths were", count(evictions)),
-        };
-        let capacity: u64 = observer.capacity;
-        text += &Owner::mark(observer.owner);
-        text += &format!("{evicted} evicted: raise `observe --max-paths {capacity}`\n");
+    for observer in &snapshot.observers {
+        for note in notes::of_observer(observer) {
+            text += &wrap_within(width, &Owner::mark(observer.owner), &note);
+        }
     }
     text
 }
@@ -225,6 +221,7 @@ fn list(paths: &[PathRow], width: usize) -> String {
                 .map(|it| it.to_string())
                 .unwrap_or_default();
             lines.extend(name(&format!("  {number:>digits$}  "), path, &state, width));
+            lines.extend(findings(&" ".repeat(digits + 6), path, width));
         }
     }
     if paths.iter().any(|path| path.primary == Some(true)) {
@@ -261,6 +258,13 @@ pub fn heading(path: &PathRow) -> String {
         Owner::mark(path.owner),
         path.association
     )
+}
+
+/// What an observer has found on the path.
+pub fn findings(margin: &str, path: &PathRow, width: usize) -> Vec<String> {
+    let notes = notes::of_path(path).into_iter();
+    let text: String = notes.map(|it| wrap_within(width, margin, &it)).collect();
+    text.lines().map(String::from).collect()
 }
 
 /// A path's ends and state: on one line if that fits, and otherwise on two.
