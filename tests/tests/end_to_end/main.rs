@@ -28,6 +28,8 @@ mod multihoming;
 mod networks;
 mod nics;
 mod observe;
+mod observe_any;
+mod observe_faults;
 mod observe_hooks;
 mod observe_view;
 mod redundant;

@@ -31,6 +31,7 @@ pub struct SeenPath {
 pub struct Observed {
     pub closed: bool,
     pub deleted: bool,
+    pub dead_direction: Option<String>,
     pub sent: Traffic,
     pub received: Traffic,
     pub min_rtt_us: Option<u64>,
@@ -48,6 +49,9 @@ pub struct Traffic {
     pub gap_blocks: u64,
     pub duplicate_tsns: u64,
     pub heartbeats: u64,
+    pub tap_copies: u64,
+    pub redundant_copies: u64,
+    pub icmp_errors: u64,
 }
 
 impl<'a> Observer<'a> {
