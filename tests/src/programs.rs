@@ -17,6 +17,7 @@ pub const LAB_PACKAGES: &[&str] = &["iproute2"];
 pub const TEST_PACKAGES: &[&str] = &[
     "busybox-static",
     "ethtool",
+    "fonts-dejavu-core",
     "gcc",
     "iperf3",
     "iptables",
@@ -35,6 +36,7 @@ pub const TEST_PACKAGES: &[&str] = &[
     "tmux",
     "tshark",
     "xz-utils",
+    "zstd",
 ];
 
 /// Names the `sctpx` binary to test. Without it the harness runs `cargo build`.

@@ -43,8 +43,8 @@ fn an_abandoned_message_is_no_goodput_and_no_round_trip() {
     assert_eq!(path["srtt_us"], before);
     let sent = &path["forward"];
     assert_eq!([&sent["data_bytes"], &sent["forward_tsns"]], [3800, 1]);
-    // A thousand bytes in 3.142 s.
-    assert_eq!(sent["goodput_bps"].as_f64().unwrap() as u64, 2546);
+    // The 900 bytes after the first packet, in the 101.6 ms up to the last with new data.
+    assert_eq!(sent["goodput_bps"].as_f64().unwrap() as u64, 70_866);
     let line = "Sender >: abandoned-messages=2 abandoned-chunks=2\n";
     assert!(text(&script.pcap(), &[]).contains(line));
 }
@@ -136,7 +136,7 @@ fn a_smaller_retransmission_that_is_abandoned_proves_no_black_hole() {
     script.send(Client, &both).wait(1000).send(Client, &both);
     script.wait(2000).send(Client, &data(tsn, 700));
     script.wait(4000).send(Client, &forward(tsn + 1, &[]));
-    finds(script.acknowledge(tsn + 1), &[]);
+    finds(script.acknowledge(tsn + 1), &["loss"]);
     assert_eq!(association(&script)["paths"][0]["state"], "active");
 }
 

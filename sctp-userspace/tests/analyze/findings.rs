@@ -36,7 +36,7 @@ fn a_clean_capture_has_none() {
 }
 
 #[test]
-fn repaired_losses_are_none() {
+fn losses_and_timeouts_are_counted() {
     let mut script = Script::running();
     for _ in 0..5 {
         let [lost, next] = [1400, 1400].map(|len| script.fresh(len));
@@ -50,7 +50,8 @@ fn repaired_losses_are_none() {
             .send(Client, &data(tail, 1400))
             .acknowledge(tail);
     }
-    finds(&script, &[]);
+    let text = finds(&script, &["loss"]);
+    assert!(text.contains("10 of 35 DATA chunks") && text.contains("5 after a timeout"));
     assert_eq!(
         checked(&script.pcap())["associations"][0]["paths"][0]["retransmissions"],
         10
@@ -123,7 +124,7 @@ fn needless_retransmissions() {
         .send(Server, &sack(overtaken - 1, WINDOW, &[2], &[]));
     script.send(Client, &data(overtaken, 100)).acknowledge(next);
     script.send(Server, &sack(next, WINDOW, &[], &[overtaken]));
-    assert!(finds(&script, &["needless-retransmissions"]).contains("1 of the 1"));
+    assert!(finds(&script, &["needless-retransmissions"]).contains("the one chunk"));
 }
 
 #[test]
@@ -183,7 +184,7 @@ fn a_black_hole_is_not_an_outage() {
 
 #[test]
 fn a_black_hole_that_heals_is_not_a_lossy_path() {
-    for (runs, expected) in [(&[5][..], &["mtu-black-hole"][..]), (&[2, 2, 5], &[])] {
+    for (runs, expected) in [(&[5][..], &["mtu-black-hole"][..]), (&[2, 2, 5], &["loss"])] {
         let mut script = Script::running();
         for &losses in runs {
             let tsn = script.fresh(1400);

@@ -7,7 +7,7 @@ use crate::run::{checked, has_note, kinds, report, text, warn};
 use crate::script::End::Client;
 use crate::script::{Script, data, ip};
 
-fn udp(port: u16, payload: &[u8]) -> Vec<u8> {
+pub fn udp(port: u16, payload: &[u8]) -> Vec<u8> {
     let header = [port, port, 8 + payload.len() as u16, 0].map(u16::to_be_bytes);
     [header.as_flattened(), payload].concat()
 }

@@ -22,6 +22,8 @@ fn what_is_no_capture_gets_one_line() {
         (&b""[..], "empty"),
         (b"hello, world", "neither pcap nor pcapng"),
         (b"\x28\xb5\x2f\xfd....", "zstd"),
+        (b"\xfd7zXZ\0......", "xz"),
+        (b"BZh9....", "bzip2"),
         (b"\xd4\xc3\xb2\xa1\x02", "header"),
         (&gzip(&gzip(b"")), "gzip twice"),
     ] {

@@ -3,12 +3,20 @@
 
 mod abandoned;
 mod addresses;
+mod command;
+mod copies;
 mod extensions;
+mod faults;
 mod files;
 mod findings;
 mod formats;
 mod hostile;
+mod identity;
 mod paths;
 mod reconfig;
 mod run;
 mod script;
+mod simulated;
+mod sources;
+mod timing;
+mod tunnels;

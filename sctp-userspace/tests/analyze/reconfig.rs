@@ -139,7 +139,7 @@ fn tsns_jump_after_a_reset() {
             .send(Client, &data(lost, 100))
             .acknowledge(lost);
 
-        finds(&script, &[]);
+        assert!(finds(&script, &["loss"]).contains(" 1 of 31 "));
         let it = association(&script);
         let (path, case) = (&it["paths"][0], format!("{client} {server} {captured}"));
         assert_eq!(it["forward"]["association_resets"], 1, "{case}");

@@ -59,6 +59,40 @@ pub fn checked(capture: &[u8]) -> Value {
     report
 }
 
+/// What a program makes of `input`. Without the program, it warns or, in CI, fails.
+pub fn tool(line: &str, input: &[u8]) -> Option<Vec<u8>> {
+    let mut words = line.split(' ');
+    let Ok(output) = piped(Command::new(words.next().unwrap()).args(words), input) else {
+        assert!(std::env::var_os("CI").is_none(), "cannot run `{line}`");
+        warn(&format!("A TEST DID NOT RUN: cannot run `{line}`"));
+        return None;
+    };
+    assert!(output.status.success(), "{output:?}");
+    Some(output.stdout)
+}
+
+/// A path for the tests' own use.
+pub fn scratch(name: &str) -> String {
+    format!("{}/analyze-{name}", env!("CARGO_TARGET_TMPDIR"))
+}
+
+pub fn saved(name: &str, bytes: &[u8]) -> String {
+    std::fs::write(scratch(name), bytes).unwrap();
+    scratch(name)
+}
+
+/// The JSON that `sctpx` prints for these arguments.
+pub fn json_of(arguments: &[&str]) -> Value {
+    let output = Command::new(SCTPX).args(arguments).arg("--json").output();
+    let output = output.unwrap();
+    assert!(output.status.success(), "{output:?}");
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+pub fn first_path(report: &Value) -> &Value {
+    &report["associations"][0]["paths"][0]
+}
+
 /// Unlike `eprintln!`, this shows when the test passes.
 pub fn warn(text: &str) {
     let line = format!("WARNING: {text}\n");

@@ -19,8 +19,12 @@ impl Disorder {
         self.doubtful += u64::from(is_doubtful);
     }
 
-    pub fn finish(&self, of: u64) -> Option<(Moment, Moment, Event)> {
+    /// A few beside many round trips with a loss are retransmissions too, which a timer sent early.
+    pub fn finish(&self, of: u64, lossy_rounds: u64) -> Option<(Moment, Moment, Event)> {
         let (first, last): (Moment, Moment) = self.span?;
+        if self.chunks * 4 <= lossy_rounds {
+            return None;
+        }
         let event: Event = Event::Reordering {
             chunks: self.chunks,
             of,

@@ -37,11 +37,11 @@ impl Goodput {
     }
 
     /// `None` unless the data went on for longer than one burst and one round trip.
-    pub fn bits_per_second(&self, kept: f64, round_trip: Duration) -> Option<f64> {
+    pub fn bits_per_second(&self, abandoned: u64, round_trip: Duration) -> Option<f64> {
         let span: Duration = self.last.since(self.first);
         let is_flow: bool = self.messages > 0 || self.packets >= LONG_MESSAGE;
         (is_flow && span > round_trip.max(BURST))
-            .then(|| self.bytes as f64 * kept * 8.0 / span.as_secs_f64())
+            .then(|| self.bytes.saturating_sub(abandoned) as f64 * 8.0 / span.as_secs_f64())
     }
 
     /// The time since the last new data, if that was a steady flow and has stopped short.

@@ -44,7 +44,7 @@ impl Association {
                 && self.handshake.is_complete()
                 && let Some(back) = peer.path_mut(datagram.route.reversed())
             {
-                back.handshake_ended(datagram.at, shared);
+                back.handshake_ended(datagram, shared);
             }
             if sender.send(path, &data, datagram, peer, shared, &mut self.log)
                 && let Some(ppid) = data.ppid
@@ -106,7 +106,7 @@ impl Association {
             }
             Chunk::Shutdown { cumulative } => {
                 if let Some(back) = peer.path_mut(route.reversed()) {
-                    back.handshake_ended(at, shared);
+                    back.handshake_ended(datagram, shared);
                 }
                 peer.acknowledge_up_to(cumulative, datagram, sender, shared, log);
                 phase = Phase::ShuttingDown;
@@ -119,7 +119,7 @@ impl Association {
                 if let Some(asked) = peer.path_mut(route.reversed())
                     && self.phase == Phase::ShutDown
                 {
-                    asked.handshake_answered(at, shared, log);
+                    asked.handshake_answered(datagram, shared, log);
                 }
                 phase = Phase::ShutDown;
             }
@@ -185,7 +185,7 @@ impl Association {
         if !matches!(chunk, Chunk::Init(_))
             && let Some(asked) = peer.path_mut(datagram.route.reversed())
         {
-            asked.handshake_answered(datagram.at, shared, &mut self.log);
+            asked.handshake_answered(datagram, shared, &mut self.log);
         }
         let is_timed: bool = matches!(chunk, Chunk::Init(_) | Chunk::CookieEcho(_));
         sender.paths[path].send_handshake(datagram, is_timed);

@@ -29,16 +29,17 @@ pub struct Loss {
     pending: Tally,
     settled: Tally,
     excused_until: Moment,
-    /// Round trips with a loss, and when the latest began.
+    /// Round trips with a loss; when the latest began, and its chunks.
     episodes: u64,
-    episode: Moment,
+    episode: (Moment, u64),
 }
 
 impl Loss {
     pub fn chunk(&mut self, sent: Moment, noticed: Moment, cause: Cause) {
-        if sent > self.episode {
-            (self.episodes, self.episode) = (self.episodes + 1, noticed);
+        if sent > self.episode.0 || self.episode.1 == 0 {
+            (self.episodes, self.episode) = (self.episodes + 1, (noticed, 0));
         }
+        self.episode.1 += 1;
         if let Some(losses) = self.pending_for(sent, noticed) {
             losses.chunks += 1;
             losses.timeouts += u64::from(cause == Cause::Timeout);
@@ -55,6 +56,8 @@ impl Loss {
 
     /// The peer had that chunk after all.
     pub fn withdraw_chunk(&mut self, timed_out: bool) {
+        self.episodes -= u64::from(self.episode.1 == 1);
+        self.episode.1 = self.episode.1.saturating_sub(1);
         let all: [&mut Losses; 2] = [&mut self.pending.losses, &mut self.settled.losses];
         if let Some(losses) = all.into_iter().find(|it| it.chunks > 0) {
             losses.chunks -= 1;
@@ -82,6 +85,10 @@ impl Loss {
     /// Another finding accounts for all that was sent until now and has not been settled.
     pub fn excuse(&mut self, now: Moment) {
         (self.pending, self.excused_until) = (Tally::default(), now);
+    }
+
+    pub fn episodes(&self) -> u64 {
+        self.episodes
     }
 
     pub fn overflows(&self) -> u64 {

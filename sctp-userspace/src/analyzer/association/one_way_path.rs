@@ -155,13 +155,8 @@ impl OneWayPath {
     }
 
     pub fn goodput(&self, round_trip: Duration) -> Option<f64> {
-        let Counters {
-            data_bytes: all,
-            abandoned_bytes: abandoned,
-            ..
-        } = self.counters;
-        let kept: f64 = all.saturating_sub(abandoned) as f64 / all.max(1) as f64;
-        self.goodput.bits_per_second(kept, round_trip)
+        self.goodput
+            .bits_per_second(self.counters.abandoned_bytes, round_trip)
     }
 
     /// Chunks that were lost while their sender had filled a queue.
@@ -284,13 +279,14 @@ impl OneWayPath {
     pub(super) fn heartbeat_answered(
         &mut self,
         info: &[u8],
-        at: Moment,
+        answer: &Datagram<'_>,
         shared: &mut Shared,
         log: &mut Log,
     ) {
+        let at: Moment = answer.at;
         let latest: bool = self.awaits(info).is_some();
         if let Some(probe) = self.heartbeat.take_if(|_| latest) {
-            self.sample(Wait::Prompt(at.since(probe.at)), at, shared);
+            self.sample(Wait::Prompt(at.since(probe.at)), answer, shared);
             self.arrived(probe.at, probe.size, at, log);
         } else {
             self.loss.withdraw_probe();
@@ -318,26 +314,33 @@ impl OneWayPath {
         });
     }
 
-    pub(super) fn handshake_answered(&mut self, at: Moment, shared: &mut Shared, log: &mut Log) {
+    pub(super) fn handshake_answered(
+        &mut self,
+        answer: &Datagram<'_>,
+        shared: &mut Shared,
+        log: &mut Log,
+    ) {
+        let at: Moment = answer.at;
         if let Some(probe) = self.handshake.take() {
             // An answer this late is a retransmission.
             if !probe.is_repeated && at.since(probe.at) < HEARTBEAT_PATIENCE {
-                self.sample(Wait::Prompt(at.since(probe.at)), at, shared);
+                self.sample(Wait::Prompt(at.since(probe.at)), answer, shared);
             }
             self.arrived(probe.at, probe.size, at, log);
         }
     }
 
     /// DATA or a SHUTDOWN has come back. Its sender had to wait for the COOKIE ACK, and perhaps longer.
-    pub(super) fn handshake_ended(&mut self, at: Moment, shared: &mut Shared) {
+    pub(super) fn handshake_ended(&mut self, answer: &Datagram<'_>, shared: &mut Shared) {
         if let Some(probe) = self.handshake.take().filter(|it| !it.is_repeated) {
-            self.sample(Wait::Doubtful(at.since(probe.at)), at, shared);
+            self.sample(Wait::Doubtful(answer.at.since(probe.at)), answer, shared);
         }
     }
 
-    pub(super) fn sample(&mut self, wait: Wait, at: Moment, shared: &mut Shared) {
-        if let Some(rtt) = self.round_trip.add(wait, at) {
-            self.plot(Sample::RoundTrip(rtt), at, shared);
+    pub(super) fn sample(&mut self, wait: Wait, answer: &Datagram<'_>, shared: &mut Shared) {
+        let is_own: bool = answer.route == self.route.reversed();
+        if let Some(rtt) = self.round_trip.add(wait, is_own, answer.at) {
+            self.plot(Sample::RoundTrip(rtt), answer.at, shared);
         }
     }
 
@@ -367,7 +370,7 @@ impl OneWayPath {
             return;
         }
         self.black_hole.lost(earlier);
-        if timed_out {
+        if timed_out && self.silence.is_new_round(earlier.at) {
             self.silence.strike(earlier.at, at, confirmed(back));
         }
     }
@@ -401,7 +404,7 @@ impl OneWayPath {
         let loss: Option<(Moment, Moment, Event)> = self.loss.finish(chunks, counters.packets);
         // A retransmission that the capture missed looks like a late original.
         let disorder: Option<(Moment, Moment, Event)> =
-            self.disorder.finish(chunks).filter(|_| is_all_seen);
+            (self.disorder.finish(chunks, self.loss.episodes())).filter(|_| is_all_seen);
         for (first, last, event) in loss.into_iter().chain(disorder) {
             log.add_spell(first, last, self.route, event);
         }

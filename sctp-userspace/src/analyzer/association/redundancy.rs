@@ -26,18 +26,15 @@ impl Redundancy {
         self.evidence >= ENOUGH
     }
 
-    /// Returns whether the runs so far have stopped looking like copies.
     #[inline]
-    pub fn new_chunk(&mut self, tsn: Tsn, at: Moment) -> bool {
-        let mut is_refuted: bool = false;
+    pub fn new_chunk(&mut self, tsn: Tsn, at: Moment) {
         if self.repeated > 0 {
-            is_refuted = self.is_slow || self.repeated < self.fresh / 4;
+            let is_refuted: bool = self.is_slow || self.repeated < self.fresh / 4;
             self.evidence = if is_refuted { 0 } else { self.evidence + 1 };
             (self.fresh, self.repeated) = (0, 0);
         }
         self.fresh = self.fresh.saturating_add(1);
         self.timed.get_or_insert((tsn, at));
-        is_refuted
     }
 
     /// A chunk has come again on another path, in order and unasked. No retransmission could have

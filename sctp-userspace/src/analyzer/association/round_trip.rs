@@ -20,6 +20,7 @@ pub enum Wait {
 pub struct RoundTrip {
     smoothed: Option<Duration>,
     weight: u32,
+    has_own: bool,
     least: Option<Duration>,
     at_most: Option<Duration>,
     /// The shortest time that a packet took from one tap of the capture to another.
@@ -51,7 +52,19 @@ impl RoundTrip {
     }
 
     /// Returns the wait if it is fit to be shown as a round trip.
-    pub fn add(&mut self, wait: Wait, at: Moment) -> Option<Duration> {
+    ///
+    /// An answer that `is_own` came back on the same path. The others are partly another path's,
+    /// and count only where there is nothing else.
+    pub fn add(&mut self, wait: Wait, is_own: bool, at: Moment) -> Option<Duration> {
+        if self.has_own && !is_own {
+            if let (Wait::Prompt(rtt), Some(least)) = (wait, self.least) {
+                self.look_for_queue(rtt, least, at);
+            }
+            return None;
+        }
+        if is_own && !self.has_own && matches!(wait, Wait::Prompt(_)) {
+            (self.has_own, self.weight, self.least) = (true, 0, None);
+        }
         let rtt: Duration = match wait {
             Wait::Prompt(rtt) => rtt,
             Wait::Doubtful(bound) => {
@@ -67,10 +80,15 @@ impl RoundTrip {
         self.weight = (self.weight + 1).min(8);
         let earlier: Duration = self.smoothed.unwrap_or_default() * (self.weight - 1);
         self.smoothed = Some((earlier + rtt) / self.weight);
-        if rtt > lower(&mut self.least, rtt) * 5 / 4 + NOISE {
+        let least: Duration = lower(&mut self.least, rtt);
+        self.look_for_queue(rtt, least, at);
+        Some(rtt)
+    }
+
+    fn look_for_queue(&mut self, rtt: Duration, least: Duration, at: Moment) {
+        if rtt > least * 5 / 4 + NOISE {
             self.queued_at = at;
         }
-        Some(rtt)
     }
 
     pub fn add_lag(&mut self, lag: Duration) {

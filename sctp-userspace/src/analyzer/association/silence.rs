@@ -45,6 +45,11 @@ impl Silence {
         self.is_one_way |= self.strikes > 0 && delivered_back > self.latest;
     }
 
+    /// The losses of one flight are one strike.
+    pub fn is_new_round(&self, sent: Moment) -> bool {
+        self.strikes == 0 || sent >= self.latest
+    }
+
     /// Whether the arrival of a packet that was sent then ends it.
     pub fn is_broken_by(&self, sent: Moment) -> bool {
         self.strikes > 0 && sent >= self.latest

@@ -75,7 +75,7 @@ impl Digest {
 
     pub fn sort(&mut self) {
         self.places = HashMap::default();
-        (self.folded).sort_by_key(|it| (it.entry.event.severity(), it.entry.at));
+        (self.folded).sort_by_key(|it| (it.entry.event.rank(), it.entry.at));
     }
 
     pub fn count(&self) -> usize {

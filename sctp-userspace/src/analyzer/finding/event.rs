@@ -199,6 +199,12 @@ impl Event {
         }
     }
 
+    /// The lower comes first. Needless retransmissions are mostly what another fault leaves behind.
+    pub(super) fn rank(&self) -> (Severity, bool) {
+        let is_effect: bool = matches!(self, Self::Needless { .. } | Self::ShortTimer { .. });
+        (self.severity(), is_effect)
+    }
+
     /// What repeats share. Another cause is another finding, and what lasts to the end of the
     /// capture is not hidden behind an earlier spell that ended.
     pub(super) fn class(&self) -> u64 {

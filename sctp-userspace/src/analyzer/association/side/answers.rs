@@ -82,7 +82,7 @@ impl Side {
             let path: &mut OneWayPath = &mut self.paths[usize::from(sent.path)];
             path.chunk_arrived(&sent, at, log);
             if !sent.repeated {
-                path.sample(Wait::Prompt(at.since(sent.at)), at, shared);
+                path.sample(Wait::Prompt(at.since(sent.at)), datagram, shared);
             }
         }
         let route = self.data_route().unwrap_or(datagram.route.reversed());
@@ -138,7 +138,7 @@ impl Side {
             if gap_end.path == oldest.path {
                 path.disorder.add(at, false);
             } else {
-                path.sample(Wait::Prompt(at.since(oldest.at)), at, shared);
+                path.sample(Wait::Prompt(at.since(oldest.at)), datagram, shared);
             }
         }
         // Karn's rule; and what waited behind a gap or an abandoned chunk arrived long ago.
@@ -147,7 +147,7 @@ impl Side {
             if covered.packets == 1 {
                 self.needless.lone_sack(at.since(newest.at));
             }
-            self.paths[usize::from(newest.path)].sample(covered.wait(datagram), at, shared);
+            self.paths[usize::from(newest.path)].sample(covered.wait(datagram), datagram, shared);
         }
         true
     }
@@ -174,7 +174,7 @@ impl Side {
         if self.steering.has_left(path) {
             self.steering.judge(answer.at, &mut self.paths, peer, log);
         }
-        self.paths[path].heartbeat_answered(info, answer.at, shared, log);
+        self.paths[path].heartbeat_answered(info, answer, shared, log);
     }
 
     #[inline]

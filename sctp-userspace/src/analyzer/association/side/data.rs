@@ -70,6 +70,7 @@ impl Side {
         if is_in_order || matches!(novelty, Novelty::New) {
             self.paths[path].highest = Some(data.tsn);
         }
+        let was_redundant: bool = self.redundancy.is_shown();
         let verdict: Verdict = match &novelty {
             Novelty::New => self.new_chunk(&sent, peer, log),
             Novelty::Late(next) => self.late_chunk(&sent, next.as_ref(), is_in_order, peer),
@@ -83,7 +84,11 @@ impl Side {
             Novelty::Repeat(earlier) => self.repeat(earlier, at, datagram.route, peer),
             Novelty::Acknowledged => self.acknowledged_chunk(&sent, log),
         };
-        self.count(path, data, verdict, at, shared)
+        let is_first: bool = self.count(path, data, verdict, at, shared);
+        if self.redundancy.is_shown() && !was_redundant {
+            self.prove_redundant(at, log);
+        }
+        is_first
     }
 
     fn has_seen(&self, tsn: Tsn) -> bool {
@@ -132,12 +137,7 @@ impl Side {
         if self.redundancy.is_shown() {
             return Verdict::Original;
         }
-        if self.redundancy.new_chunk(sent.tsn, sent.at) {
-            self.paths.iter_mut().for_each(|it| it.suspected_copies = 0);
-        } else if self.redundancy.is_shown() {
-            self.prove_redundant(sent.at, log);
-            return Verdict::Original;
-        }
+        self.redundancy.new_chunk(sent.tsn, sent.at);
         let path: usize = sent.path.into();
         (self.steering).steer(path, sent.tsn, sent.at, &mut self.paths, peer, log);
         if let Some((since, event)) = self.paths[path].way_back.moved_on(sent.at) {
@@ -320,8 +320,11 @@ impl Side {
         if !is_oldest || self.redundancy.is_shown() {
             return Verdict::Retransmission;
         }
-        // Gap reports bring about one retransmission only (RFC 9260 section 7.2.4).
-        let timed_out: bool = !reported || earlier.repeated;
+        // Gap reports bring about one retransmission only (RFC 9260 section 7.2.4), but a path
+        // whose own SACKs keep coming is not silent.
+        let is_answered: bool =
+            (self.last_answer).is_some_and(|(_, by)| by == path.route.reversed());
+        let timed_out: bool = !reported || (earlier.repeated && (is_unprompted || !is_answered));
         path.oldest_repeated(earlier, timed_out, at, peer.path(path.route.reversed()));
         let waited: Duration = at.since(earlier.at);
         if !reported && self.outstanding.is_alone(earlier) && rtt.is_none_or(|rtt| rtt < waited) {
