@@ -7,6 +7,8 @@ use super::terminal::{print, printable, printable_json};
 use super::wrap::wrap;
 use crate::doctor::{Check, Host, Status, examine};
 
+const CURE: &str = "cure:";
+
 #[derive(clap::Args)]
 pub struct Args {
     /// Check only these interfaces, and fail if one is down
@@ -38,6 +40,8 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 fn text(checks: &[Check]) -> String {
+    let names = checks.iter().map(|it| it.check.len());
+    let width: usize = names.max().unwrap_or_default().max(CURE.len());
     let mut text = String::new();
     for group in checks.chunk_by(|a, b| a.interface == b.interface) {
         text += &printable(group[0].interface.as_deref().unwrap_or("host"));
@@ -48,11 +52,33 @@ fn text(checks: &[Check]) -> String {
                 Status::Warning => "warning",
                 Status::Problem => "PROBLEM",
             };
-            let lead = format!("  {status:8} {:12} ", check.check);
+            let lead = format!("  {status:8} {:width$} ", check.check);
             text += &wrap(&lead, &printable(&check.text));
             let cure = printable(check.cure.as_deref().unwrap_or_default());
-            text += &wrap(&format!("  {:8} {:12} ", "", "cure:"), &cure);
+            text += &wrap(&format!("  {:8} {CURE:width$} ", ""), &cure);
         }
     }
     text
+}
+
+#[test]
+fn the_texts_line_up_behind_the_longest_name() {
+    let check = |check, status, cure: Option<&str>| Check {
+        check,
+        interface: Some("eth0".to_owned()),
+        status,
+        text: "text".to_owned(),
+        cure: cure.map(str::to_owned),
+    };
+    let checks = [
+        check("mtu", Status::Warning, Some("lower it")),
+        check("receiving-core", Status::Ok, None),
+    ];
+    let lines = [
+        "eth0",
+        "  warning  mtu            text",
+        "           cure:          lower it",
+        "  ok       receiving-core text",
+    ];
+    assert_eq!(Vec::from_iter(text(&checks).lines()), lines);
 }
