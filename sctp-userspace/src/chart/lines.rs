@@ -18,6 +18,7 @@ const LOSS: RGBColor = RGBColor(213, 30, 0);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Style {
+    #[allow(dead_code, reason = "only xtask draws plain lines")]
     Line,
     /// Each value holds until the next.
     Steps,
