@@ -7,7 +7,7 @@ use crate::wire::cause;
 #[non_exhaustive]
 pub enum Failure {
     /// The peer turned the handshake down, for the reason given.
-    #[error("the peer refused the association ({0}): check that it listens on that port")]
+    #[error("the peer refused the association ({}): {}", .0, cure_for_refusal(.0))]
     Refused(String),
     /// The peer never answered the handshake.
     #[error("the peer did not answer: check its address, its port and any firewall between")]
@@ -63,6 +63,15 @@ impl Failure {
             Self::UnfinishedMessage | Self::LocalAbort => Some(cause::USER_ABORT),
             _ => None,
         }
+    }
+}
+
+fn cure_for_refusal(reason: &str) -> &'static str {
+    match cause::first_in(reason) {
+        Some(cause::OUT_OF_RESOURCE) => "try again later, or raise its limits",
+        Some(cause::STALE_COOKIE) => "try again, or lengthen the life of its cookies",
+        Some(code) if cause::objects_to_offer(code) => "compare the settings of the two ends",
+        _ => "check that it listens on that port",
     }
 }
 

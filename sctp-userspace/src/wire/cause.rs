@@ -77,6 +77,18 @@ pub fn first_in(description: &str) -> Option<u16> {
     named.map(|&(code, _)| code)
 }
 
+/// Whether the cause, in an ABORT that refuses an INIT, is about what that INIT holds.
+pub fn objects_to_offer(code: u16) -> bool {
+    matches!(
+        code,
+        MISSING_PARAMETER
+            | UNRESOLVABLE_ADDRESS
+            | INVALID_PARAMETER
+            | RESTART_WITH_NEW_ADDRESSES
+            | UNSUPPORTED_HMAC
+    )
+}
+
 fn describe_one(cause: tlv::Tlv<'_>) -> String {
     let Some(&(_, name)) = NAMES.iter().find(|&&(code, _)| code == cause.kind) else {
         return format!("cause {}", cause.kind);

@@ -243,6 +243,20 @@ fn a_full_or_deaf_endpoint_refuses_at_once() {
 }
 
 #[test]
+fn the_cure_for_a_refusal_fits_its_cause() {
+    for (reason, cure) in [
+        ("no cause given", "listens on that port"),
+        ("protocol violation (No listener)", "listens on that port"),
+        ("out of resource", "raise its limits"),
+        ("stale cookie", "life of its cookies"),
+        ("missing mandatory parameter", "compare the settings"),
+    ] {
+        let text = Failure::Refused(reason.to_owned()).to_string();
+        assert!(text.contains(reason) && text.contains(cure), "{text}");
+    }
+}
+
+#[test]
 fn a_forged_cookie_is_dropped_in_silence() {
     let mut bed = connecting("", "", 1);
     bed.lose_first(1, CLIENT, chunk::COOKIE_ECHO);
