@@ -108,7 +108,7 @@ impl PathReport {
         let data_route = first
             .data_route()
             .or(second.data_route().map(Route::reversed));
-        let deleted: bool = paths().any(OneWayPath::is_deleted);
+        let deleted: bool = paths().any(|path| path.health.is_deleted());
         let row = PathRow {
             association: number,
             local: Some(SocketAddr::new(route.source, first.port)),
@@ -148,7 +148,7 @@ impl DirectionReport {
             let rtt: Option<Duration> = path.round_trip.smoothed();
             Self {
                 counters: path.counters,
-                queue_overflows: path.overflows(),
+                queue_overflows: path.health.loss().overflows(),
                 goodput_bps: path.goodput(round_trip),
                 rtt_us: rtt.map(micros),
                 rtt_at_most_us: path
@@ -167,8 +167,8 @@ fn state(both: [Option<&OneWayPath>; 2]) -> PathState {
     let paths = || both.into_iter().flatten();
     let failed: Option<PathState> = [PathState::Inactive, PathState::PotentiallyFailed]
         .into_iter()
-        .find(|&state| paths().any(|path| path.state() == state));
-    let has_worked: bool = paths().count() == 2 || paths().any(OneWayPath::has_delivered);
+        .find(|&state| paths().any(|path| path.health.state() == state));
+    let has_worked: bool = paths().count() == 2 || paths().any(|path| path.health.has_delivered());
     failed.unwrap_or(if has_worked {
         PathState::Active
     } else {

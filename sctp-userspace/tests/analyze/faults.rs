@@ -95,6 +95,19 @@ fn lost_heartbeats_are_loss() {
 }
 
 #[test]
+fn heartbeats_that_are_on_their_way_together_are_not_lost() {
+    let mut script = Script::running();
+    for kind in [4, 5] {
+        for number in 0..5 {
+            let end = if kind == 4 { Client } else { Server };
+            script.send(end, &chunk(kind, 0, &words(&[1 << 16 | 8, number])));
+        }
+        script.wait(RTT);
+    }
+    finds(&script, &[]);
+}
+
+#[test]
 fn what_the_capture_dropped_is_a_note() {
     let mut script = Script::running();
     script.exchange(2, 100).packets.remove(20);

@@ -239,6 +239,17 @@ fn a_handshake_unanswered_then_refused() {
 }
 
 #[test]
+fn the_advice_for_a_refusal_fits_its_cause() {
+    for (cause, advice) in [(4, "at a limit"), (2, "settings"), (13, "listens")] {
+        let mut script = Script::new();
+        script.send(Client, &init(1, script.tags[1]));
+        script.send(Server, &chunk(6, 0, &chunk(0, cause, &[])));
+        let finding = report(&script.pcap())["findings"][0].to_string();
+        assert!(finding.contains(advice), "{finding}");
+    }
+}
+
+#[test]
 fn an_error() {
     let mut script = Script::running();
     script.send(Server, &chunk(9, 0, &chunk(0, 1, &[0; 4])));

@@ -146,7 +146,10 @@ fn run(case: Case, seed: u64) -> Vec<String> {
 
         let paths = report["associations"][0]["paths"].as_array().unwrap();
         let counted: f64 = paths.iter().map(|it| number(&it["retransmissions"])).sum();
-        let least = if at_receiver {
+        // A loss that is repaired before the next message leaves no hole to see.
+        let least = if at_receiver && traffic == SIGNALLING && delay < 5 {
+            0.0
+        } else if at_receiver {
             (sent * case.shown_at_receiver).floor()
         } else {
             sent
@@ -204,6 +207,35 @@ fn redundant_copies_are_no_retransmissions() {
         has_second_path: true,
         ..Case::default()
     });
+}
+
+#[test]
+fn a_path_that_dies_under_a_redundant_sender() {
+    prove(Case {
+        name: "redundant-down",
+        traffic: &[SIGNALLING],
+        rest: "multipath = 'redundant'\n[[event]]\nat = AT\ndown = 0",
+        has_second_path: true,
+        named: &["redundancy-lost", "path-down"],
+        named_at_receiver: &["redundancy-lost"],
+        beside: &[NEEDLESS, "path-down", "loss"],
+        ..Case::default()
+    });
+}
+
+#[test]
+fn a_slow_path_that_is_left_has_not_failed() {
+    let scenario = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/../scenarios/iyengar/changeover.toml"
+    );
+    let receiver = scratch("slow-receiver");
+    let truth = json_of(&["sim", scenario, "--pcap-receiver", &receiver]);
+    let report = json_of(&["analyze", &receiver]);
+    let paths = report["associations"][0]["paths"].as_array().unwrap();
+    let counted: f64 = paths.iter().map(|it| number(&it["retransmissions"])).sum();
+    assert_eq!(counted, number(&truth["retransmissions"]));
+    assert_eq!(kinds(&report), [NEEDLESS, "changeover"]);
 }
 
 #[test]

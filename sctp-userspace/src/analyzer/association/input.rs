@@ -30,7 +30,7 @@ impl Association {
         let (sender, peer): (&mut Side, &mut Side) = facing(&mut self.sides, role);
         sender.paths[path].count(datagram);
         if let Some(back) = peer.path_mut(datagram.route.reversed()) {
-            back.hear_back(datagram.at, &mut self.log);
+            back.health.hear_back(datagram.at, &mut self.log);
         }
         self.last = datagram.at;
         for chunk in chunks(datagram.bytes) {

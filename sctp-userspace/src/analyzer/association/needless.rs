@@ -58,6 +58,16 @@ impl Needless {
         self.inferred += 1;
     }
 
+    /// Matches a chunk with one such retransmission, if there is any left.
+    pub fn original_arrived(&mut self, at: Moment, route: Route) -> bool {
+        let Some(fewer) = self.inferred.checked_sub(1) else {
+            return false;
+        };
+        self.inferred = fewer;
+        self.retransmitted(at, route, true);
+        true
+    }
+
     pub fn lone_timeout(&mut self, timeout: LoneTimeout) {
         if timeout.waited < MAX_SACK_DELAY && self.suspect.is_none_or(|it| it.tsn != timeout.tsn) {
             self.suspect = Some(timeout);

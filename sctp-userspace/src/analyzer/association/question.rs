@@ -52,7 +52,9 @@ impl Question {
     /// The answer shows that the path works.
     pub fn answered(self, at: Moment, paths: &mut [OneWayPath], log: &mut Log) {
         if !self.wandered {
-            paths[usize::from(self.path)].arrived(self.at, self.size, at, log);
+            paths[usize::from(self.path)]
+                .health
+                .arrived(self.at, self.size, at, log);
         }
     }
 

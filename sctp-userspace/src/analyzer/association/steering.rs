@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use sctp_common::Tsn;
 
+use super::health::Health;
 use super::{OneWayPath, Side};
 use crate::analyzer::capture::{Moment, Route};
 use crate::analyzer::finding::{Event, Failure, Log, Reason};
@@ -60,7 +61,7 @@ impl Steering {
             return;
         };
         self.judge(at, paths, peer, log);
-        if self.quick_changeovers == SHARING_MOVES || paths[from].is_deleted() {
+        if self.quick_changeovers == SHARING_MOVES || paths[from].health.is_deleted() {
             return;
         }
         let old: &OneWayPath = &paths[from];
@@ -72,10 +73,10 @@ impl Steering {
             tsn,
             from,
             to: paths[path].route,
-            after: at.since(old.confirmed.max(old.first)),
+            after: at.since(old.health.confirmed().max(old.first)),
             stall: old.goodput.stall(at, far / 2).filter(|_| is_far),
         });
-        if old.is_silent(at) {
+        if old.health.is_silent(at) {
             self.judge(at, paths, peer, log);
         }
     }
@@ -103,11 +104,11 @@ impl Steering {
         let Move { at, from, to, .. } = moved;
         let old: &mut OneWayPath = &mut paths[from];
         let route: Route = old.route;
-        let back: Option<&OneWayPath> = peer.path(route.reversed());
+        let back: Option<&Health> = peer.health(route.reversed());
         let has_recovered: bool = self.failed.take() == Some(to);
         if let Some(failure) = moved.failure(old, back, now) {
             (self.failed, self.quick_changeovers) = (Some(route), 0);
-            old.loss.excuse(now);
+            old.health.failed_over(now);
             return log.add(at, route, Event::Failover { to, failure });
         }
         // Beside the receiver, all that the slower of two paths in use brings is late.
@@ -115,7 +116,7 @@ impl Steering {
         let is_in_use: bool = !in_flight.is_zero() && old.goodput.last().since(at) > in_flight;
         let reason: Reason = if has_recovered {
             Reason::Recovered
-        } else if back.is_some_and(|it| it.way_back.is_unused()) {
+        } else if back.is_some_and(|it| it.way_back().is_unused()) {
             Reason::SilentSince
         } else {
             Reason::Unknown
@@ -132,12 +133,12 @@ impl Steering {
 }
 
 impl Move {
-    fn failure(&self, old: &OneWayPath, back: Option<&OneWayPath>, now: Moment) -> Option<Failure> {
-        if old.repeated_elsewhere > old.goodput.last() {
+    fn failure(&self, old: &OneWayPath, back: Option<&Health>, now: Moment) -> Option<Failure> {
+        if old.repeated_elsewhere > old.last_data {
             Some(Failure::AnswersLost)
-        } else if old.has_failed(back, now) {
+        } else if old.health.has_failed(back, now) {
             Some(Failure::Unanswered { after: self.after })
-        } else if back.is_some_and(|it| it.way_back.was_dead_after(self.at)) {
+        } else if back.is_some_and(|it| it.way_back().was_dead_after(self.at)) {
             Some(Failure::FellSilent)
         } else {
             // What was still on its way would show that the old path was only slow.

@@ -11,11 +11,12 @@ use foldhash::fast::FixedState;
 use sctp_common::wire::{COMMON_HEADER_LEN, chunk as kind};
 
 use super::{Carriage, Datagram, Tap};
+use crate::analyzer::chunks::leads_with;
 use crate::time::Timestamp;
 
 /// Just under the shortest timeout that RFC 9260 section 16 recommends.
 const MAX_LAG: Duration = Duration::from_millis(900);
-/// No sender repeats itself this soon.
+/// No sender repeats DATA this soon.
 const INSTANT: Duration = Duration::from_micros(50);
 /// A mirror port or a packet broker may be this far behind.
 const MIRROR_LAG: Duration = Duration::from_millis(20);
@@ -124,7 +125,9 @@ impl Copies {
             if is_twin && is_answer && !first.is_copied {
                 self.answers.twice = self.answers.twice.saturating_add(1);
             }
+            let is_instant = || at - first.at < INSTANT && has_data(datagram.bytes);
             if first.tap != sighting.tap
+                || (is_twin && is_instant())
                 || (is_twin && first.explains_twin(at - first.at, route, &self.answers))
             {
                 if is_twin && !std::mem::replace(&mut first.is_copied, true) {
@@ -172,7 +175,7 @@ impl Sighting {
     fn explains_twin(&self, lag: Duration, route: &Habit, answers: &Habit) -> bool {
         let is_mirrored: bool = lag < MIRROR_LAG && route.twice >= self.ordinal.div_ceil(2);
         let is_doubled: bool = answers.twice > answers.packets / 2;
-        self.is_numbered || lag < INSTANT || (!self.is_copied && (is_mirrored || is_doubled))
+        self.is_numbered || (!self.is_copied && (is_mirrored || is_doubled))
     }
 }
 
@@ -187,6 +190,12 @@ pub(super) fn fingerprint(datagram: &Datagram<'_>) -> u64 {
         | (u64::from(datagram.identification) << 1)
         | u64::from(is_quoted);
     foldhash::quality::FixedState::default().hash_one((rest, ports_and_tag, chunks))
+}
+
+fn has_data(packet: &[u8]) -> bool {
+    leads_with(packet, |it| {
+        matches!(it.raw.kind, kind::DATA | kind::I_DATA)
+    })
 }
 
 fn is_answer(packet: &[u8]) -> bool {

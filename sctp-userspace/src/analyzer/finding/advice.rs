@@ -42,6 +42,10 @@ impl Event {
                 "one-way",
                 "Check the routes, firewalls, NATs and reverse-path filters of the dead direction.",
             ),
+            Self::NoCopies { .. } => (
+                "redundancy-lost",
+                "Check the links and routers of the other path, and that it can carry the load.",
+            ),
             Self::Loss(it) if it.overflows * 2 > it.chunks => (
                 "loss",
                 "The path is overloaded. Look for the narrowest link, and for other traffic on it.",
@@ -107,11 +111,8 @@ impl Event {
             ),
             Self::Abort {
                 ground: Ground::Refusal,
-                ..
-            } => (
-                "abort",
-                "Check that a server listens on that port and address, and accepts this client.",
-            ),
+                cause,
+            } => ("abort", refusal(cause)),
             Self::Abort {
                 ground: Ground::Stranger,
                 ..
@@ -165,6 +166,18 @@ impl Event {
                 "Check that the refusing end allows address changes, and its limit on addresses.",
             ),
         }
+    }
+}
+
+fn refusal(reason: &str) -> &'static str {
+    match cause::first_in(reason) {
+        Some(cause::OUT_OF_RESOURCE) => {
+            "The server is at a limit. Look at its backlog, its associations and its memory."
+        }
+        Some(code) if cause::objects_to_offer(code) => {
+            "Compare the settings of the two ends for what the cause names."
+        }
+        _ => "Check that a server listens on that port and address, and accepts this client.",
     }
 }
 

@@ -37,6 +37,11 @@ pub enum Event {
         recovered: bool,
         sign: Sign,
     },
+    /// A redundant sender's data took only one path.
+    NoCopies {
+        lasted: Duration,
+        recovered: bool,
+    },
     Loss(Losses),
     Reordering {
         chunks: u64,
@@ -214,6 +219,9 @@ impl Event {
                 recovered: ended, ..
             }
             | Self::OneWay {
+                recovered: ended, ..
+            }
+            | Self::NoCopies {
                 recovered: ended, ..
             }
             | Self::ClosedWindow {

@@ -49,6 +49,11 @@ impl Event {
                 outcome(recovered),
                 one_way(route, sign)
             ),
+            Self::NoCopies { lasted, recovered } => format!(
+                "{source} sends each chunk on two paths, but only {route} carried any for {}, {}.",
+                span(lasted),
+                outcome(recovered)
+            ),
             Self::Loss(losses) => loss(route, losses),
             Self::Reordering {
                 chunks,

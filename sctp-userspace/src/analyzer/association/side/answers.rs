@@ -16,8 +16,8 @@ use crate::analyzer::finding::Log;
 use crate::analyzer::timeline::Sample;
 use crate::wire::Sack;
 
-/// The usual SACK timer (RFC 9260 section 6.2), with what its tick and a short path add.
-const SACK_TIMER: Range<Duration> = Duration::from_millis(195)..Duration::from_millis(215);
+/// The usual SACK timer (RFC 9260 section 6.2), give or take its tick and the error of the round trip.
+const SACK_TIMER: Range<Duration> = Duration::from_millis(185)..Duration::from_millis(215);
 
 /// The chunks that one cumulative acknowledgement is the first to cover.
 struct Covered {
@@ -30,9 +30,9 @@ struct Covered {
 
 impl Covered {
     /// A receiver acknowledges every second packet at once, and waits after the others.
-    fn wait(&self, answer: &Datagram<'_>) -> Wait {
+    fn wait(&self, answer: &Datagram<'_>, rtt: Option<Duration>) -> Wait {
         let waited: Duration = answer.at.since(self.newest.at);
-        let is_by_timer: bool = SACK_TIMER.contains(&answer.at.since(self.oldest.at));
+        let is_by_timer: bool = fits_timer(answer.at.since(self.oldest.at), rtt);
         let is_second: bool = self.packets.is_multiple_of(2) && !is_by_timer;
         if self.newest.immediate || (is_second && is_lone_sack(answer)) {
             Wait::Prompt(waited)
@@ -40,6 +40,10 @@ impl Covered {
             Wait::Doubtful(waited)
         }
     }
+}
+
+fn fits_timer(waited: Duration, rtt: Option<Duration>) -> bool {
+    SACK_TIMER.contains(&waited.saturating_sub(rtt.unwrap_or_default()))
 }
 
 /// Not one that waited for data to travel with, nor a SHUTDOWN.
@@ -65,7 +69,7 @@ impl Side {
             self.needless.hear(sack, |tsn| {
                 if let Some(path) = self.last_loss {
                     let timed_out: bool = self.last_timeout.take_if(|it| *it == tsn).is_some();
-                    self.paths[path].loss.withdraw_chunk(timed_out);
+                    self.paths[path].health.reported_duplicate(timed_out);
                 }
             });
         }
@@ -80,8 +84,9 @@ impl Side {
             && !sent.wandered
         {
             let path: &mut OneWayPath = &mut self.paths[usize::from(sent.path)];
-            path.chunk_arrived(&sent, at, log);
-            if !sent.repeated {
+            path.health.chunk_arrived(&sent, at, log);
+            // Not every stack reports a gap that it has reported before at once.
+            if !sent.repeated && !fits_timer(at.since(sent.at), path.round_trip.smoothed()) {
                 path.sample(Wait::Prompt(at.since(sent.at)), datagram, shared);
             }
         }
@@ -147,7 +152,12 @@ impl Side {
             if covered.packets == 1 {
                 self.needless.lone_sack(at.since(newest.at));
             }
-            self.paths[usize::from(newest.path)].sample(covered.wait(datagram), datagram, shared);
+            let path: &mut OneWayPath = &mut self.paths[usize::from(newest.path)];
+            path.sample(
+                covered.wait(datagram, path.round_trip.smoothed()),
+                datagram,
+                shared,
+            );
         }
         true
     }
@@ -163,7 +173,7 @@ impl Side {
     ) {
         let mut paths = self.paths.iter().enumerate();
         let asked: Option<(usize, Moment)> =
-            paths.find_map(|(index, path)| Some((index, path.awaits(info)?)));
+            paths.find_map(|(index, path)| Some((index, path.health.heartbeat().sent_at(info)?)));
         let facing = || (self.paths.iter()).position(|it| it.route == answer.route.reversed());
         let Some(path) = asked.map(|(path, _)| path).or_else(facing) else {
             return;
@@ -184,8 +194,10 @@ impl Side {
         if answer.route != path.route.reversed()
             && !self.redundancy.is_shown()
             && let Some(back) = peer.path(path.route.reversed())
+            && sent > back.last
+            && back.counters.sacks > 0
         {
-            path.answered_elsewhere(sent, answer, is_lone_sack(answer), back);
+            (path.health).answered_elsewhere(answer, is_lone_sack(answer), back.last);
         }
     }
 
@@ -193,7 +205,9 @@ impl Side {
         let mut covered: Option<Covered> = None;
         while let Some(sent) = self.outstanding.pop_acknowledged() {
             if !sent.wandered {
-                self.paths[usize::from(sent.path)].chunk_arrived(&sent, at, log);
+                self.paths[usize::from(sent.path)]
+                    .health
+                    .chunk_arrived(&sent, at, log);
             }
             let it: &mut Covered = covered.get_or_insert(Covered {
                 oldest: sent,

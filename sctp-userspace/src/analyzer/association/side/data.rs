@@ -75,6 +75,11 @@ impl Side {
             Novelty::New => self.new_chunk(&sent, peer, log),
             Novelty::Late(next) => self.late_chunk(&sent, next.as_ref(), is_in_order, peer),
             Novelty::Void => Verdict::Void,
+            Novelty::Repeat(_) | Novelty::Acknowledged
+                if is_in_order && self.is_overtaken_original(&sent) =>
+            {
+                Verdict::Void
+            }
             Novelty::Repeat(earlier) if is_in_order && self.is_copy(&sent, Some(earlier), peer) => {
                 Verdict::Copy
             }
@@ -85,7 +90,13 @@ impl Side {
             Novelty::Acknowledged => self.acknowledged_chunk(&sent, log),
         };
         let is_first: bool = self.count(path, data, verdict, at, shared);
-        if self.redundancy.is_shown() && !was_redundant {
+        if was_redundant {
+            let is_copy: bool = verdict == Verdict::Copy;
+            if let Some((since, route, event)) = self.redundancy.follow(is_copy, datagram.route, at)
+            {
+                log.add(since, route, event);
+            }
+        } else if self.redundancy.is_shown() {
             self.prove_redundant(at, log);
         }
         is_first
@@ -140,19 +151,14 @@ impl Side {
         self.redundancy.new_chunk(sent.tsn, sent.at);
         let path: usize = sent.path.into();
         (self.steering).steer(path, sent.tsn, sent.at, &mut self.paths, peer, log);
-        if let Some((since, event)) = self.paths[path].way_back.moved_on(sent.at) {
-            log.add(since, self.paths[path].route.reversed(), event);
-        }
+        self.paths[path].health.new_data_sent(sent.at, log);
         Verdict::Original
     }
 
     /// What was taken for retransmissions, losses and moves until now was none of these.
     fn prove_redundant(&mut self, now: Moment, log: &mut Log) {
         for path in &mut self.paths {
-            let copies: u64 = std::mem::take(&mut path.suspected_copies);
-            path.counters.retransmissions -= copies;
-            path.counters.copies += copies;
-            path.acquit(now);
+            path.prove_copies(now);
         }
         (self.needless, self.steering) = Default::default();
         log.withdraw_changeovers(|route| self.path(route).is_some());
@@ -182,17 +188,30 @@ impl Side {
     /// The least time between a chunk's passing and that of its retransmission on `path`: the
     /// shortest round trip, and what `path` is slower on its way to the capture.
     fn soonest_retransmission(&self, path: usize, peer: &Self) -> Option<Duration> {
-        let far: Duration = peer.least_reach()?;
-        let back: Option<&OneWayPath> = peer.path(self.paths[path].route.reversed());
-        let own: Duration = back.and_then(|it| it.round_trip.least()).unwrap_or(far);
-        Some((far + self.least_reach().unwrap_or_default() + (own - far) / 2) * 9 / 10)
-    }
-
-    fn least_reach(&self) -> Option<Duration> {
-        self.paths
-            .iter()
+        let far: Duration = peer.paths.iter().filter_map(shortest).min()?;
+        let near: Duration = (self.paths.iter())
             .filter_map(|it| it.round_trip.least())
             .min()
+            .unwrap_or_default();
+        let back: Option<&OneWayPath> = peer.path(self.paths[path].route.reversed());
+        let own: Duration = back.and_then(shortest).unwrap_or(far);
+        Some((far + near) * 9 / 10 + (own - far) / 2)
+    }
+
+    /// Whether a chunk that is in order on its own path is the original of one that was taken for
+    /// a retransmission on another. It was not lost, then, and its path has not failed.
+    fn is_overtaken_original(&mut self, sent: &Sent) -> bool {
+        let path: &mut OneWayPath = &mut self.paths[usize::from(sent.path)];
+        let is_original: bool = self
+            .last_inferred
+            .is_some_and(|it| it != usize::from(sent.path))
+            && path.has_carried_new_data()
+            && !self.redundancy.is_shown()
+            && self.needless.original_arrived(sent.at, path.route);
+        if is_original {
+            path.health.only_slow();
+        }
+        is_original
     }
 
     fn is_reported_missing(&self, tsn: Tsn) -> bool {
@@ -216,20 +235,19 @@ impl Side {
         };
         let path: &OneWayPath = &self.paths[usize::from(sent.path)];
         let lateness: Duration = sent.at.time - next.due;
-        let soonest: Option<Duration> = self.soonest_retransmission(sent.path.into(), peer);
+        let rtt: Option<Duration> = self.soonest_retransmission(sent.path.into(), peer);
         // A bound on the round trip can show that a chunk is overdue, but not that it is early.
-        let bound: Option<Duration> = (peer.paths.iter())
-            .filter_map(|it| it.round_trip.at_most())
-            .min()
-            .map(|far| (far + self.reach()) * 9 / 10);
-        let rtt: Option<Duration> = soonest.or(bound);
+        let back: Option<&OneWayPath> = peer.path(path.route.reversed());
+        let is_measured: bool = back.is_some_and(|it| it.round_trip.least().is_some());
         let is_overdue: Option<bool> =
-            (rtt.map(|it| lateness > it)).filter(|&is_overdue| is_overdue || soonest.is_some());
+            (rtt.map(|it| lateness > it)).filter(|&is_overdue| is_overdue || is_measured);
         let is_resent: Option<bool> = if is_in_order {
-            // A slower path that is in use is no evidence of loss.
-            let is_in_use: bool = sent.at.since(path.goodput.last()) < peer.reach() * 2
-                && path.counters.inferred_retransmissions < path.counters.data_chunks;
-            Some(is_overdue == Some(true) && !is_in_use && !self.redundancy.is_shown())
+            // A path that carries new data too may only be slower than another.
+            Some(
+                is_overdue == Some(true)
+                    && !path.has_carried_new_data()
+                    && !self.redundancy.is_shown(),
+            )
         } else {
             let by_number: Option<bool> = path.numbering.was_overtaken().map(|it| !it);
             by_number.or(is_overdue)
@@ -244,6 +262,7 @@ impl Side {
         }
         self.outstanding.mark_repeated(sent.tsn);
         self.needless.inferred();
+        self.last_inferred = Some(sent.path.into());
         let is_queued: bool = rtt.is_some_and(|it| lateness > it * 5 / 3);
         let cause: Cause = if is_queued && self.is_bulk(sent) {
             Cause::Overflow
@@ -255,9 +274,9 @@ impl Side {
             ..next.at
         };
         let lost_on: usize = self.steering.path_of(sent.tsn).unwrap_or(sent.path.into());
-        self.paths[lost_on].loss.chunk(due, sent.at, cause);
+        self.paths[lost_on].health.chunk_lost(due, sent.at, cause);
         if lost_on != usize::from(sent.path) {
-            self.paths[lost_on].reported_missing(due, sent.at);
+            self.paths[lost_on].health.reported_missing(due, sent.at);
         }
         Verdict::Inferred
     }
@@ -283,9 +302,7 @@ impl Side {
         {
             log.add(path.last_data, route, Event::Outage { lasted });
         }
-        if let Some((since, event)) = path.way_back.repeated(sent.tsn, sent.at, answered) {
-            log.add(since, route.reversed(), event);
-        }
+        path.health.answer_unheard(sent, answered, log);
         Verdict::Retransmission
     }
 
@@ -311,10 +328,10 @@ impl Side {
         } else {
             Cause::Unknown
         };
-        path.loss.chunk(earlier.at, at, cause);
+        path.health.chunk_lost(earlier.at, at, cause);
         self.last_loss = Some(earlier.path.into());
         if reported {
-            path.reported_missing(earlier.at, at);
+            path.health.reported_missing(earlier.at, at);
         }
         // The arrival of a copy speaks for no path, so nothing would end a silence.
         if !is_oldest || self.redundancy.is_shown() {
@@ -325,7 +342,8 @@ impl Side {
         let is_answered: bool =
             (self.last_answer).is_some_and(|(_, by)| by == path.route.reversed());
         let timed_out: bool = !reported || (earlier.repeated && (is_unprompted || !is_answered));
-        path.oldest_repeated(earlier, timed_out, at, peer.path(path.route.reversed()));
+        path.health
+            .oldest_repeated(earlier, timed_out, at, peer.health(path.route.reversed()));
         let waited: Duration = at.since(earlier.at);
         if !reported && self.outstanding.is_alone(earlier) && rtt.is_none_or(|rtt| rtt < waited) {
             self.needless.lone_timeout(LoneTimeout {
@@ -337,4 +355,8 @@ impl Side {
         }
         Verdict::Retransmission
     }
+}
+
+fn shortest(path: &OneWayPath) -> Option<Duration> {
+    path.round_trip.least().or(path.round_trip.at_most())
 }

@@ -11,6 +11,7 @@ use sctp_common::Tsn;
 use super::Shared;
 use super::abandoned::Abandoned;
 use super::asconf::{AddressCounts, Addresses};
+use super::health::Health;
 use super::needless::Needless;
 use super::one_way_path::OneWayPath;
 use super::outstanding::{Allowance, OutstandingChunks};
@@ -50,6 +51,8 @@ pub struct Side {
     /// The path of the latest chunk that was taken for lost, and the latest TSN that timed out.
     last_loss: Option<usize>,
     last_timeout: Option<Tsn>,
+    /// The path of the latest retransmission whose original is not in the capture.
+    last_inferred: Option<usize>,
     /// Acknowledged, but not in the capture.
     unseen_chunks: u64,
 }
@@ -72,6 +75,10 @@ impl Side {
 
     pub fn path_mut(&mut self, route: Route) -> Option<&mut OneWayPath> {
         self.paths.iter_mut().find(|path| path.route == route)
+    }
+
+    pub(super) fn health(&self, route: Route) -> Option<&Health> {
+        self.path(route).map(|path| &path.health)
     }
 
     pub fn data_route(&self) -> Option<Route> {
@@ -171,7 +178,9 @@ impl Side {
             self.paths[usize::from(sent.origin)]
                 .counters
                 .abandoned_bytes += u64::from(sent.len);
-            self.paths[usize::from(sent.path)].reported_missing(sent.at, datagram.at);
+            self.paths[usize::from(sent.path)]
+                .health
+                .reported_missing(sent.at, datagram.at);
         });
     }
 
@@ -190,10 +199,10 @@ impl Side {
         for path in 0..self.paths.len() {
             let route: Route = self.paths[path].route;
             if !self.has_deleted(route.source) && !peer.has_deleted(route.destination) {
-                self.paths[path].restore();
-            } else if !self.paths[path].is_deleted() {
+                self.paths[path].health.restore();
+            } else if !self.paths[path].health.is_deleted() {
                 (self.steering).path_deleted(path, at, &mut self.paths, peer, log);
-                self.paths[path].delete(at, log);
+                self.paths[path].health.delete(at, log);
             }
         }
     }
@@ -212,6 +221,9 @@ impl Side {
         self.steering.judge(end, &mut self.paths, peer, log);
         self.window.end(end, shut_down, log);
         self.needless.finish(log);
+        if let Some((since, route, event)) = self.redundancy.finish() {
+            log.add(since, route, event);
+        }
         // A shutdown waits until all is acknowledged, so the capture has missed that.
         if !shut_down {
             self.abandoned.finish(end, &self.paths, log);
@@ -219,7 +231,8 @@ impl Side {
         self.reconfig.finish(end, &self.paths, log);
         self.addresses.finish(end, &self.paths, log);
         for path in &mut self.paths {
-            path.finish(end, peer.path(path.route.reversed()), log);
+            path.health
+                .finish(end, peer.health(path.route.reversed()), log);
         }
     }
 
