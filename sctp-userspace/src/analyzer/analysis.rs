@@ -3,9 +3,9 @@
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use super::association::{Association, Shared};
-use super::capture::{self, Clock, Copies, Decoder, FileFacts, Frame, Moment, Source, SourceError};
-use super::lookahead::Lookahead;
+use super::association::Association;
+use super::capture::{self, Clock, Decoder, FileFacts, Frame, Moment, Source, SourceError};
+use super::follower::{Feed, Followed, Follower};
 use super::omissions::Omissions;
 use super::report::Report;
 use super::selection::{Selection, Time};
@@ -38,10 +38,7 @@ pub(super) struct Outcome {
 struct Analysis<'a> {
     options: &'a Options,
     decoder: Decoder,
-    copies: Copies,
     totals: Totals,
-    table: Lookahead,
-    shared: Shared,
     span: Option<(Moment, Moment)>,
 }
 
@@ -50,22 +47,18 @@ pub fn analyze(sources: &[Source<'_>], options: &Options) -> Result<Report, Sour
     let mut analysis: Analysis<'_> = Analysis {
         options,
         decoder: Decoder::new(&options.udp_ports),
-        copies: Copies::default(),
         totals: Totals::default(),
-        table: Lookahead::default(),
-        shared: Shared::default(),
         span: None,
     };
-    let (clock, files): (Clock, Vec<FileFacts>) =
-        capture::read(sources, &options.udp_ports, |frame, clock| {
-            analysis.hear(frame, clock)
-        })?;
-    if analysis.span.is_none() {
-        analysis.forget_counts();
-    }
+    let (follower, read): (Follower, Result<_, SourceError>) =
+        Follower::follow(|feed| analysis.read(sources, feed));
+    let (clock, files): (Clock, Vec<FileFacts>) = read?;
     let end: Moment = analysis.span.map_or(clock.now(), |(_, last)| last);
-    let (associations, omissions): (Vec<Association>, Omissions) =
-        analysis.table.finish(end, &mut analysis.shared);
+    let Followed {
+        omissions,
+        associations,
+        timeline,
+    } = follower.finish(end);
     let outcome: Outcome = Outcome {
         clock,
         files,
@@ -74,14 +67,29 @@ pub fn analyze(sources: &[Source<'_>], options: &Options) -> Result<Report, Sour
         totals: analysis.totals,
         omissions,
         associations,
-        timeline: analysis.shared.timeline,
+        timeline,
     };
     Ok(Report::new(outcome, &options.selection))
 }
 
 impl Analysis<'_> {
+    fn read(
+        &mut self,
+        sources: &[Source<'_>],
+        feed: &mut Feed<'_>,
+    ) -> Result<(Clock, Vec<FileFacts>), SourceError> {
+        let outcome: Result<(Clock, Vec<FileFacts>), SourceError> =
+            capture::read(sources, &self.options.udp_ports, |frame, clock| {
+                self.hear(frame, clock, feed)
+            });
+        if self.span.is_none() {
+            self.begin_report(None, feed);
+        }
+        outcome
+    }
+
     /// What comes before the chosen time is followed too, so that tags, TSNs and paths are known.
-    fn hear(&mut self, frame: Frame<'_>, clock: &Clock) -> ControlFlow<()> {
+    fn hear(&mut self, frame: Frame<'_>, clock: &Clock, feed: &mut Feed<'_>) -> ControlFlow<()> {
         let now: Duration = frame.at.since(Moment::default());
         let offset = |time: Time| time.offset(clock.start().unwrap_or_default());
         let Selection { since, until, .. } = self.options.selection;
@@ -91,20 +99,18 @@ impl Analysis<'_> {
         if let Some((_, last)) = &mut self.span {
             *last = frame.at;
         } else if since.and_then(offset).is_none_or(|since| now >= since) {
-            self.forget_counts();
+            self.begin_report(self.options.timeline.then(|| Timeline::new(frame.at)), feed);
             self.span = Some((frame.at, frame.at));
-            self.shared.timeline = self.options.timeline.then(|| Timeline::new(frame.at));
         }
         self.decoder.decode(frame, &mut |datagram| {
             self.totals.count(datagram);
-            let sight = self.copies.recognize(datagram);
-            self.table.hear(datagram, sight, &mut self.shared);
+            feed.hear(datagram);
         });
         ControlFlow::Continue(())
     }
 
-    fn forget_counts(&mut self) {
-        self.table.forget_counts(&mut self.shared);
+    fn begin_report(&mut self, timeline: Option<Timeline>, feed: &mut Feed<'_>) {
+        feed.begin_report(timeline);
         self.decoder.forget_counts();
         self.totals = Totals::default();
     }

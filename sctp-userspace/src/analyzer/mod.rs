@@ -9,6 +9,7 @@ mod capture;
 mod chunks;
 mod extensions;
 mod finding;
+mod follower;
 mod lookahead;
 pub mod names;
 mod notes;

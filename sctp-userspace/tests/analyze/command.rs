@@ -8,7 +8,7 @@ use nix::unistd::Pid;
 use serde_json::{Value, json};
 
 use crate::findings::fail_over;
-use crate::run::{SCTPX, has_note, kinds, report, scratch, sctpx, text, warn};
+use crate::run::{SCTPX, has_note, kinds, piped, report, scratch, sctpx, text, warn};
 use crate::script::End::Server;
 use crate::script::{Script, chunk};
 
@@ -174,4 +174,27 @@ fn ctrl_c_reports_what_has_come_and_what_the_writer_still_flushes() {
         assert_eq!(report["sctp_packets"], script.packets.len());
         assert_eq!(has_note(&report, "interrupted"), !writer_ends);
     }
+}
+
+#[test]
+fn the_report_is_the_same_where_no_thread_can_be_started() {
+    let mut script = Script::running();
+    for _ in 0..5 {
+        script.exchange(1000, 100).wait(100);
+    }
+    let capture = script.pcap();
+    let mut command = Command::new(SCTPX);
+    // No system has room for such a stack.
+    command.env("RUST_MIN_STACK", (1u64 << 60).to_string());
+    let output = piped(command.args(["analyze", "-"]), &capture).unwrap();
+    let expected = text(&capture, &[]);
+    assert!(
+        capture.len() > 1 << 20 && expected.contains("DATA=10010 "),
+        "{expected}"
+    );
+    assert_eq!(
+        String::from_utf8_lossy(&output.stdout),
+        expected,
+        "{output:?}"
+    );
 }

@@ -75,8 +75,12 @@ impl Decoder {
             snapped: frame.snapped,
             depth: 0,
         };
-        let outcome: Result<(), Miss> =
-            link::open(&frame).and_then(|(layer, rest)| self.ip(rest.peel(layer)?, outer, hear));
+        let mut rest: Wrapped<'_> = Wrapped {
+            bytes: frame.bytes,
+            tap: frame.tap,
+        };
+        let outcome: Result<(), Miss> = link::open(frame.link, &mut rest)
+            .and_then(|layer| self.ip(layer, &mut rest, &outer, hear));
         match outcome {
             Err(Miss::Skipped(Skip::Short)) if frame.snapped => self.skipped.count(Skip::Snapped),
             Err(Miss::Skipped(reason)) => self.skipped.count(reason),
@@ -84,7 +88,15 @@ impl Decoder {
         }
     }
 
-    fn ip(&mut self, packet: Wrapped<'_>, outer: Outer, hear: &mut Hear<'_>) -> Result<(), Miss> {
+    /// Decodes the IP packet behind `layer` and the headers that follow it.
+    fn ip(
+        &mut self,
+        layer: Layer,
+        packet: &mut Wrapped<'_>,
+        outer: &Outer,
+        hear: &mut Hear<'_>,
+    ) -> Result<(), Miss> {
+        packet.peel(layer)?;
         let depth: u8 = outer.depth + 1;
         if depth > MAX_DEPTH {
             return Err(Skip::TooDeep.into());
@@ -133,7 +145,7 @@ impl Decoder {
             bytes: payload.payload,
         };
         if !payload.fragmented {
-            return self.payload(content, datagram, depth, hear);
+            return self.payload(content, &mut datagram, depth, hear);
         }
         let fragment: Fragment<'_> = fragment(&ip, &datagram).ok_or(Skip::BadIpHeader)?;
         if datagram.cut || is_quoted {
@@ -142,19 +154,19 @@ impl Decoder {
             if fragment.offset.value() != 0 {
                 return Err(Miss::Unrelated);
             }
-            return self.payload(content, datagram, depth, hear);
+            return self.payload(content, &mut datagram, depth, hear);
         }
         let may_hold_sctp: bool = self.may_hold_sctp(&content, &fragment);
         let Some(assembly) = self.reassembler.add(&fragment, may_hold_sctp, outer.at) else {
             return Ok(());
         };
-        let whole: Datagram<'_> = Datagram {
+        let mut whole: Datagram<'_> = Datagram {
             carriage: Carriage::Fragmented,
             size: assembly.largest_fragment,
             bytes: assembly.bytes(),
             ..datagram
         };
-        let outcome: Result<(), Miss> = self.payload(content, whole, depth, hear);
+        let outcome: Result<(), Miss> = self.payload(content, &mut whole, depth, hear);
         self.reassembler.recycle(assembly);
         outcome
     }
@@ -174,7 +186,7 @@ impl Decoder {
     fn payload(
         &mut self,
         mut content: Content,
-        mut datagram: Datagram<'_>,
+        datagram: &mut Datagram<'_>,
         depth: u8,
         hear: &mut Hear<'_>,
     ) -> Result<(), Miss> {
@@ -189,7 +201,7 @@ impl Decoder {
                 return Err(Skip::Short.into());
             }
             self.has_seen_sctp_in_udp |= datagram.in_udp;
-            hear(&datagram);
+            hear(datagram);
             return Ok(());
         }
         let mut outer: Outer = Outer {
@@ -208,12 +220,13 @@ impl Decoder {
             }),
         };
         if let Content::Tunnel(layer) = content {
-            return self.ip(rest.peel(layer)?, outer, hear);
+            return self.ip(layer, &mut rest, &outer, hear);
         }
         let kind: IcmpKind = IcmpKind::take(sender, &mut rest.bytes).ok_or(Miss::Unrelated)?;
         outer.carriage = Carriage::Quoted(IcmpError { sender, kind });
         // A quotation is short by nature, and its original is counted where it was seen.
-        self.ip(rest, outer, hear).or(Err(Miss::Unrelated))
+        self.ip(Layer::Ip, &mut rest, &outer, hear)
+            .or(Err(Miss::Unrelated))
     }
 
     fn of_ports(&self, udp: &UdpHeader, payload: &[u8]) -> Result<Content, Miss> {

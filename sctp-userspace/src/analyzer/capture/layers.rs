@@ -47,10 +47,10 @@ pub struct Wrapped<'a> {
 impl Wrapped<'_> {
     /// Takes off every header before the IP packet.
     #[inline]
-    pub fn peel(mut self, mut layer: Layer) -> Result<Self, Miss> {
+    pub fn peel(&mut self, mut layer: Layer) -> Result<(), Miss> {
         loop {
             layer = match layer {
-                Layer::Ip => return Ok(self),
+                Layer::Ip => return Ok(()),
                 Layer::Ethernet => self.ethernet()?,
                 Layer::Typed(kind) => self.typed(kind)?,
                 Layer::Mpls => self.mpls()?,

@@ -3,8 +3,8 @@
 
 use pcap_file::DataLink;
 
+use super::Skip;
 use super::layers::{Layer, Miss, Wrapped};
-use super::{Frame, Skip};
 
 /// The attributes of netfilter's log that matter here (linux/netfilter/nfnetlink_log.h).
 const NFULA_PACKET_HDR: u16 = 1;
@@ -12,14 +12,10 @@ const NFULA_IFINDEX_INDEV: u16 = 4;
 const NFULA_IFINDEX_OUTDEV: u16 = 5;
 const NFULA_PAYLOAD: u16 = 9;
 
-/// What follows the link's own header.
+/// Takes off the link's own header, and says what follows.
 #[inline]
-pub fn open<'a>(frame: &Frame<'a>) -> Result<(Layer, Wrapped<'a>), Miss> {
-    let mut rest: Wrapped<'a> = Wrapped {
-        bytes: frame.bytes,
-        tap: frame.tap,
-    };
-    let layer: Layer = match frame.link {
+pub fn open(link: DataLink, rest: &mut Wrapped<'_>) -> Result<Layer, Miss> {
+    Ok(match link {
         DataLink::ETHERNET => Layer::Ethernet,
         DataLink::RAW | DataLink::IPV4 | DataLink::IPV6 => Layer::Ip,
         DataLink::LINUX_SLL => {
@@ -43,12 +39,11 @@ pub fn open<'a>(frame: &Frame<'a>) -> Result<(Layer, Wrapped<'a>), Miss> {
         DataLink::PPP | DataLink::PPP_HDLC => Layer::Ppp,
         DataLink::PPP_ETHER => Layer::Pppoe,
         DataLink::C_HDLC => Layer::Typed(rest.take(4)? as u16),
-        DataLink::NFLOG => nflog(&mut rest)?,
+        DataLink::NFLOG => nflog(rest)?,
         // Raw IP, as older tools number it.
         other if matches!(u32::from(other), 12 | 14) => Layer::Ip,
         other => return Err(Skip::Link(other.into()).into()),
-    };
-    Ok((layer, rest))
+    })
 }
 
 /// A header, then attributes in the byte order of the host that logged them.

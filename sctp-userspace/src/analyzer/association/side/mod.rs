@@ -69,10 +69,12 @@ impl Side {
         self.listed.contains(&address) || self.paths.iter().any(|path| path.route.source == address)
     }
 
+    #[inline(always)]
     pub fn path(&self, route: Route) -> Option<&OneWayPath> {
         self.paths.iter().find(|path| path.route == route)
     }
 
+    #[inline(always)]
     pub fn path_mut(&mut self, route: Route) -> Option<&mut OneWayPath> {
         self.paths.iter_mut().find(|path| path.route == route)
     }
