@@ -4,7 +4,9 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use super::association::Association;
-use super::capture::{self, Clock, Decoder, FileFacts, Frame, Moment, Source, SourceError};
+use super::capture::{
+    self, Clock, Decoder, FileFacts, Frame, Moment, Source, SourceError, StampLag,
+};
 use super::follower::{Feed, Followed, Follower};
 use super::omissions::Omissions;
 use super::report::Report;
@@ -26,6 +28,8 @@ pub(super) struct Outcome {
     pub clock: Clock,
     pub files: Vec<FileFacts>,
     pub decoder: Decoder,
+    /// By how much the time stamps are late, if that spoils them.
+    pub stamp_lag: Option<Duration>,
     /// The first and the last frame of the chosen time.
     pub span: Option<(Moment, Moment)>,
     pub totals: Totals,
@@ -38,6 +42,7 @@ pub(super) struct Outcome {
 struct Analysis<'a> {
     options: &'a Options,
     decoder: Decoder,
+    stamp_lag: StampLag,
     totals: Totals,
     span: Option<(Moment, Moment)>,
 }
@@ -47,6 +52,7 @@ pub fn analyze(sources: &[Source<'_>], options: &Options) -> Result<Report, Sour
     let mut analysis: Analysis<'_> = Analysis {
         options,
         decoder: Decoder::new(&options.udp_ports),
+        stamp_lag: StampLag::default(),
         totals: Totals::default(),
         span: None,
     };
@@ -56,13 +62,18 @@ pub fn analyze(sources: &[Source<'_>], options: &Options) -> Result<Report, Sour
     let end: Moment = analysis.span.map_or(clock.now(), |(_, last)| last);
     let Followed {
         omissions,
-        associations,
+        mut associations,
         timeline,
     } = follower.finish(end);
+    let stamp_lag: Option<Duration> = analysis.stamp_lag.excess();
+    if stamp_lag.is_some() {
+        associations.iter_mut().for_each(Association::forget_times);
+    }
     let outcome: Outcome = Outcome {
         clock,
         files,
         decoder: analysis.decoder,
+        stamp_lag,
         span: analysis.span,
         totals: analysis.totals,
         omissions,
@@ -102,6 +113,7 @@ impl Analysis<'_> {
             self.begin_report(self.options.timeline.then(|| Timeline::new(frame.at)), feed);
             self.span = Some((frame.at, frame.at));
         }
+        self.stamp_lag.hear(&frame, clock);
         self.decoder.decode(frame, &mut |datagram| {
             self.totals.count(datagram);
             feed.hear(datagram);

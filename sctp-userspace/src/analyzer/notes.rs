@@ -1,7 +1,7 @@
 //! What is missing from a capture or unusual in it, in plain words.
 
 use super::analysis::Outcome;
-use super::association::Role;
+use super::association::{Association, Role};
 use super::capture::{Ending, FileFacts, Skip};
 use super::finding::span;
 use crate::printable::{printable, several};
@@ -28,6 +28,14 @@ pub fn notes(outcome: &Outcome) -> Vec<String> {
             ));
         }
     }
+    notes.extend(outcome.stamp_lag.map(|lag| {
+        format!(
+            "NFLOG handed the packets over in batches, so their times are {} late on average, and \
+             no round trip or goodput is given. Log with nftables' `queue-threshold 1` or iptables' \
+             `--nflog-threshold 1`.",
+            span(lag)
+        )
+    }));
     let skips = || outcome.decoder.skipped().reasons();
     notes.extend(skips().map(|(reason, frames)| {
         let note: String = format!("Frames skipped for {reason}: {frames}. {}", cure(reason));
@@ -85,7 +93,7 @@ fn counts(outcome: &Outcome) -> impl Iterator<Item = String> {
     } = outcome;
     let all = || outcome.associations.iter();
     let sides = all().flat_map(|it| Role::BOTH.map(|role| &it[role]));
-    let counted: [(u64, &str, &str); 15] = [
+    let counted: [(u64, &str, &str); 16] = [
         (
             totals.bad_checksum,
             "Bad checksums",
@@ -140,6 +148,11 @@ fn counts(outcome: &Outcome) -> impl Iterator<Item = String> {
             sides.map(|it| it.unseen_chunks()).sum(),
             "DATA chunks that were acknowledged but are not in the capture",
             "It dropped them, or does not cover their path.",
+        ),
+        (
+            all().map(Association::half_seen_paths).sum(),
+            "Paths with heartbeats that the capture has in one direction only",
+            "If the answers can take another interface, capture on `any`.",
         ),
         (
             omissions.packets,

@@ -61,12 +61,13 @@ fn panels(report: &Report) -> Option<Vec<Panel>> {
             panels.push(tsns(it.sender, &paths));
         }
     }
+    let is_timed: bool = (paths.iter()).any(|it| it.path.round_trip.smoothed().is_some());
     let details: [Panel; 2] = [
         binned(
             &paths,
             "round trip from the capture (ms)",
             Style::Dots,
-            |bin| bin.mean_rtt().map(|it| it * 1e3),
+            |bin| bin.mean_rtt().filter(|_| is_timed).map(|it| it * 1e3),
         ),
         binned(&paths, "peer's window (kB)", Style::Dots, |bin| {
             bin.smallest_window.map(|it| f64::from(it) / 1e3)

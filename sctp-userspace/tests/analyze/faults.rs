@@ -108,6 +108,22 @@ fn heartbeats_that_are_on_their_way_together_are_not_lost() {
 }
 
 #[test]
+fn answers_by_a_link_that_is_not_captured_are_not_lost() {
+    for is_proven in [true, false] {
+        let mut script = Script::running();
+        for _ in 0..5 {
+            script.on(1).heartbeat(false).wait(2000);
+            if is_proven {
+                script.send(Client, &chunk(5, 0, &words(&[1 << 16 | 8, 7])));
+            }
+        }
+        script.on(0).exchange(2, 100);
+        finds(&script, if is_proven { &[] } else { &["path-down"] });
+        assert!(has_note(&report(&script.pcap()), "one direction only"));
+    }
+}
+
+#[test]
 fn what_the_capture_dropped_is_a_note() {
     let mut script = Script::running();
     script.exchange(2, 100).packets.remove(20);

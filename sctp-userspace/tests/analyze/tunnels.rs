@@ -176,6 +176,33 @@ fn nflog_in_either_byte_order() {
 }
 
 #[test]
+fn nflog_in_batches_gives_no_round_trip() {
+    for is_batched in [true, false] {
+        let mut packets = Script::running().packets;
+        for it in &mut packets {
+            let [seconds, micros] = [it.micros / 1_000_000, it.micros % 1_000_000];
+            let stamp = [
+                &[0, 20, 0, 3][..],
+                &seconds.to_be_bytes(),
+                &micros.to_be_bytes(),
+            ]
+            .concat();
+            let len = (4 + it.bytes.len() as u16).to_be_bytes();
+            it.bytes = [&[2, 0, 0, 1][..], &stamp, &len, &[0, 9], &it.bytes].concat();
+            if is_batched {
+                it.micros = it.micros.next_multiple_of(50_000);
+            }
+        }
+        let report = report(&pcap(239, &packets, LITTLE));
+        let path = &report["associations"][0]["paths"][0];
+        assert_eq!(has_note(&report, "queue-threshold 1"), is_batched);
+        assert_eq!(path["srtt_us"].is_null(), is_batched);
+        assert_eq!(path["forward"]["goodput_bps"].is_null(), is_batched);
+        assert_eq!(path["forward"]["data_chunks"], 10);
+    }
+}
+
+#[test]
 fn what_is_not_looked_into_is_counted() {
     let closed: [(&str, Wrap); 7] = [
         ("encryption (IPsec ESP)", |it| outer(50, &[it])),

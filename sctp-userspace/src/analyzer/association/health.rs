@@ -27,6 +27,8 @@ pub struct Health {
     missing: Option<(Moment, Moment)>,
     /// One of its addresses has been deleted, so silence is no fault.
     is_deleted: bool,
+    /// The way back works but is not in the capture, so a heartbeat's answer cannot show.
+    is_half_seen: bool,
 }
 
 impl Health {
@@ -42,6 +44,7 @@ impl Health {
             last_sack: Moment::default(),
             missing: None,
             is_deleted: false,
+            is_half_seen: false,
         }
     }
 
@@ -111,6 +114,7 @@ impl Health {
         back: Option<&Self>,
     ) {
         if !self.is_deleted
+            && !self.is_half_seen
             && let Some(unanswered) = self.heartbeat.send(info, datagram)
         {
             self.loss.probe(unanswered, datagram.at);
@@ -132,6 +136,14 @@ impl Health {
         }
         self.end_silence(at, log);
         answered
+    }
+
+    /// It has carried the answer to a heartbeat that came by a way which the capture misses.
+    pub(super) fn answered_unseen_heartbeat(&mut self, now: Moment) {
+        self.heartbeat.give_up();
+        if !std::mem::replace(&mut self.is_half_seen, true) {
+            self.acquit(now);
+        }
     }
 
     pub(super) fn handshake_repeated(&mut self, earlier: Moment, at: Moment) {
@@ -210,6 +222,7 @@ impl Health {
     /// A packet has come in the opposite direction.
     #[inline]
     pub(super) fn hear_back(&mut self, at: Moment, log: &mut Log) {
+        self.is_half_seen = false;
         if let Some((since, event)) = self.way_back.heard(at) {
             self.loss.excuse(at);
             log.add(since, self.route.reversed(), event);

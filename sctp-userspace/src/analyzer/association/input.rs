@@ -10,6 +10,7 @@ use crate::analyzer::omissions::Omissions;
 use crate::wire::{Chunk, TAG_REFLECTED, cause, tlv};
 
 const MAX_CAUSE_LEN: usize = 240;
+const EARLY_SECONDS: f64 = 1.0;
 
 impl Association {
     pub fn hear(
@@ -102,7 +103,12 @@ impl Association {
                 sender.paths[path].send_heartbeat(info, datagram, peer.path(route.reversed()));
             }
             Chunk::HeartbeatAck(info) => {
-                peer.heartbeat_answered(info, datagram, sender, shared, log)
+                let is_expected: bool =
+                    peer.heartbeat_answered(info, datagram, sender, shared, log);
+                // Early on, the heartbeat may only have passed before the capture began.
+                if !is_expected && (sender.offer.is_some() || at.seconds() > EARLY_SECONDS) {
+                    sender.paths[path].health.answered_unseen_heartbeat(at);
+                }
             }
             Chunk::Shutdown { cumulative } => {
                 if let Some(back) = peer.path_mut(route.reversed()) {

@@ -197,6 +197,23 @@ impl Association {
         self.sides.iter().all(|side| !side.paths.is_empty())
     }
 
+    /// Paths that are probed, and whose other direction the capture has nothing of.
+    pub fn half_seen_paths(&self) -> u64 {
+        let of = |role: Role| {
+            let (side, peer): (&Side, &Side) = (&self[role], &self[role.peer()]);
+            let probed = (side.paths.iter())
+                .filter(|it| it.counters.heartbeats > 0 && !it.health.has_delivered());
+            probed
+                .filter(|it| peer.path(it.route.reversed()).is_none())
+                .count() as u64
+        };
+        if self.is_two_way() {
+            Role::BOTH.map(of).iter().sum()
+        } else {
+            0
+        }
+    }
+
     pub fn packets(&self) -> u64 {
         self.paths().map(|path| path.counters.packets).sum()
     }
@@ -222,6 +239,12 @@ impl Association {
     pub fn forget_counts(&mut self) {
         self.sides.iter_mut().for_each(Side::forget_counts);
         (self.ppids, self.log) = Default::default();
+    }
+
+    /// The capture's time stamps are too coarse for round trips and rates.
+    pub fn forget_times(&mut self) {
+        let paths = self.sides.iter_mut().flat_map(|side| &mut side.paths);
+        paths.for_each(OneWayPath::forget_times);
     }
 
     /// Draws the conclusions that had to wait for the end of the capture.

@@ -98,6 +98,10 @@ impl OneWayPath {
         self.health.forget_counts();
     }
 
+    pub(super) fn forget_times(&mut self) {
+        (self.round_trip, self.goodput) = Default::default();
+    }
+
     pub(super) fn count(&mut self, datagram: &Datagram<'_>) {
         (self.last, self.ttl) = (datagram.at, datagram.ttl);
         self.numbering.hear(datagram.identification);

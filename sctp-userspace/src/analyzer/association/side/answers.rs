@@ -162,7 +162,8 @@ impl Side {
         true
     }
 
-    /// The answer to a heartbeat may come back on another path.
+    /// The answer to a heartbeat may come back on another path. `false` if the capture has neither
+    /// that heartbeat nor anything else that came the way which is answered.
     pub(in crate::analyzer::association) fn heartbeat_answered(
         &mut self,
         info: &[u8],
@@ -170,13 +171,13 @@ impl Side {
         peer: &Self,
         shared: &mut Shared,
         log: &mut Log,
-    ) {
+    ) -> bool {
         let mut paths = self.paths.iter().enumerate();
         let asked: Option<(usize, Moment)> =
             paths.find_map(|(index, path)| Some((index, path.health.heartbeat().sent_at(info)?)));
         let facing = || (self.paths.iter()).position(|it| it.route == answer.route.reversed());
         let Some(path) = asked.map(|(path, _)| path).or_else(facing) else {
-            return;
+            return false;
         };
         if let Some((_, sent)) = asked {
             self.follow_answer(path, sent, answer, peer);
@@ -185,6 +186,7 @@ impl Side {
             self.steering.judge(answer.at, &mut self.paths, peer, log);
         }
         self.paths[path].heartbeat_answered(info, answer, shared, log);
+        true
     }
 
     #[inline]
