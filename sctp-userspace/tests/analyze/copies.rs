@@ -96,3 +96,27 @@ fn a_bond_that_takes_turns_loses_no_packet() {
     let report = report(&pcap(276, &Vec::from_iter(frames), LITTLE));
     assert_eq!(report["associations"][0]["packets"], script.packets.len());
 }
+
+#[test]
+fn copies_that_nothing_tells_apart_may_be_late_several_or_one_way() {
+    let mut script = Script::new();
+    script.ipv6 = true;
+    script.handshake().exchange(10, 100);
+    let from_client = |it: &Record| it.bytes[8..24] == script.packets[0].bytes[8..24];
+    for (lags, is_one_way) in [
+        (&[50_000][..], false),
+        (&[50_000], true),
+        (&[5000, 10_000], false),
+        (&[50_000, 100_000], false),
+    ] {
+        let mut all = script.packets.clone();
+        for lag in lags {
+            let copied = (script.packets.iter()).filter(|it| !is_one_way || from_client(it));
+            all.extend(copied.map(|it| Record::new(it.micros + lag, it.bytes.clone())));
+        }
+        all.sort_by_key(|it| it.micros);
+        let report = report(&pcap(RAW, &all, LITTLE));
+        assert_eq!(first_path(&report)["retransmissions"], 0, "{lags:?}");
+        assert_eq!(kinds(&report), [""; 0], "{lags:?}");
+    }
+}

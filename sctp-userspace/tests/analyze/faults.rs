@@ -221,3 +221,114 @@ fn the_gravest_finding_comes_first() {
     script.send(Server, &chunk(6, 0, &[]));
     finds(&script, &["abort", "loss", "changeover"]);
 }
+
+/// Ten small chunks that are lost, and as often as `timeouts` again in one large packet.
+fn bundled_timeouts(script: &mut Script, timeouts: u32) -> Vec<u32> {
+    let tsns = Vec::from_iter((0..10).map(|_| script.wait(10).fresh(100)));
+    let bundle = Vec::from_iter(tsns.iter().flat_map(|&it| data(it, 100)));
+    for round in 0..timeouts {
+        script.wait(1000 << round).send(Client, &bundle);
+    }
+    tsns
+}
+
+#[test]
+fn an_outage_in_which_the_timer_bundles_is_no_black_hole() {
+    let mut script = Script::running();
+    for _ in 0..2 {
+        for tsn in bundled_timeouts(&mut script, 3) {
+            script
+                .wait(1)
+                .send(Client, &data(tsn, 100))
+                .acknowledge(tsn);
+        }
+        script.exchange(3, 100);
+    }
+    finds(&script, &["path-down"]);
+    assert_eq!(report(&script.pcap())["findings"][0]["count"], 2);
+}
+
+#[test]
+fn a_black_hole_does_not_hide_that_the_path_then_dies() {
+    let mut script = Script::running();
+    let tsn = script.fresh(1400);
+    for _ in 0..4 {
+        (script.wait(1500).send(Client, &data(tsn, 1400))).heartbeat(true);
+    }
+    for _ in 0..4 {
+        script.wait(3000).heartbeat(false);
+    }
+    finds(&script, &["mtu-black-hole", "path-down"]);
+}
+
+#[test]
+fn lost_sacks_are_loss_on_the_way_back() {
+    for is_at_sender in [true, false] {
+        let mut script = Script::running();
+        for _ in 0..3 {
+            let tsn = script.fresh(100);
+            if !is_at_sender {
+                script.acknowledge(tsn);
+            }
+            script.wait(1000).send(Client, &data(tsn, 100)).wait(RTT);
+            script.send(Server, &sack(tsn, WINDOW, &[], &[tsn]));
+            script.exchange(2, 100);
+        }
+        let text = finds(&script, &["loss", "needless-retransmissions"]);
+        assert!(
+            text.contains("On 10.0.2.2 > 10.0.1.2, a SACK was lost 3 times"),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn new_data_from_a_sender_that_still_hears_nothing_is_no_recovery() {
+    let mut script = Script::running();
+    let first = script.fresh(100);
+    script.acknowledge(first);
+    for round in 0..5 {
+        let newest = script.wait(1000 << round).fresh(100);
+        script
+            .wait(100)
+            .send(Client, &[data(first, 100), data(newest, 100)].concat());
+        script.send(Server, &sack(newest, WINDOW, &[], &[first, newest]));
+    }
+    let report = report(&script.pcap());
+    let text = report["findings"][0]["text"].to_string();
+    assert_eq!(kinds(&report), ["one-way", "needless-retransmissions"]);
+    assert!(text.contains("did not recover"), "{text}");
+}
+
+#[test]
+fn a_capture_of_one_direction_has_no_lost_heartbeats() {
+    let mut script = Script::new();
+    for _ in 0..5 {
+        script.wait(2000).fresh(100);
+        script.heartbeat(false);
+    }
+    finds(&script, &[]);
+}
+
+#[test]
+fn data_that_never_arrived_is_no_goodput() {
+    let mut script = Script::new();
+    script.handshake();
+    bundled_timeouts(&mut script, 3);
+    let report = report(&script.pcap());
+    assert_eq!(kinds(&report), ["path-down"]);
+    assert!(first_path(&report)["forward"]["goodput_bps"].is_null());
+}
+
+#[test]
+fn an_icmp_error_about_a_tunnel_went_to_its_entry() {
+    let mut script = Script::running();
+    script.fresh(100);
+    let inner = script.packets.last().unwrap().bytes.clone();
+    let [entry, exit, router] = [1, 2, 9].map(|host| [203, 0, 113, host].into());
+    let tunnelled = ip(entry, exit, IpNumber::IPV4, &inner);
+    let message = [&[3, 4, 0, 0, 0, 0, 5, 0][..], &tunnelled].concat();
+    script.push(ip(router, entry, IpNumber::ICMP, &message));
+    assert!(finds(&script, &["icmp-error"]).contains("to the entry of a tunnel"));
+    assert!(first_path(&report(&script.pcap()))["mtu"].is_null());
+}

@@ -35,6 +35,19 @@ fn zstd_and_xz_give_the_same_report() {
 }
 
 #[test]
+fn a_small_packed_file_that_is_cut_off() {
+    let capture = Script::running().exchange(300, 100).pcap();
+    if let Some(whole) = tool("xz", &capture) {
+        let cut = report(&whole[..whole.len() * 3 / 4]);
+        assert!(has_note(&cut, "cut off") && cut["sctp_packets"].as_u64() > Some(400));
+    }
+    if let Some(whole) = tool("zstd", &capture) {
+        let error = crate::run::sctpx(&whole[..100], &[]).stderr;
+        assert!(String::from_utf8_lossy(&error).contains("cut off before the first packet"));
+    }
+}
+
+#[test]
 fn a_series_of_files_in_any_order_and_format() {
     let mut script = Script::running();
     let expected = report(&fail_over(&mut script).pcap());

@@ -19,6 +19,9 @@ pub struct BlackHole {
     run: Option<Run>,
     /// Since the last arrival, so the path may be down for all sizes.
     has_lost_usual_size: bool,
+    has_lost_small: bool,
+    /// What was sent until then says nothing more: its loss is counted, or the path was down.
+    judged_until: Moment,
     /// ICMP has said that a packet was too big.
     is_announced: bool,
 }
@@ -43,11 +46,24 @@ impl BlackHole {
         self.is_announced = true;
     }
 
+    /// Any chunk was sent again. If small packets were lost too, until the first arrived, the path
+    /// was down for all sizes.
+    pub fn repeated(&mut self, sent: &Sent) {
+        self.run.take_if(|it| {
+            let is_within: bool =
+                it.since < sent.at && it.first_passed.is_none_or(|end| sent.at < end);
+            is_small(sent) && is_within && !it.interleaved
+        });
+    }
+
+    /// The oldest chunk was.
     pub fn lost(&mut self, sent: &Sent) {
         self.has_lost_usual_size |= sent.size <= self.largest_arrived;
-        if sent.size <= SAFE_SIZE {
+        self.has_lost_small |= is_small(sent);
+        if self.has_lost_small || sent.at <= self.judged_until {
             return;
         }
+        self.judged_until = sent.at;
         let run = self.run.get_or_insert(Run {
             since: sent.at,
             losses: 0,
@@ -76,6 +92,9 @@ impl BlackHole {
     pub fn arrived(&mut self, sent: Moment, size: u32) -> Option<(Moment, Event)> {
         self.largest_arrived = self.largest_arrived.max(size);
         self.has_lost_usual_size = false;
+        if std::mem::take(&mut self.has_lost_small) {
+            self.judged_until = self.judged_until.max(sent);
+        }
         let run = self.run.as_mut().filter(|it| sent > it.since)?;
         if size < run.smallest_lost {
             run.first_passed.get_or_insert(sent);
@@ -112,6 +131,11 @@ impl BlackHole {
         (never_passed && run.losses >= LIKELY && !heartbeat_lost && !self.has_lost_usual_size)
             .then(|| run.event(self.largest_arrived, self.is_announced))
     }
+}
+
+/// No path is too narrow for its packet.
+pub fn is_small(sent: &Sent) -> bool {
+    sent.size <= SAFE_SIZE
 }
 
 impl Run {

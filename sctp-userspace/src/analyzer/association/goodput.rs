@@ -50,6 +50,10 @@ impl Goodput {
         (self.packets >= 8 && pause > self.pace * 2 + allowed + BURST).then_some(pause)
     }
 
+    pub fn first(&self) -> Moment {
+        self.first
+    }
+
     pub fn last(&self) -> Moment {
         self.last
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::black_hole::BlackHole;
+use super::black_hole::{BlackHole, is_small};
 use super::loss::{Cause, Loss};
 use super::outstanding::Sent;
 use super::probe::{Heartbeat, Probe};
@@ -103,6 +103,7 @@ impl Health {
     #[inline]
     pub(super) fn new_data_sent(&mut self, at: Moment, log: &mut Log) {
         if let Some((since, event)) = self.way_back.moved_on(at) {
+            self.loss.excuse(at);
             log.add(since, self.route.reversed(), event);
         }
     }
@@ -119,6 +120,7 @@ impl Health {
         {
             self.loss.probe(unanswered, datagram.at);
             (self.silence).strike(unanswered, datagram.at, confirmed(back));
+            self.silence.note_small_packet();
         }
     }
 
@@ -154,6 +156,16 @@ impl Health {
         self.loss.chunk(sent, at, cause);
     }
 
+    pub(super) fn chunk_repeated(&mut self, earlier: &Sent, at: Moment, cause: Cause) {
+        self.black_hole.repeated(earlier);
+        self.loss.chunk(earlier.at, at, cause);
+    }
+
+    /// A SACK for what was sent at `sent` did not reach the sender.
+    pub(super) fn answer_lost(&mut self, sent: Moment, at: Moment) {
+        self.loss.answer(sent, at);
+    }
+
     pub(super) fn reported_missing(&mut self, sent: Moment, at: Moment) {
         self.missing = self.missing.max(Some((sent, at)));
     }
@@ -172,6 +184,9 @@ impl Health {
         self.black_hole.lost(earlier);
         if timed_out && self.silence.is_new_round(earlier.at) {
             self.silence.strike(earlier.at, at, confirmed(back));
+            if is_small(earlier) {
+                self.silence.note_small_packet();
+            }
         }
     }
 
@@ -214,7 +229,10 @@ impl Health {
             self.end_silence(at, log);
         }
         // While a fault is in doubt, so is the cause of the losses.
-        if !self.black_hole.is_suspected() && !self.way_back.is_on_detour() {
+        if !self.black_hole.is_suspected()
+            && !self.way_back.is_on_detour()
+            && !self.way_back.is_unheard(at)
+        {
             self.loss.delivered(sent);
         }
     }
@@ -246,7 +264,7 @@ impl Health {
     }
 
     pub(super) fn hear_icmp(&mut self, error: IcmpError, at: Moment, log: &mut Log) {
-        if let IcmpKind::TooBig(_) = error.kind {
+        if matches!(error.kind, IcmpKind::TooBig(_)) && !error.is_about_tunnel {
             self.black_hole.announce();
         }
         if !matches!(error.kind, IcmpKind::Redirect | IcmpKind::SourceQuench) {
@@ -280,6 +298,10 @@ impl Health {
         self.loss.excuse(now);
     }
 
+    pub(super) fn forget_probes(&mut self) {
+        self.loss.forget_probes();
+    }
+
     pub(super) fn forget_counts(&mut self) {
         self.loss = Loss::default();
     }
@@ -304,7 +326,7 @@ impl Health {
     fn end_silence(&mut self, at: Moment, log: &mut Log) {
         let silence: Silence = std::mem::take(&mut self.silence);
         if let Some((since, event)) = silence.event(at, true)
-            && !self.black_hole.is_proven()
+            && (silence.has_small_packet() || !self.black_hole.is_proven())
         {
             log.add(since, self.route, event);
             self.loss.excuse(at);
@@ -314,9 +336,11 @@ impl Health {
     fn log_lasting_faults(&mut self, end: Moment, log: &mut Log) {
         let black_hole: Option<(Moment, Event)> =
             self.black_hole.verdict(self.heartbeat.lost(end).is_some());
-        let own: Option<(Moment, Event)> = black_hole.or(self.silence.event(end, false));
-        let faults: [(Route, Option<(Moment, Event)>); 2] = [
-            (self.route, own),
+        let is_explained: bool = black_hole.is_some() && !self.silence.has_small_packet();
+        let silence: Option<(Moment, Event)> = self.silence.event(end, false);
+        let faults: [(Route, Option<(Moment, Event)>); 3] = [
+            (self.route, black_hole),
+            (self.route, silence.filter(|_| !is_explained)),
             (self.route.reversed(), self.way_back.finish(end)),
         ];
         for (route, fault) in faults {

@@ -54,6 +54,18 @@ impl Loss {
         }
     }
 
+    /// A SACK, on the way back.
+    pub fn answer(&mut self, sent: Moment, noticed: Moment) {
+        if let Some(losses) = self.pending_for(sent, noticed) {
+            losses.answers += 1;
+        }
+    }
+
+    /// The capture has only this direction, so no answer could show.
+    pub fn forget_probes(&mut self) {
+        (self.pending.losses.probes, self.settled.losses.probes) = (0, 0);
+    }
+
     /// The peer had that chunk after all.
     pub fn withdraw_chunk(&mut self, timed_out: bool) {
         self.episodes -= u64::from(self.episode.1 == 1);
@@ -105,8 +117,8 @@ impl Loss {
         };
         let is_probing: bool = losses.overflows * 2 >= losses.chunks
             && self.episodes <= FEW_EPISODES.max(packets / PROBING_PACKETS);
-        let is_harmless: bool =
-            (is_probing || losses.chunks <= 1) && losses.timeouts + losses.probes == 0;
+        let is_harmless: bool = (is_probing || losses.chunks <= 1)
+            && losses.timeouts + losses.probes + losses.answers == 0;
         (!is_harmless).then_some((first, last, Event::Loss(losses)))
     }
 
@@ -120,7 +132,9 @@ impl Loss {
 
     fn settle(&mut self) {
         let Tally { losses, span } = std::mem::take(&mut self.pending);
-        if let Some((first, last)) = span.filter(|_| losses.chunks + losses.probes > 0) {
+        if let Some((first, last)) =
+            span.filter(|_| losses.chunks + losses.probes + losses.answers > 0)
+        {
             self.settled.span.get_or_insert((first, last)).1 = last;
             self.settled.losses.add(losses);
         }

@@ -266,6 +266,9 @@ impl Association {
                 let (side, peer) = facing(&mut self.sides, role);
                 side.finish(end, self.phase == Phase::ShutDown, peer, &mut self.log);
             }
+        } else {
+            let paths = self.sides.iter_mut().flat_map(|side| &mut side.paths);
+            paths.for_each(|path| path.health.forget_probes());
         }
         for side in &mut self.sides {
             side.log_losses(&mut self.log);

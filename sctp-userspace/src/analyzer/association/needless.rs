@@ -9,7 +9,7 @@ use crate::analyzer::finding::{Event, Log};
 use crate::wire::Sack;
 
 /// RFC 9260 section 6.2
-const MAX_SACK_DELAY: Duration = Duration::from_millis(500);
+pub const MAX_SACK_DELAY: Duration = Duration::from_millis(500);
 
 /// A packet that was alone in flight, and was sent again after `waited`.
 #[derive(Clone, Copy)]
@@ -51,6 +51,10 @@ impl Needless {
 
     pub fn has_retransmitted(&self) -> bool {
         self.retransmissions > 0
+    }
+
+    pub fn has_retransmitted_in(&self, packet: Moment) -> bool {
+        self.latest.is_some_and(|(at, _)| at == packet)
     }
 
     /// A retransmission whose original is not in the capture.

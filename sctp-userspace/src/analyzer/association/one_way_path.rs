@@ -75,6 +75,11 @@ impl OneWayPath {
     }
 
     pub fn goodput(&self, round_trip: Duration) -> Option<f64> {
+        let has_failed: bool =
+            self.health.is_silent(self.last_data) && self.health.confirmed() < self.goodput.first();
+        if has_failed {
+            return None;
+        }
         self.goodput
             .bits_per_second(self.counters.abandoned_bytes, round_trip)
     }
@@ -131,7 +136,9 @@ impl OneWayPath {
 
     pub(super) fn hear_icmp(&mut self, error: IcmpError, at: Moment, log: &mut Log) {
         self.counters.icmp_errors += 1;
-        if let IcmpKind::TooBig(mtu @ 1..) = error.kind {
+        if let IcmpKind::TooBig(mtu @ 1..) = error.kind
+            && !error.is_about_tunnel
+        {
             self.mtu = Some(mtu);
         }
         self.health.hear_icmp(error, at, log);

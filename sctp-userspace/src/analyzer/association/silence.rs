@@ -17,6 +17,8 @@ pub struct Silence {
     latest: Moment,
     /// The opposite direction delivered between two strikes.
     is_one_way: bool,
+    /// A small packet was among the unanswered, so no narrow link explains them.
+    has_small: bool,
 }
 
 impl Silence {
@@ -39,6 +41,14 @@ impl Silence {
         }
         self.hear_of_way_back(delivered_back);
         (self.latest, self.strikes) = (at, self.strikes.saturating_add(1));
+    }
+
+    pub fn note_small_packet(&mut self) {
+        self.has_small = true;
+    }
+
+    pub fn has_small_packet(&self) -> bool {
+        self.has_small
     }
 
     pub fn hear_of_way_back(&mut self, delivered_back: Moment) {

@@ -135,7 +135,8 @@ impl Steering {
 impl Move {
     fn failure(&self, old: &OneWayPath, back: Option<&Health>, now: Moment) -> Option<Failure> {
         if old.repeated_elsewhere > old.last_data {
-            Some(Failure::AnswersLost)
+            let is_one_way: bool = old.last > old.repeated_elsewhere;
+            Some(Failure::AnswersLost { is_one_way })
         } else if old.health.has_failed(back, now) {
             Some(Failure::Unanswered { after: self.after })
         } else if back.is_some_and(|it| it.way_back().was_dead_after(self.at)) {

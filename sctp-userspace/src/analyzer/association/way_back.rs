@@ -32,7 +32,12 @@ struct Unheard {
     tsn: Tsn,
     repeats: u32,
     last: Moment,
-    has_moved_on: bool,
+    /// Between the last two repeats.
+    interval: Duration,
+    /// When new data first came after the last repeat.
+    moved_on: Option<Moment>,
+    /// Its sender has sent new data and then the old again, so new data proves nothing at once.
+    sends_regardless: bool,
 }
 
 #[derive(Default)]
@@ -76,18 +81,21 @@ impl WayBack {
                 } else {
                     1
                 };
-                (it.last, it.has_moved_on) = (at, false);
+                it.sends_regardless |= it.moved_on.take().is_some();
+                (it.interval, it.last) = (at.since(it.last), at);
             }
             Some(it) if tsn < it.tsn && it.repeats < REPEATS => (it.tsn, it.repeats) = (tsn, 1),
-            Some(it) if !it.has_moved_on => {}
+            Some(it) if it.moved_on.is_none() => {}
             _ => {
-                ended = self.end_unheard(at, true);
+                ended = self.end_unheard();
                 self.unheard = Some(Unheard {
                     since: at,
                     tsn,
                     repeats: 1,
                     last: at,
-                    has_moved_on: false,
+                    interval: Duration::ZERO,
+                    moved_on: None,
+                    sends_regardless: false,
                 });
             }
         }
@@ -97,12 +105,18 @@ impl WayBack {
     /// New data has come, which a sender that hears nothing soon has no window for.
     #[inline]
     pub fn moved_on(&mut self, at: Moment) -> Option<(Moment, Event)> {
-        let unheard: &mut Unheard = self.unheard.as_mut()?;
-        unheard.has_moved_on = true;
-        if unheard.repeats < REPEATS {
-            return None;
-        }
-        self.end_unheard(at, true)
+        self.unheard.as_mut()?.moved_on.get_or_insert(at);
+        self.end_if_heard(at)
+    }
+
+    /// Whether the sender has repeated `tsn` after its acknowledgement before.
+    pub fn has_repeated(&self, tsn: Tsn) -> bool {
+        self.unheard.as_ref().is_some_and(|it| it.tsn == tsn)
+    }
+
+    /// Whether the sender may still be without its acknowledgements.
+    pub fn is_unheard(&self, now: Moment) -> bool {
+        self.unheard.as_ref().is_some_and(|it| !it.is_over(now))
     }
 
     pub fn is_on_detour(&self) -> bool {
@@ -123,7 +137,10 @@ impl WayBack {
         self.is_dead() || self.dead_until > moment
     }
 
-    pub fn finish(&self, end: Moment) -> Option<(Moment, Event)> {
+    pub fn finish(&mut self, end: Moment) -> Option<(Moment, Event)> {
+        if let Some(ended) = self.end_if_heard(end) {
+            return Some(ended);
+        }
         match (&self.detour, &self.unheard) {
             _ if !self.is_dead() => None,
             (Some(it), _) => Some(event(it.since, end, false, Sign::AnswersElsewhere)),
@@ -131,9 +148,30 @@ impl WayBack {
         }
     }
 
-    fn end_unheard(&mut self, at: Moment, recovered: bool) -> Option<(Moment, Event)> {
+    fn end_if_heard(&mut self, now: Moment) -> Option<(Moment, Event)> {
+        let unheard: &Unheard = self.unheard.as_ref()?;
+        if unheard.repeats < REPEATS || !unheard.is_over(now) {
+            return None;
+        }
+        self.end_unheard()
+    }
+
+    fn end_unheard(&mut self) -> Option<(Moment, Event)> {
         let unheard: Unheard = self.unheard.take().filter(|it| it.repeats >= REPEATS)?;
-        Some(event(unheard.since, at, recovered, Sign::AnswersUnheard))
+        Some(event(
+            unheard.since,
+            unheard.moved_on?,
+            true,
+            Sign::AnswersUnheard,
+        ))
+    }
+}
+
+impl Unheard {
+    /// A timer that doubles would have run out again.
+    fn is_over(&self, now: Moment) -> bool {
+        let is_overdue: bool = now.since(self.last) > self.interval * 5 / 2;
+        self.moved_on.is_some() && (is_overdue || !self.sends_regardless)
     }
 }
 

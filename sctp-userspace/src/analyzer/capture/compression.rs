@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 
 use flate2::read::MultiGzDecoder;
-use lzma_rust2::XzReader;
+use lzma_rust2::{Action, Status, StreamResult, XzStream};
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
@@ -38,12 +38,38 @@ pub fn unpack<'a>(compressor: &str, bytes: Bytes<'a>) -> Bytes<'a> {
     match compressor {
         "gzip" => Box::new(MultiGzDecoder::new(bytes)),
         "zstd" => Box::new(Zstd::new(bytes)),
-        "xz" => Box::new(XzReader::new_mem_limit(
-            BufReader::new(bytes),
-            true,
-            MAX_WINDOW >> 10,
-        )),
+        "xz" => Box::new(Xz {
+            packed: BufReader::new(bytes),
+            stream: XzStream::new_mem_limit(true, MAX_WINDOW >> 10),
+        }),
         _ => bytes,
+    }
+}
+
+/// The crate's own reader drops the last 64 kB of a cut file, which may be all of it.
+struct Xz<'a> {
+    packed: BufReader<Bytes<'a>>,
+    stream: XzStream,
+}
+
+impl Read for Xz<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut action: Action = Action::Run;
+        loop {
+            let input: &[u8] = self.packed.fill_buf()?;
+            let has_ended: bool = input.is_empty();
+            let step: StreamResult = self.stream.process(input, buffer, action)?;
+            self.packed.consume(step.bytes_consumed);
+            if step.bytes_produced > 0 || step.status == Status::StreamEnd || buffer.is_empty() {
+                return Ok(step.bytes_produced);
+            }
+            match (has_ended, action) {
+                (true, Action::Run) => action = Action::Finish,
+                (true, Action::Finish) => return Err(ErrorKind::UnexpectedEof.into()),
+                (false, _) if step.bytes_consumed == 0 => return Err(ErrorKind::InvalidData.into()),
+                (false, _) => {}
+            }
+        }
     }
 }
 
@@ -84,14 +110,13 @@ impl<'a> Zstd<'a> {
 
     fn decode_block(&mut self) -> io::Result<()> {
         let one = || BlockDecodingStrategy::UptoBlocks(1);
-        if let Err(error) = self.decoder.decode_blocks(&mut self.packed, one()) {
+        if self.decoder.decode_blocks(&mut self.packed, one()).is_err() {
             let is_cut: bool = self.packed.fill_buf()?.is_empty();
-            let kind: ErrorKind = if is_cut {
-                ErrorKind::UnexpectedEof
+            self.failure = Some(if is_cut {
+                ErrorKind::UnexpectedEof.into()
             } else {
-                ErrorKind::InvalidData
-            };
-            self.failure = Some(io::Error::new(kind, error));
+                io::Error::new(ErrorKind::InvalidData, "a block is damaged")
+            });
             let _ = self.decoder.decode_blocks(&Self::END_OF_FRAME[..], one());
         }
         Ok(())

@@ -18,13 +18,17 @@ use crate::time::Timestamp;
 const MAX_LAG: Duration = Duration::from_millis(900);
 /// No sender repeats DATA this soon.
 const INSTANT: Duration = Duration::from_micros(50);
-/// A mirror port or a packet broker may be this far behind.
+/// A mirror port may be this far behind, and a packet broker further. A short timer is as quick as
+/// that, but its repeats are reported as duplicates.
 const MIRROR_LAG: Duration = Duration::from_millis(20);
+const BROKER_LAG: Duration = Duration::from_millis(80);
 /// Packets in one generation.
 const MAX_REMEMBERED: usize = 100_000;
 /// A NAT passes a packet on before this many others.
 const LATEST: usize = 8;
 const HABITS: usize = 256;
+/// No capture has a packet more often, beside its original.
+const MAX_TWINS: u8 = 3;
 /// The headers of the packet and its first chunk, which any useful snap length keeps.
 const FINGERPRINT_LEN: usize = 48;
 
@@ -48,15 +52,18 @@ struct Sighting {
     ttl: u8,
     /// Its sender gives each packet another IP identification.
     is_numbered: bool,
-    is_copied: bool,
+    /// The copies of it that nothing tells apart.
+    twins: u8,
 }
 
-/// How many packets there were, and how many of them came twice at one tap.
+/// How many packets there were, and how many came again at one tap.
 #[derive(Clone, Copy, Default)]
 struct Habit {
     packets: u32,
     twice: u32,
     identification: u16,
+    /// Its receiver has reported a duplicate.
+    has_duplicates: bool,
 }
 
 pub struct Copies {
@@ -102,7 +109,10 @@ impl Copies {
         let ends: [u16; 2] = [datagram.route.source, datagram.route.destination]
             .map(|address| FixedState::default().hash_one(address) as u16);
         let key: u64 = fingerprint ^ (u64::from(ends[0]) << 16) ^ u64::from(ends[1]);
-        let route: &mut Habit = &mut self.routes[usize::from(ends[0] ^ (ends[1] >> 8)) % HABITS];
+        if reports_duplicates(datagram.bytes) {
+            self.routes[habit(ends[1], ends[0])].has_duplicates = true;
+        }
+        let route: &mut Habit = &mut self.routes[habit(ends[0], ends[1])];
         let is_answer: bool = is_answer(datagram.bytes);
         let sighting: Sighting = Sighting {
             at,
@@ -114,7 +124,7 @@ impl Copies {
             ends,
             ttl: datagram.ttl,
             is_numbered: ![0, route.identification].contains(&datagram.identification),
-            is_copied: false,
+            twins: 0,
         };
         let first: Option<&mut Sighting> = match self.recent.get_mut(&key) {
             None => self.older.get_mut(&key),
@@ -122,16 +132,17 @@ impl Copies {
         };
         if let Some(first) = first.filter(|it| at - it.at < MAX_LAG) {
             let is_twin: bool = first.is_twin_of(&sighting);
-            if is_twin && is_answer && !first.is_copied {
-                self.answers.twice = self.answers.twice.saturating_add(1);
-            }
+            let is_answer_again: bool = is_twin && is_answer && first.twins < MAX_TWINS;
+            self.answers.twice = self.answers.twice.saturating_add(is_answer_again.into());
             let is_instant = || at - first.at < INSTANT && has_data(datagram.bytes);
             if first.tap != sighting.tap
                 || (is_twin && is_instant())
+                || (is_answer_again && self.answers.usual_twins() > 0)
                 || (is_twin && first.explains_twin(at - first.at, route, &self.answers))
             {
-                if is_twin && !std::mem::replace(&mut first.is_copied, true) {
+                if is_twin {
                     route.twice = route.twice.saturating_add(1);
+                    first.twins = first.twins.saturating_add(1);
                 }
                 return Some(SecondSight {
                     first_tap: first.tap,
@@ -160,6 +171,14 @@ impl Copies {
     }
 }
 
+impl Habit {
+    /// How often a packet comes again, rounded.
+    fn usual_twins(&self) -> u32 {
+        let half: u32 = self.packets.saturating_sub(1) / 2;
+        self.twice.saturating_add(half) / self.packets.max(1)
+    }
+}
+
 impl Sighting {
     /// A NAT changes one address, and is a hop.
     fn is_translated_to(&self, later: &Self) -> bool {
@@ -173,9 +192,18 @@ impl Sighting {
     }
 
     fn explains_twin(&self, lag: Duration, route: &Habit, answers: &Habit) -> bool {
-        let is_mirrored: bool = lag < MIRROR_LAG && route.twice >= self.ordinal.div_ceil(2);
-        let is_doubled: bool = answers.twice > answers.packets / 2;
-        self.is_numbered || (!self.is_copied && (is_mirrored || is_doubled))
+        let longest: Duration = if route.has_duplicates {
+            MIRROR_LAG
+        } else {
+            BROKER_LAG
+        };
+        // The earlier packets of its route have mostly come as often.
+        let twins: u64 = self.twins.into();
+        let others: u64 = u64::from(route.twice).saturating_sub(twins);
+        let is_mirrored: bool = self.twins < MAX_TWINS
+            && lag < longest * (u32::from(self.twins) + 1)
+            && others * 2 >= u64::from(self.ordinal) * (twins * 2 + 1);
+        self.is_numbered || is_mirrored || u32::from(self.twins) < answers.usual_twins()
     }
 }
 
@@ -190,6 +218,17 @@ pub(super) fn fingerprint(datagram: &Datagram<'_>) -> u64 {
         | (u64::from(datagram.identification) << 1)
         | u64::from(is_quoted);
     foldhash::quality::FixedState::default().hash_one((rest, ports_and_tag, chunks))
+}
+
+fn habit(source: u16, destination: u16) -> usize {
+    usize::from(source ^ (destination >> 8)) % HABITS
+}
+
+fn reports_duplicates(packet: &[u8]) -> bool {
+    let chunk: Option<&[u8; 16]> = packet
+        .get(COMMON_HEADER_LEN..)
+        .and_then(<[u8]>::first_chunk);
+    chunk.is_some_and(|it| it[0] == kind::SACK && !it.ends_with(&[0, 0]))
 }
 
 fn has_data(packet: &[u8]) -> bool {

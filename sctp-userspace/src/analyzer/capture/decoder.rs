@@ -220,10 +220,17 @@ impl Decoder {
             }),
         };
         if let Content::Tunnel(layer) = content {
+            if let Carriage::Quoted(error) = &mut outer.carriage {
+                error.is_about_tunnel = true;
+            }
             return self.ip(layer, &mut rest, &outer, hear);
         }
         let kind: IcmpKind = IcmpKind::take(sender, &mut rest.bytes).ok_or(Miss::Unrelated)?;
-        outer.carriage = Carriage::Quoted(IcmpError { sender, kind });
+        outer.carriage = Carriage::Quoted(IcmpError {
+            sender,
+            kind,
+            is_about_tunnel: false,
+        });
         // A quotation is short by nature, and its original is counted where it was seen.
         self.ip(Layer::Ip, &mut rest, &outer, hear)
             .or(Err(Miss::Unrelated))

@@ -41,6 +41,8 @@ pub enum CaptureError {
     Header,
     #[error("its {0} data cannot be unpacked ({1}); copy it again, or unpack it with {0}")]
     Unpacking(&'static str, io::Error),
+    #[error("its {0} data is cut off before the first packet; copy it again")]
+    CutOffPacked(&'static str),
     #[error("it covers the same time as {0} other files; merge them first with `mergecap`")]
     TooMany(usize),
 }
@@ -105,7 +107,10 @@ impl<'a> Reader<'a> {
         let (outer, bytes): (Vec<u8>, Bytes<'a>) = peek(bytes)?;
         let packer: &'static str = compressor(&outer).unwrap_or_default();
         let (magic, bytes): (Vec<u8>, Bytes<'a>) =
-            peek(unpack(packer, bytes)).map_err(|cause| CaptureError::Unpacking(packer, cause))?;
+            peek(unpack(packer, bytes)).map_err(|cause| match cause.kind() {
+                io::ErrorKind::UnexpectedEof => CaptureError::CutOffPacked(packer),
+                _ => CaptureError::Unpacking(packer, cause),
+            })?;
         let has_ended: Rc<Cell<bool>> = Rc::default();
         let source: ShortReads<'a> = ShortReads {
             bytes,

@@ -9,6 +9,8 @@ use bytes::Buf;
 pub struct IcmpError {
     pub sender: IpAddr,
     pub kind: IcmpKind,
+    /// It quotes a tunnel's packet, and so went to the tunnel's entry.
+    pub is_about_tunnel: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

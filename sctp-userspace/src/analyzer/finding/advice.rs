@@ -66,6 +66,10 @@ impl Event {
                 "Nothing, unless it brings needless retransmissions. Then look for links that are \
                  balanced packet by packet.",
             ),
+            Self::Icmp(error) if error.is_about_tunnel => (
+                "icmp-error",
+                "Look at the tunnel, its MTU and its route. The SCTP hosts did not get this error.",
+            ),
             Self::Icmp(error) => ("icmp-error", icmp(error.kind)),
             Self::Needless { .. } => (
                 "needless-retransmissions",

@@ -97,8 +97,8 @@ pub enum Event {
 pub enum Failure {
     /// With the time from the last packet that arrived to the move.
     Unanswered { after: Duration },
-    /// It delivered, and the sender did not hear of that.
-    AnswersLost,
+    /// It delivered, and the sender did not hear of that. It may have gone on delivering.
+    AnswersLost { is_one_way: bool },
     /// Its packets no longer reach the capture, while those of the other direction are answered.
     FellSilent,
     /// Its flow stopped short, far from the sender.
@@ -149,6 +149,8 @@ pub struct Losses {
     pub overflows: u64,
     /// Heartbeats and steps of the handshake.
     pub probes: u64,
+    /// Times that chunks were sent again because their SACK was lost.
+    pub answers: u64,
 }
 
 /// The gravest comes first.
@@ -170,6 +172,7 @@ impl Losses {
         self.timeouts += more.timeouts;
         self.overflows += more.overflows;
         self.probes += more.probes;
+        self.answers += more.answers;
     }
 }
 
@@ -179,7 +182,9 @@ impl Event {
             Self::Changeover { .. } | Self::LoadSharing { .. } => Severity::Notice,
             Self::Reordering { may_be_loss, .. } if !may_be_loss => Severity::Notice,
             Self::Loss(it)
-                if it.timeouts == 0 && it.probes < 2 && it.chunks * 100 <= it.of_chunks =>
+                if it.timeouts + it.answers == 0
+                    && it.probes < 2
+                    && it.chunks * 100 <= it.of_chunks =>
             {
                 Severity::Notice
             }

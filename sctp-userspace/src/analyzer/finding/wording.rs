@@ -68,6 +68,10 @@ impl Event {
                     ", without being sent again"
                 }
             ),
+            Self::Icmp(error) if error.is_about_tunnel => format!(
+                "{} sent {error} to the entry of a tunnel, about a packet that carried {route}.",
+                error.sender
+            ),
             Self::Icmp(error) => format!(
                 "{} sent {error} to {source}, about a packet for {destination}.",
                 error.sender
@@ -158,7 +162,11 @@ fn failover(route: Route, to: Route, failure: Failure) -> String {
              that is known to have arrived.",
             span(after)
         ),
-        Failure::AnswersLost => format!(
+        Failure::AnswersLost { is_one_way: false } => format!(
+            "The last data on {route} arrived, but its acknowledgement did not get back in time. \
+             The sender repeated it on {to}, and moved there."
+        ),
+        Failure::AnswersLost { is_one_way: true } => format!(
             "{route} delivered, but the answers did not get back in time, so the fault is in one \
              direction, {}. The sender repeated its data on {to}, and moved there.",
             route.reversed()
@@ -212,7 +220,17 @@ fn loss(route: Route, it: Losses) -> String {
             "{probes} heartbeats or handshake packets went unanswered"
         )),
     });
-    format!("On {route}, {}.", parts.join(", and "))
+    let own: Option<String> =
+        (!parts.is_empty()).then(|| format!("On {route}, {}.", parts.join(", and ")));
+    let back: Option<String> = (it.answers > 0).then(|| {
+        format!(
+            "On {}, a SACK was lost {}, so {} sent data again that had arrived.",
+            route.reversed(),
+            how_often(it.answers),
+            route.source
+        )
+    });
+    Vec::from_iter(own.into_iter().chain(back)).join(" ")
 }
 
 fn outcome(recovered: bool) -> &'static str {

@@ -7,6 +7,7 @@ use sctp_common::Tsn;
 use sctp_common::wire::chunk as kind;
 
 use super::Side;
+use crate::analyzer::association::needless::MAX_SACK_DELAY;
 use crate::analyzer::association::outstanding::Sent;
 use crate::analyzer::association::round_trip::Wait;
 use crate::analyzer::association::{OneWayPath, Shared};
@@ -66,12 +67,7 @@ impl Side {
         let at: Moment = datagram.at;
         // Every copy is reported as a duplicate, which says nothing of the retransmissions.
         if !self.redundancy.is_shown() {
-            self.needless.hear(sack, |tsn| {
-                if let Some(path) = self.last_loss {
-                    let timed_out: bool = self.last_timeout.take_if(|it| *it == tsn).is_some();
-                    self.paths[path].health.reported_duplicate(timed_out);
-                }
-            });
+            self.hear_duplicates(sack, datagram);
         }
         if !self.acknowledge_up_to(sack.cumulative, datagram, peer, shared, log) {
             return;
@@ -100,6 +96,27 @@ impl Side {
             };
             self.paths[self.steering.current.unwrap_or(0)].plot(sample, at, shared);
         }
+    }
+
+    fn hear_duplicates(&mut self, sack: &Sack<'_>, answer: &Datagram<'_>) {
+        self.needless.hear(sack, |tsn| {
+            let Some(path) = self.last_loss.map(|it| &mut self.paths[it]) else {
+                return;
+            };
+            let timeout: Option<(Tsn, Moment)> = self.last_timeout.take_if(|it| it.0 == tsn);
+            path.health.reported_duplicate(timeout.is_some());
+            // The original's SACK was overdue, and this is the first to come.
+            let due: Duration = MAX_SACK_DELAY + path.round_trip.smoothed().unwrap_or_default() * 2;
+            if let Some((_, sent)) = timeout
+                && self
+                    .outstanding
+                    .get(tsn)
+                    .is_some_and(|it| it.at.since(sent) > due)
+                && answer.route == path.route.reversed()
+            {
+                path.health.answer_lost(sent, answer.at);
+            }
+        });
     }
 
     /// `false` if a later acknowledgement has overtaken this one.

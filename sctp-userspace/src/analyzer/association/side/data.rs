@@ -6,7 +6,7 @@ use sctp_common::Tsn;
 
 use super::Side;
 use crate::analyzer::association::loss::Cause;
-use crate::analyzer::association::needless::LoneTimeout;
+use crate::analyzer::association::needless::{LoneTimeout, MAX_SACK_DELAY};
 use crate::analyzer::association::outstanding::{Novelty, Sent};
 use crate::analyzer::association::{Counters, OneWayPath, Shared};
 use crate::analyzer::capture::{Carriage, Datagram, Moment, Route};
@@ -18,6 +18,8 @@ use crate::analyzer::timeline::Sample;
 const BULK_BYTES: usize = 16_000;
 /// No retransmission timer is shorter.
 const MIN_TIMER: Duration = Duration::from_millis(1);
+/// A busy host may take this long to act on a packet.
+const HOST_DELAY: Duration = Duration::from_millis(50);
 /// Longer than a first retransmission timeout.
 const OUTAGE: Duration = Duration::from_secs(3);
 
@@ -87,7 +89,7 @@ impl Side {
                 Verdict::Copy
             }
             Novelty::Repeat(earlier) => self.repeat(earlier, at, datagram.route, peer),
-            Novelty::Acknowledged => self.acknowledged_chunk(&sent, log),
+            Novelty::Acknowledged => self.acknowledged_chunk(&sent, peer, log),
         };
         let is_first: bool = self.count(path, data, verdict, at, shared);
         if was_redundant {
@@ -282,8 +284,9 @@ impl Side {
     }
 
     /// The peer's SACK has passed the capture, and the sender has not heard it in time.
-    fn acknowledged_chunk(&mut self, sent: &Sent, log: &mut Log) -> Verdict {
+    fn acknowledged_chunk(&mut self, sent: &Sent, peer: &Self, log: &mut Log) -> Verdict {
         let path: usize = sent.path.into();
+        let leads_packet: bool = !self.needless.has_retransmitted_in(sent.at);
         let route: Route = self.paths[path].route;
         self.needless.retransmitted(sent.at, route, true);
         if let Some(first) = self.steering.path_of(sent.tsn).filter(|&it| it != path) {
@@ -298,15 +301,19 @@ impl Side {
         };
         // The sender was waiting all the while, so its earlier retransmissions did not get here.
         if path.last_data == path.goodput.last()
+            && !path.health.way_back().has_repeated(sent.tsn)
             && let Some(lasted) = path.goodput.stall(sent.at, OUTAGE)
         {
             log.add(path.last_data, route, Event::Outage { lasted });
+        } else if leads_packet && sent.at.since(answered) > longest_way_back(peer) {
+            path.health.answer_lost(answered, sent.at);
         }
         path.health.answer_unheard(sent, answered, log);
         Verdict::Retransmission
     }
 
     fn repeat(&mut self, earlier: &Sent, at: Moment, route: Route, peer: &Self) -> Verdict {
+        let leads_packet: bool = !self.needless.has_retransmitted_in(at);
         self.needless.retransmitted(at, route, false);
         // That is a window probe, which the peer is free to drop (RFC 9260 section 6.1).
         if self.window.is_closed() {
@@ -321,14 +328,14 @@ impl Side {
         let is_unprompted: bool = (self.last_answer)
             .is_none_or(|(answered, _)| !reported || at.since(answered) > rtt.unwrap_or(MIN_TIMER));
         let cause: Cause = if is_oldest && is_unprompted && !peer.paths.is_empty() {
-            self.last_timeout = Some(earlier.tsn);
+            self.last_timeout = Some((earlier.tsn, earlier.at));
             Cause::Timeout
         } else if is_bulk && path.round_trip.was_queued_since(earlier.at) {
             Cause::Overflow
         } else {
             Cause::Unknown
         };
-        path.health.chunk_lost(earlier.at, at, cause);
+        path.health.chunk_repeated(earlier, at, cause);
         self.last_loss = Some(earlier.path.into());
         if reported {
             path.health.reported_missing(earlier.at, at);
@@ -345,7 +352,11 @@ impl Side {
         path.health
             .oldest_repeated(earlier, timed_out, at, peer.health(path.route.reversed()));
         let waited: Duration = at.since(earlier.at);
-        if !reported && self.outstanding.is_alone(earlier) && rtt.is_none_or(|rtt| rtt < waited) {
+        if !reported
+            && leads_packet
+            && self.outstanding.is_alone(earlier)
+            && rtt.is_none_or(|rtt| rtt < waited)
+        {
             self.needless.lone_timeout(LoneTimeout {
                 at,
                 route: path.route,
@@ -354,6 +365,14 @@ impl Side {
             });
         }
         Verdict::Retransmission
+    }
+}
+
+/// A repeat that follows a SACK by more than this did not cross it on the way.
+fn longest_way_back(peer: &Side) -> Duration {
+    match peer.reach() {
+        Duration::ZERO => MAX_SACK_DELAY,
+        reach => reach * 2 + HOST_DELAY,
     }
 }
 

@@ -48,9 +48,10 @@ pub struct Side {
     first_tsn: Option<Tsn>,
     /// When the peer last acknowledged anything, and by which route.
     last_answer: Option<(Moment, Route)>,
-    /// The path of the latest chunk that was taken for lost, and the latest TSN that timed out.
+    /// The path of the latest chunk that was taken for lost.
     last_loss: Option<usize>,
-    last_timeout: Option<Tsn>,
+    /// The latest chunk that timed out, and when it had been sent.
+    last_timeout: Option<(Tsn, Moment)>,
     /// The path of the latest retransmission whose original is not in the capture.
     last_inferred: Option<usize>,
     /// Acknowledged, but not in the capture.
