@@ -31,7 +31,8 @@ fn twice(packets: &[Record], lag_micros: u64, change: fn(&mut [u8])) -> Vec<u8> 
 
 #[test]
 fn each_packet_counts_once_however_its_copy_differs() {
-    let changes: [(&str, bool, bool, fn(&mut [u8])); 7] = [
+    type Change = fn(&mut [u8]);
+    let changes: [(&str, bool, bool, Change); 7] = [
         ("nothing", false, false, |_| {}),
         ("nothing, numbered", false, true, |_| {}),
         ("nothing, IPv6", true, false, |_| {}),

@@ -11,9 +11,10 @@ use crate::script::{RTT, Script, WINDOW, chunk, data, init, ip, sack, words};
 
 /// A router reports on the last packet, and quotes this much beyond its IP header.
 fn icmp(script: &mut Script, kind: [u8; 2], quoted: usize) {
-    let (router, protocol, header_len) = match script.ipv6 {
-        false => ("192.0.2.9", IpNumber::ICMP, 20),
-        true => ("2001:db8::9", IpNumber::IPV6_ICMP, 40),
+    let (router, protocol, header_len) = if script.ipv6 {
+        ("2001:db8::9", IpNumber::IPV6_ICMP, 40)
+    } else {
+        ("192.0.2.9", IpNumber::ICMP, 20)
     };
     let last = &script.packets.last().unwrap().bytes;
     let quotation = &last[..last.len().min(header_len + quoted)];
@@ -141,7 +142,9 @@ fn answer_elsewhere(script: &mut Script, with_data: bool, timeout: bool) {
             script.wait(200).send(Client, &data(tsn, 100));
         }
         let mut answer = sack(tsn, WINDOW, &[], &[]);
-        answer.extend(with_data.then(|| data(reply, 50)).unwrap_or_default());
+        if with_data {
+            answer.extend(data(reply, 50));
+        }
         script.on(path).wait(RTT).send(Server, &answer);
         if with_data {
             script.send(Client, &sack(reply, WINDOW, &[], &[]));

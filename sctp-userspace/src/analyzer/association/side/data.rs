@@ -6,22 +6,17 @@ use sctp_common::Tsn;
 
 use super::Side;
 use crate::analyzer::association::loss::Cause;
-use crate::analyzer::association::needless::{LoneTimeout, MAX_SACK_DELAY};
 use crate::analyzer::association::outstanding::{Novelty, Sent};
 use crate::analyzer::association::{Counters, OneWayPath, Shared};
-use crate::analyzer::capture::{Carriage, Datagram, Moment, Route};
+use crate::analyzer::capture::{Carriage, Datagram, Moment};
 use crate::analyzer::chunks::UserData;
-use crate::analyzer::finding::{Event, Log};
+use crate::analyzer::finding::Log;
 use crate::analyzer::timeline::Sample;
 
 /// With this much in flight, a sender can fill a queue by itself.
 const BULK_BYTES: usize = 16_000;
 /// No retransmission timer is shorter.
-const MIN_TIMER: Duration = Duration::from_millis(1);
-/// A busy host may take this long to act on a packet.
-const HOST_DELAY: Duration = Duration::from_millis(50);
-/// Longer than a first retransmission timeout.
-const OUTAGE: Duration = Duration::from_secs(3);
+pub(super) const MIN_TIMER: Duration = Duration::from_millis(1);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Verdict {
@@ -88,8 +83,14 @@ impl Side {
             Novelty::Acknowledged if is_in_order && self.is_copy(&sent, None, peer) => {
                 Verdict::Copy
             }
-            Novelty::Repeat(earlier) => self.repeat(earlier, at, datagram.route, peer),
-            Novelty::Acknowledged => self.acknowledged_chunk(&sent, peer, log),
+            Novelty::Repeat(earlier) => {
+                self.repeat(earlier, at, datagram.route, peer);
+                Verdict::Retransmission
+            }
+            Novelty::Acknowledged => {
+                self.repeat_acknowledged(&sent, peer, log);
+                Verdict::Retransmission
+            }
         };
         let is_first: bool = self.count(path, data, verdict, at, shared);
         if was_redundant {
@@ -216,11 +217,11 @@ impl Side {
         is_original
     }
 
-    fn is_reported_missing(&self, tsn: Tsn) -> bool {
+    pub(super) fn is_reported_missing(&self, tsn: Tsn) -> bool {
         self.highest_reported.is_some_and(|it| it > tsn)
     }
 
-    fn is_bulk(&self, sent: &Sent) -> bool {
+    pub(super) fn is_bulk(&self, sent: &Sent) -> bool {
         self.outstanding.count() * usize::from(sent.len) >= BULK_BYTES
     }
 
@@ -281,98 +282,6 @@ impl Side {
             self.paths[lost_on].health.reported_missing(due, sent.at);
         }
         Verdict::Inferred
-    }
-
-    /// The peer's SACK has passed the capture, and the sender has not heard it in time.
-    fn acknowledged_chunk(&mut self, sent: &Sent, peer: &Self, log: &mut Log) -> Verdict {
-        let path: usize = sent.path.into();
-        let leads_packet: bool = !self.needless.has_retransmitted_in(sent.at);
-        let route: Route = self.paths[path].route;
-        self.needless.retransmitted(sent.at, route, true);
-        if let Some(first) = self.steering.path_of(sent.tsn).filter(|&it| it != path) {
-            self.paths[first].repeated_elsewhere = sent.at;
-            return Verdict::Retransmission;
-        }
-        let path: &mut OneWayPath = &mut self.paths[path];
-        let Some((answered, _)) = (self.last_answer)
-            .filter(|&(_, by)| by == route.reversed() && !self.window.is_closed())
-        else {
-            return Verdict::Retransmission;
-        };
-        // The sender was waiting all the while, so its earlier retransmissions did not get here.
-        if path.last_data == path.goodput.last()
-            && !path.health.way_back().has_repeated(sent.tsn)
-            && let Some(lasted) = path.goodput.stall(sent.at, OUTAGE)
-        {
-            log.add(path.last_data, route, Event::Outage { lasted });
-        } else if leads_packet && sent.at.since(answered) > longest_way_back(peer) {
-            path.health.answer_lost(answered, sent.at);
-        }
-        path.health.answer_unheard(sent, answered, log);
-        Verdict::Retransmission
-    }
-
-    fn repeat(&mut self, earlier: &Sent, at: Moment, route: Route, peer: &Self) -> Verdict {
-        let leads_packet: bool = !self.needless.has_retransmitted_in(at);
-        self.needless.retransmitted(at, route, false);
-        // That is a window probe, which the peer is free to drop (RFC 9260 section 6.1).
-        if self.window.is_closed() {
-            return Verdict::Retransmission;
-        }
-        let reported: bool = self.is_reported_missing(earlier.tsn);
-        let is_oldest: bool = self.outstanding.is_oldest(earlier.tsn);
-        let is_bulk: bool = self.is_bulk(earlier);
-        let path: &mut OneWayPath = &mut self.paths[usize::from(earlier.path)];
-        let rtt: Option<Duration> = path.round_trip.smoothed();
-        // Not a SACK but the lack of one brought it about.
-        let is_unprompted: bool = (self.last_answer)
-            .is_none_or(|(answered, _)| !reported || at.since(answered) > rtt.unwrap_or(MIN_TIMER));
-        let cause: Cause = if is_oldest && is_unprompted && !peer.paths.is_empty() {
-            self.last_timeout = Some((earlier.tsn, earlier.at));
-            Cause::Timeout
-        } else if is_bulk && path.round_trip.was_queued_since(earlier.at) {
-            Cause::Overflow
-        } else {
-            Cause::Unknown
-        };
-        path.health.chunk_repeated(earlier, at, cause);
-        self.last_loss = Some(earlier.path.into());
-        if reported {
-            path.health.reported_missing(earlier.at, at);
-        }
-        // The arrival of a copy speaks for no path, so nothing would end a silence.
-        if !is_oldest || self.redundancy.is_shown() {
-            return Verdict::Retransmission;
-        }
-        // Gap reports bring about one retransmission only (RFC 9260 section 7.2.4), but a path
-        // whose own SACKs keep coming is not silent.
-        let is_answered: bool =
-            (self.last_answer).is_some_and(|(_, by)| by == path.route.reversed());
-        let timed_out: bool = !reported || (earlier.repeated && (is_unprompted || !is_answered));
-        path.health
-            .oldest_repeated(earlier, timed_out, at, peer.health(path.route.reversed()));
-        let waited: Duration = at.since(earlier.at);
-        if !reported
-            && leads_packet
-            && self.outstanding.is_alone(earlier)
-            && rtt.is_none_or(|rtt| rtt < waited)
-        {
-            self.needless.lone_timeout(LoneTimeout {
-                at,
-                route: path.route,
-                tsn: earlier.tsn,
-                waited,
-            });
-        }
-        Verdict::Retransmission
-    }
-}
-
-/// A repeat that follows a SACK by more than this did not cross it on the way.
-fn longest_way_back(peer: &Side) -> Duration {
-    match peer.reach() {
-        Duration::ZERO => MAX_SACK_DELAY,
-        reach => reach * 2 + HOST_DELAY,
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod answers;
 mod data;
+mod repeats;
 
 use std::net::IpAddr;
 use std::time::Duration;
