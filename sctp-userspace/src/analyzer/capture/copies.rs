@@ -106,7 +106,7 @@ impl Copies {
             self.recent_since = at;
         }
         let fingerprint: u64 = fingerprint(datagram);
-        let ends: [u16; 2] = [datagram.route.source, datagram.route.destination]
+        let ends: [u16; 2] = [&datagram.route.source, &datagram.route.destination]
             .map(|address| FixedState::default().hash_one(address) as u16);
         let key: u64 = fingerprint ^ (u64::from(ends[0]) << 16) ^ u64::from(ends[1]);
         if reports_duplicates(datagram.bytes) {

@@ -24,7 +24,7 @@ impl Route {
 impl Hash for Route {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        for address in [self.source, self.destination] {
+        for address in [&self.source, &self.destination] {
             match address {
                 IpAddr::V4(address) => state.write_u32(address.to_bits()),
                 IpAddr::V6(address) => state.write_u128(address.to_bits()),
