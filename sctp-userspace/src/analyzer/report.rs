@@ -114,6 +114,13 @@ impl Report {
         let associations: Vec<Numbered> =
             (1..).zip(outcome.associations).filter_map(admit).collect();
         digest.sort();
+        if digest.left_out() > 0 {
+            notes.push(format!(
+                "Findings of later associations left out to bound memory: {}. Choose fewer \
+                 associations with --address or --port.",
+                digest.left_out()
+            ));
+        }
         let skipped = outcome.decoder.skipped().reasons().map(|(reason, frames)| {
             let reason: String = reason.to_string();
             Skipped { reason, frames }

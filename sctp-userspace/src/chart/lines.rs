@@ -192,6 +192,12 @@ fn draw_pixels(area: &Area, series: &Series, mut pixels: Vec<(i32, i32)>) -> Dra
     let ink = series.ink();
     if matches!(series.style, Style::Line | Style::Steps) {
         pixels.dedup();
+        match pixels[..] {
+            [] => return Ok(()),
+            // A line needs two ends to show.
+            [(x, y)] => pixels.push((x + 2, y)),
+            _ => {}
+        }
         return area.draw(&PathElement::new(pixels, ink.stroke_width(2)));
     }
     // Marks that would cover each other only make the file larger.

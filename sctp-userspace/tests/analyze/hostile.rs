@@ -5,7 +5,7 @@ use std::process::Command;
 use crate::files::{LITTLE, RAW, gzip, pcap, pcapng};
 use crate::run::{SCTPX, checked, has_note, piped, report, sctpx};
 use crate::script::End::Client;
-use crate::script::{Script, data, init};
+use crate::script::{Script, chunk, data, init, ip};
 
 /// The text report, made within 400 MB of address space.
 fn within_bound(capture: &[u8]) -> String {
@@ -112,4 +112,24 @@ fn a_flood_of_tags_does_not_push_out_real_traffic() {
         text.contains("left out to bound memory") && text.contains("PPID 60, 12 messages"),
         "{text}"
     );
+}
+
+#[test]
+fn a_flood_of_different_findings_leaves_room_for_a_fault() {
+    let mut script = Script::new();
+    for number in 1..=1000u32 {
+        let [source, destination] = [10, 11].map(|net| (net << 24 | number).to_be_bytes().into());
+        let errors = (100..120).flat_map(|cause| chunk(9, 0, &chunk(0, cause, &[])));
+        script.tags = [number, number];
+        let packet = script.sctp(Client, &Vec::from_iter(errors));
+        script.push(ip(source, destination, 132.into(), &packet));
+    }
+    script.tags = [5000, 5001];
+    script.handshake().send(Client, &chunk(6, 0, &[]));
+    let text = within_bound(&script.pcap());
+    assert!(
+        text.contains("16385") && text.contains("memory: 3616"),
+        "{text}"
+    );
+    assert!(text.contains("!! abort"), "{text}");
 }

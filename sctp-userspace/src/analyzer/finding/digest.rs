@@ -10,6 +10,9 @@ use super::log::Entry;
 use super::{Event, Log, Severity};
 use crate::analyzer::capture::{Clock, Route};
 
+/// Different findings. Faults have as much room again.
+const MAX_FINDINGS: usize = 16_384;
+
 #[derive(Serialize)]
 pub struct Finding {
     /// The first of `associations`.
@@ -44,6 +47,7 @@ pub struct Digest {
     folded: Vec<Folded>,
     /// By route, the server's port and the event's class.
     places: HashMap<(Route, u16, u64), usize>,
+    left_out: u64,
 }
 
 impl Digest {
@@ -53,6 +57,10 @@ impl Digest {
         for mut entry in log.take() {
             entries += 1;
             let key: (Route, u16, u64) = (entry.route, service, entry.event.class());
+            if !self.has_room(entry.event.severity()) && !self.places.contains_key(&key) {
+                self.left_out += 1;
+                continue;
+            }
             let place: usize = *self.places.entry(key).or_insert(self.folded.len());
             let Some(known) = self.folded.get_mut(place) else {
                 let associations: Vec<u64> = vec![number];
@@ -71,6 +79,16 @@ impl Digest {
             known.entry.absorb(&entry);
         }
         entries
+    }
+
+    /// Entries for which there was no room.
+    pub fn left_out(&self) -> u64 {
+        self.left_out
+    }
+
+    fn has_room(&self, severity: Severity) -> bool {
+        let shares: usize = if severity == Severity::Fault { 2 } else { 1 };
+        self.folded.len() < MAX_FINDINGS * shares
     }
 
     pub fn sort(&mut self) {
