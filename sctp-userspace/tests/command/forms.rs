@@ -73,13 +73,7 @@ fn a_wrong_form_is_a_misuse_with_a_cure() {
 
 #[tokio::test]
 async fn a_ppid_by_name_reaches_the_peer() {
-    let mut config = sctpx::Config::default();
-    config.datapath.kind = sctpx::DatapathKind::Udp;
-    config.datapath.local_udp_port = Some(0);
-    let listener = sctpx::Listener::bind_with("127.0.0.1:5000", config)
-        .await
-        .unwrap();
-    let port = udp_port_in(&listener.endpoint().interfaces()[0].reason);
+    let (listener, port) = crate::library_listener().await;
     let mut client = Sctpx::spawn(&format!("connect 127.0.0.1 --udp-port {port} --ppid NGAP"));
     client.child.stdin.take().unwrap().write_all(b"x").unwrap();
     let (association, _) = listener.accept().await.unwrap();

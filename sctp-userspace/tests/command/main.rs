@@ -146,8 +146,8 @@ fn a_listener_whose_input_is_cut_off_fails() {
     );
 }
 
-#[tokio::test]
-async fn a_client_whose_input_has_not_ended_fails_when_the_peer_shuts_down() {
+/// With its UDP port.
+async fn library_listener() -> (sctpx::Listener, u16) {
     let mut config = sctpx::Config::default();
     config.datapath.kind = sctpx::DatapathKind::Udp;
     config.datapath.local_udp_port = Some(0);
@@ -155,6 +155,12 @@ async fn a_client_whose_input_has_not_ended_fails_when_the_peer_shuts_down() {
         .await
         .unwrap();
     let port = udp_port_in(&listener.endpoint().interfaces()[0].reason);
+    (listener, port)
+}
+
+#[tokio::test]
+async fn a_client_whose_input_has_not_ended_fails_when_the_peer_shuts_down() {
+    let (listener, port) = library_listener().await;
     let client = tokio::task::spawn_blocking(move || connect(port).finish());
     listener.accept().await.unwrap().0.shutdown().await.unwrap();
     assert!(
