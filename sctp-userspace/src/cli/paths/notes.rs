@@ -122,7 +122,15 @@ pub fn of_observer(observer: &ObserverStats) -> Vec<String> {
     .flatten()
     .collect();
     let mut notes: Vec<String> = Vec::new();
-    let advice: String = format!("evicted: raise `observe --max-paths {}`", observer.capacity);
+    let verb: &str = if observer.evictions == 1 {
+        "was"
+    } else {
+        "were"
+    };
+    let advice: String = format!(
+        "{verb} evicted: raise `observe --max-paths` above {}",
+        observer.capacity
+    );
     notes.extend(counted(observer.evictions, "path", &advice));
     if !unread.is_empty() {
         notes.push(format!("not looked into: {}", unread.join(", ")));
