@@ -88,8 +88,12 @@ impl<'a> Captured<'a> {
         }
     }
 
+    pub fn is_data(&self) -> bool {
+        matches!(self.raw.kind, kind::DATA | kind::I_DATA)
+    }
+
     pub fn user_data(&self) -> Option<UserData> {
-        if !matches!(self.raw.kind, kind::DATA | kind::I_DATA) {
+        if !self.is_data() {
             return None;
         }
         let Chunk::Data(data) = Chunk::parse(self.raw)? else {

@@ -189,6 +189,10 @@ impl Association {
         self.sides.iter().flat_map(|side| &side.paths)
     }
 
+    fn paths_mut(&mut self) -> impl Iterator<Item = &mut OneWayPath> {
+        self.sides.iter_mut().flat_map(|side| &mut side.paths)
+    }
+
     pub fn has_handshake(&self) -> bool {
         self.sides.iter().any(|side| side.offer.is_some())
     }
@@ -243,8 +247,7 @@ impl Association {
 
     /// The capture's time stamps are too coarse for round trips and rates.
     pub fn forget_times(&mut self) {
-        let paths = self.sides.iter_mut().flat_map(|side| &mut side.paths);
-        paths.for_each(OneWayPath::forget_times);
+        self.paths_mut().for_each(OneWayPath::forget_times);
     }
 
     /// Draws the conclusions that had to wait for the end of the capture.
@@ -267,8 +270,8 @@ impl Association {
                 side.finish(end, self.phase == Phase::ShutDown, peer, &mut self.log);
             }
         } else {
-            let paths = self.sides.iter_mut().flat_map(|side| &mut side.paths);
-            paths.for_each(|path| path.health.forget_probes());
+            self.paths_mut()
+                .for_each(|path| path.health.forget_probes());
         }
         for side in &mut self.sides {
             side.log_losses(&mut self.log);

@@ -134,7 +134,8 @@ impl Copies {
             let is_twin: bool = first.is_twin_of(&sighting);
             let is_answer_again: bool = is_twin && is_answer && first.twins < MAX_TWINS;
             self.answers.twice = self.answers.twice.saturating_add(is_answer_again.into());
-            let is_instant = || at - first.at < INSTANT && has_data(datagram.bytes);
+            let is_instant =
+                || at - first.at < INSTANT && leads_with(datagram.bytes, |it| it.is_data());
             if first.tap != sighting.tap
                 || (is_twin && is_instant())
                 || (is_answer_again && self.answers.usual_twins() > 0)
@@ -229,12 +230,6 @@ fn reports_duplicates(packet: &[u8]) -> bool {
         .get(COMMON_HEADER_LEN..)
         .and_then(<[u8]>::first_chunk);
     chunk.is_some_and(|it| it[0] == kind::SACK && !it.ends_with(&[0, 0]))
-}
-
-fn has_data(packet: &[u8]) -> bool {
-    leads_with(packet, |it| {
-        matches!(it.raw.kind, kind::DATA | kind::I_DATA)
-    })
 }
 
 fn is_answer(packet: &[u8]) -> bool {

@@ -50,7 +50,7 @@ fn fits_timer(waited: Duration, rtt: Option<Duration>) -> bool {
 /// Not one that waited for data to travel with, nor a SHUTDOWN.
 fn is_lone_sack(answer: &Datagram<'_>) -> bool {
     !leads_with(answer.bytes, |it| {
-        matches!(it.raw.kind, kind::DATA | kind::I_DATA | kind::SHUTDOWN)
+        it.is_data() || it.raw.kind == kind::SHUTDOWN
     })
 }
 
